@@ -1,0 +1,60 @@
+"""Kernel state in named fields: one class gives numba a record dtype and mypy the field types.
+
+    class Meter(Struct):
+        count: int
+        currents_pu: Annotated[Floats, 3]
+        peak_pu: Annotated[float, SIGNAL]
+
+`Meter.new()` is a zeroed numpy record. Kernels take it by reference, and Python reads the same memory.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
+Phasors: TypeAlias = NDArray[np.complex128]
+Ints: TypeAlias = NDArray[np.int64]
+Octets: TypeAlias = NDArray[np.uint8]
+Flags: TypeAlias = NDArray[np.bool_]
+
+SIGNAL = "signal"  # marks a float field, or one per phase, for `--signals` and fault records
+
+_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
+
+
+class Struct:
+    """Base of a record layout. An array field is `Annotated[Floats or Sequence[SomeStruct], *shape]`."""
+
+    dtype: ClassVar[np.dtype[Any]]
+    hints: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls.hints = dict(cls.__annotations__)
+        fields = [(name, *_layout(hint)) for name, hint in cls.hints.items()]
+        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+
+    @classmethod
+    def array(cls, count: int) -> Any:
+        return np.zeros(count, cls.dtype)
+
+    @classmethod
+    def new(cls) -> Self:
+        return cls.array(1)[0]
+
+
+def _layout(hint: Any) -> tuple[Any, tuple[int, ...]]:
+    shape: tuple[int, ...] = ()
+    if get_origin(hint) is Annotated:
+        hint, *notes = get_args(hint)
+        shape = tuple(note for note in notes if isinstance(note, int))
+    if get_origin(hint) is Sequence:
+        return get_args(hint)[0].dtype, shape
+    if hint in _SCALARS:
+        return _SCALARS[hint], shape
+    if isinstance(hint, type) and issubclass(hint, Struct):
+        return hint.dtype, shape
+    return get_args(get_args(hint)[-1])[0], shape

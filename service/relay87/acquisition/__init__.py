@@ -1,0 +1,1 @@
+"""From the samples of several streams to one supervised, resampled set per relay tick."""

@@ -1,0 +1,52 @@
+"""The `relay87` command. A command's module loads only when it is called, so `check` never waits for numba."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from relay87 import __version__
+from relay87_protocols.errors import InputError
+
+# Each name is a module of this package with a click `command`.
+COMMANDS = {
+    "demo": "Watch the relay ride through inrush and trip on a fault.",
+    "run": "Run the relay as a daemon.",
+    "check": "Validate settings and show what follows from them.",
+    "replay": "Run COMTRADE records or SV captures through the relay.",
+    "inspect": "List what a record, a capture, an SCL file or an interface holds.",
+    "publish": "Act as merging units: play sampled values onto an interface.",
+    "simulate": "Solve a transformer scenario and save it as a record or a capture.",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"relay87.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="relay87")
+def relay87() -> None:
+    """A transformer protection relay: IEC 61850 sampled values in, GOOSE trips out."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the relay's core
+    try:
+        relay87(prog_name="relay87")
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        click.echo(f"error: {place}{error.strerror or error}", err=True)
+        sys.exit(2)

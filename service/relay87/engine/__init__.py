@@ -1,0 +1,1 @@
+"""The step function, and its drivers: the live loop and replay."""

@@ -1,0 +1,1 @@
+"""The protection elements, the schemes made of them, and the trip logic."""

@@ -1,0 +1,1 @@
+"""Tools that test a relay: simulator, merging-unit emulator, scorecard and soak."""
