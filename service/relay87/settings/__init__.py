@@ -1,0 +1,1 @@
+"""The settings file: model, validation and per-unit bases."""

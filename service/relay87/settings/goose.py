@@ -1,0 +1,57 @@
+"""The settings of one transformer's GOOSE control block."""
+
+import re
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from relay87.settings.fields import Mac, Number, Section, Whole, WireText
+
+
+class Goose(Section):
+    mac: Mac | None = None
+    """Destination address. Without it, 01:0C:CD:01:00:01 for the first transformer, then :02 and so on."""
+    appid: Whole | None = Field(None, ge=1, le=0xFFFF)
+    """APPID. Without it, 0x8001 for the first transformer, then 0x8002 and so on."""
+    vlan: Whole = Field(0, ge=0, le=4094)
+    """VLAN identifier; 0 tags the priority only."""
+    priority: Whole = Field(4, ge=0, le=7)
+    """VLAN priority."""
+    gocb_ref: WireText | None = None
+    """Control block reference. Without it, `<relay name><transformer name>/LLN0$GO$gcbTrip`."""
+    dat_set: WireText | None = None
+    """Dataset reference. Without it, `<relay name><transformer name>/LLN0$dsTrip`."""
+    go_id: WireText | None = None
+    """goID. Without it, `<relay name>_<transformer name>`."""
+    conf_rev: Whole = Field(1, ge=1, le=0xFFFFFFFF)
+    """confRev, as the subscribers expect it."""
+    min_time_ms: Number = Field(2, ge=1, le=1000)
+    """Gap to the first repeat of a change. Each later gap doubles."""
+    max_time_ms: Number = Field(1000, ge=10, le=60000)
+    """Gap between heartbeats."""
+
+    @model_validator(mode="after")
+    def _gaps_grow(self) -> Self:
+        if self.min_time_ms > self.max_time_ms:
+            raise ValueError("min_time_ms must not exceed max_time_ms")
+        return self
+
+    def with_defaults(self, relay_name: str, transformer_name: str, number: int) -> Self:
+        """The same with every address filled in, for the transformer in place `number` (from 1)."""
+        ied, device = identifier(relay_name, "relay87"), identifier(transformer_name, f"T{number}")
+        defaults = {
+            "mac": f"01:0C:CD:01:{number >> 8:02X}:{number & 0xFF:02X}",
+            "appid": 0x8000 + number,
+            "gocb_ref": f"{ied}{device}/LLN0$GO$gcbTrip",
+            "dat_set": f"{ied}{device}/LLN0$dsTrip",
+            "go_id": f"{ied}_{device}",
+        }
+        return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+
+def identifier(name: str, fallback: str) -> str:
+    """`name` in the letters that IEC 61850 allows. Where that loses text, `fallback` keeps it apart."""
+    plain = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_")
+    if plain == name and len(name) <= 32 and name[0].isalpha():
+        return name
+    return f"{fallback}_{plain}"[:32].rstrip("_")

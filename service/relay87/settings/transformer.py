@@ -1,0 +1,72 @@
+"""The settings of one transformer, and the per-unit bases that follow from its nameplate."""
+
+import math
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field, field_validator
+
+from relay87.settings.differential import Differential
+from relay87.settings.fields import ANY_CASE, Label, Number, Section
+from relay87.settings.goose import Goose
+from relay87.settings.vector_group import Connection, parse_vector_group
+from relay87.settings.winding import Winding
+
+SchemeName = Literal["default", "even-harmonic", "second-harmonic", "ultra-saturation", "induced-voltage"]
+Scheme = Annotated[SchemeName, ANY_CASE]
+SCHEMES: tuple[SchemeName, ...] = get_args(SchemeName)
+MAX_WINDINGS = 3
+
+
+class Transformer(Section):
+    name: Label
+    """Names the transformer in results, metrics, events and GOOSE references."""
+    rated_mva: Number = Field(ge=0.001, le=3000)
+    """Rated power: the base of every per-unit current."""
+    vector_group: str
+    """Such as YNd1, Dyn11, YNyn0d1 or YNa0d1; Ii0 for a single-phase unit."""
+    impedance_percent: Number | None = Field(None, ge=1, le=60)
+    """Short-circuit impedance between the first two windings."""
+    x_over_r: Number | None = Field(None, ge=1, le=300)
+    """X/R of that impedance."""
+    scheme: Scheme | None = None
+    """The tripping scheme, where it differs from the relay's."""
+    lockout: bool = False
+    """Hold a trip (86) until `relay87 ctl reset`."""
+    winding: tuple[Winding, ...] = Field(min_length=2, max_length=MAX_WINDINGS)
+    """Two or three, in the vector group's order. A buried delta tertiary may be left out."""
+    goose: Goose = Goose()
+    """The GOOSE control block."""
+    differential: Differential = Differential()
+    """The percentage differential (87R) and the unrestrained stage (87U)."""
+
+    @field_validator("vector_group")
+    @classmethod
+    def _parses(cls, text: str) -> str:
+        parse_vector_group(text)
+        return text
+
+    @property
+    def connections(self) -> tuple[Connection, ...]:
+        return parse_vector_group(self.vector_group)
+
+    @property
+    def phase_count(self) -> int:
+        return 1 if self.connections[0].kind == "single" else 3
+
+    @property
+    def measured_windings(self) -> tuple[Winding, ...]:
+        """The windings that have CTs: all but a buried tertiary."""
+        if len(self.winding) < MAX_WINDINGS:
+            return self.winding
+        first, second, tertiary = self.winding
+        alone_without_source = first.has_source and second.has_source and not tertiary.has_source
+        assumed = alone_without_source and self.connections[-1].kind == "delta"
+        return (first, second) if (assumed if tertiary.buried is None else tertiary.buried) else self.winding
+
+    def rated_current_a(self, winding: Winding) -> float:
+        """RMS line current at the transformer's rated power."""
+        return 1e3 * self.rated_mva / (math.sqrt(self.phase_count) * winding.rated_kv)
+
+    def rated_phase_voltage_v(self, winding: Winding) -> float:
+        """RMS voltage to ground."""
+        return 1e3 * winding.rated_kv / math.sqrt(self.phase_count)
