@@ -38,9 +38,15 @@ def _compile(function: Function, **options: bool) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(module_cache(function.__module__))
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+            function
+        )
     finally:
         numba.config.CACHE_DIR = previous
+    if specialise := getattr(compiled, "get_call_template", None):
+        # Left alone, numba compiles a callee anew for each constant that is passed to it.
+        compiled.get_call_template = lambda args, kws: specialise(tuple(map(numba.types.unliteral, args)), kws)
+    return compiled
 
 
 @functools.cache

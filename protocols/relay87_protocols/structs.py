@@ -19,7 +19,6 @@ Singles: TypeAlias = NDArray[np.float32]
 Phasors: TypeAlias = NDArray[np.complex128]
 Ints: TypeAlias = NDArray[np.int64]
 Octets: TypeAlias = NDArray[np.uint8]
-Flags: TypeAlias = NDArray[np.bool_]
 
 SIGNAL = "signal"  # marks a float field, or one per phase, for `--signals` and fault records
 

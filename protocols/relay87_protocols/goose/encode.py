@@ -1,0 +1,160 @@
+"""Encoding of GOOSE frames whose dataset is flat pairs of a value and its quality."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from relay87_protocols.ethernet import APPID_HEADER_OCTETS, ETHERTYPE_GOOSE, ETHERTYPE_VLAN, SIMULATED_BIT
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Ints, Octets, Struct
+
+MAX_FRAME_OCTETS = 1024  # three references of 129 characters and MAX_PAIRS fit
+MAX_PAIRS = 32
+QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST = 0x0000, 0x4000, 0x0010
+TIME_NOT_SYNCHRONISED = 0x20
+LAST_COUNT = 0xFFFFFFFF  # stNum and sqNum go from here to 1
+
+_LINK_OCTETS = 18  # addresses, VLAN tag and EtherType
+_GOOSE_PDU, _GOCB_REF, _TIME_ALLOWED_TO_LIVE, _DAT_SET, _GO_ID, _T = 0x61, 0x80, 0x81, 0x82, 0x83, 0x84
+_ST_NUM, _SQ_NUM, _SIMULATION, _CONF_REV, _NDS_COM, _NUM_ENTRIES, _ALL_DATA = (
+    0x85,
+    0x86,
+    0x87,
+    0x88,
+    0x89,
+    0x8A,
+    0xAB,
+)
+_BOOLEAN, _BIT_STRING, _INTEGER = 0x83, 0x84, 0x85
+_PAIR_OCTETS = 8
+_QUALITY_UNUSED_BITS = 3
+
+
+@dataclass(frozen=True)
+class ControlBlock:
+    destination: bytes
+    source: bytes
+    vlan: int
+    priority: int
+    appid: int
+    gocb_ref: str
+    dat_set: str
+    go_id: str
+    conf_rev: int
+
+
+class Message(Struct):
+    """What the next frame says. The parts that never change are held ready encoded."""
+
+    link: Annotated[Octets, _LINK_OCTETS]
+    appid: int
+    gocb_ref: Annotated[Octets, 136]
+    gocb_ref_size: int
+    dat_set_and_go_id: Annotated[Octets, 272]
+    dat_set_and_go_id_size: int
+    conf_rev: int
+    simulation: bool
+    time_allowed_to_live_ms: int
+    t_ns: int
+    time_quality: int
+    st_num: int
+    sq_num: int
+    pair_count: int
+    is_enumeration: Annotated[Ints, MAX_PAIRS]
+    values: Annotated[Ints, MAX_PAIRS]  # 0 to 127
+    qualities: Annotated[Ints, MAX_PAIRS]
+
+
+def prepare_message(message: Message, block: ControlBlock, is_enumeration: list[bool]) -> None:
+    tag = (ETHERTYPE_VLAN << 16 | block.priority << 13 | block.vlan).to_bytes(4)
+    message.link[:] = np.frombuffer(block.destination + block.source + tag + ETHERTYPE_GOOSE.to_bytes(2), np.uint8)
+    message.appid, message.conf_rev = block.appid, block.conf_rev
+    gocb_ref, names = _text(_GOCB_REF, block.gocb_ref), _text(_DAT_SET, block.dat_set) + _text(_GO_ID, block.go_id)
+    message.gocb_ref_size, message.dat_set_and_go_id_size = len(gocb_ref), len(names)
+    message.gocb_ref[: len(gocb_ref)] = np.frombuffer(gocb_ref, np.uint8)
+    message.dat_set_and_go_id[: len(names)] = np.frombuffer(names, np.uint8)
+    message.pair_count = len(is_enumeration)
+    message.is_enumeration[: len(is_enumeration)] = is_enumeration
+
+
+def _text(tag: int, text: str) -> bytes:
+    return bytes([tag, len(text)] if len(text) < 0x80 else [tag, 0x81, len(text)]) + text.encode("ascii")
+
+
+@kernel
+def encode_message(message: Message, frame: Octets) -> int:
+    """Write the frame and return its size. Integers take their shortest form, so the size varies."""
+    data_size = _PAIR_OCTETS * message.pair_count
+    pdu_size = message.gocb_ref_size + message.dat_set_and_go_id_size + _header_size(data_size) + data_size
+    pdu_size += 2 + 8  # t
+    for value in (message.time_allowed_to_live_ms, message.st_num, message.sq_num, 0, message.conf_rev, 0):
+        pdu_size += 2 + _integer_size(value)  # the zeros stand for the two booleans
+    pdu_size += 2 + _integer_size(2 * message.pair_count)
+
+    at = _copy(frame, 0, message.link, _LINK_OCTETS)
+    at = _put(frame, at, message.appid, 2)
+    at = _put(frame, at, APPID_HEADER_OCTETS + _header_size(pdu_size) + pdu_size, 2)
+    at = _put(frame, at, SIMULATED_BIT << 16 if message.simulation else 0, 4)
+    at = _put_header(frame, at, _GOOSE_PDU, pdu_size)
+    at = _copy(frame, at, message.gocb_ref, message.gocb_ref_size)
+    at = _put_integer(frame, at, _TIME_ALLOWED_TO_LIVE, message.time_allowed_to_live_ms)
+    at = _copy(frame, at, message.dat_set_and_go_id, message.dat_set_and_go_id_size)
+    at = _put_header(frame, at, _T, 8)
+    at = _put(frame, at, message.t_ns // 1_000_000_000, 4)
+    at = _put(frame, at, ((message.t_ns % 1_000_000_000) << 24) // 1_000_000_000, 3)
+    at = _put(frame, at, message.time_quality, 1)
+    at = _put_integer(frame, at, _ST_NUM, message.st_num)
+    at = _put_integer(frame, at, _SQ_NUM, message.sq_num)
+    at = _put_integer(frame, at, _SIMULATION, 1 if message.simulation else 0)
+    at = _put_integer(frame, at, _CONF_REV, message.conf_rev)
+    at = _put_integer(frame, at, _NDS_COM, 0)
+    at = _put_integer(frame, at, _NUM_ENTRIES, 2 * message.pair_count)
+    at = _put_header(frame, at, _ALL_DATA, data_size)
+    for pair in range(message.pair_count):
+        at = _put_integer(frame, at, _INTEGER if message.is_enumeration[pair] else _BOOLEAN, message.values[pair])
+        at = _put_header(frame, at, _BIT_STRING, 3)
+        at = _put(frame, at, _QUALITY_UNUSED_BITS << 16 | message.qualities[pair], 3)
+    return at
+
+
+@kernel
+def _copy(frame: Octets, at: int, octets: Octets, size: int) -> int:
+    for offset in range(size):
+        frame[at + offset] = octets[offset]
+    return at + size
+
+
+@kernel
+def _put(frame: Octets, at: int, value: int, size: int) -> int:
+    for offset in range(size):
+        frame[at + offset] = (value >> (8 * (size - 1 - offset))) & 0xFF
+    return at + size
+
+
+@kernel
+def _header_size(content_size: int) -> int:
+    return 2 if content_size < 0x80 else 3 if content_size < 0x100 else 4
+
+
+@kernel
+def _put_header(frame: Octets, at: int, tag: int, content_size: int) -> int:
+    frame[at] = tag
+    width = _header_size(content_size) - 2
+    frame[at + 1] = 0x80 + width if width else content_size
+    return _put(frame, at + 2, content_size, width)
+
+
+@kernel
+def _integer_size(value: int) -> int:
+    """Octets of the shortest two's complement: 128 needs a leading zero."""
+    size = 1
+    while value >> (8 * size - 1):
+        size += 1
+    return size
+
+
+@kernel
+def _put_integer(frame: Octets, at: int, tag: int, value: int) -> int:
+    size = _integer_size(value)
+    return _put(frame, _put_header(frame, at, tag, size), value, size)

@@ -1,0 +1,200 @@
+"""Decoding of SV frames. numba checks no bounds, so every length is checked here before it is used."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Annotated
+
+import numpy as np
+
+from relay87_protocols.ethernet import (
+    APPID_HEADER_OCTETS,
+    ETHERTYPE_HSR,
+    ETHERTYPE_HSR_VERSION_0,
+    ETHERTYPE_OFFSET,
+    ETHERTYPE_OUTER_VLAN,
+    ETHERTYPE_SV,
+    ETHERTYPE_VLAN,
+    SIMULATED_BIT,
+    VLAN_ID_MASK,
+    read_unsigned,
+)
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Octets, Struct
+
+MAX_ASDUS = 512  # more than fit in a jumbo frame
+CHANNEL_OCTETS = 8  # a 32-bit value and its quality word
+ABSENT = -1
+
+QUALITY_VALIDITY = 0x0003  # publishers write "invalid" as 1 or as 2; 3 is "questionable"
+QUALITY_DETAILS = 0x03FC  # overflow, outOfRange, badReference, oscillatory, failure, oldData and so on
+QUALITY_SUBSTITUTED = 0x0400
+QUALITY_TEST = 0x0800
+QUALITY_OPERATOR_BLOCKED = 0x1000
+QUALITY_DERIVED = 0x2000
+
+_SAV_PDU, _NO_ASDU, _ASDU_LIST, _ASDU = 0x60, 0x80, 0xA2, 0x30
+_SV_ID, _SMP_CNT, _CONF_REV, _SMP_SYNCH = 0x80, 0x82, 0x83, 0x85
+_SMP_RATE, _SAMPLE, _SMP_MOD, _GM_IDENTITY = 0x86, 0x87, 0x88, 0x89
+
+
+class Outcome(IntEnum):
+    """What became of a frame."""
+
+    DECODED = 0
+    NOT_SV = 1
+    TRUNCATED = 2  # shorter than its header or its Length field says
+    BAD_LENGTH = 3  # an element overruns the one around it
+    BAD_TAG = 4
+    BAD_FIELD = 5  # a field of impossible size or value
+    MISSING_FIELD = 6
+    WRONG_ASDU_COUNT = 7
+
+
+class Asdu(Struct):
+    """One sample. The svID and the data stay in the frame; optional fields are ABSENT when not sent."""
+
+    sv_id_start: int
+    sv_id_size: int
+    smp_cnt: int
+    conf_rev: int
+    smp_synch: int  # 0 when not sent
+    smp_rate: int
+    smp_mod: int
+    gm_identity: int  # 0 when not sent
+    data_start: int
+    data_size: int
+
+
+class SvFrame(Struct):
+    destination: int
+    source: int
+    vlan: int  # ABSENT when the frame holds no tag
+    appid: int
+    simulated: bool
+    asdu_count: int
+    asdus: Annotated[Sequence[Asdu], MAX_ASDUS]
+
+
+@kernel
+def decode_frame(frame: Octets, decoded: SvFrame) -> Outcome:
+    """Fill `decoded` from an Ethernet frame. Unless the outcome is DECODED, none of it may be used."""
+    position, ethertype = ETHERTYPE_OFFSET, 0
+    decoded.vlan = ABSENT
+    while ethertype != ETHERTYPE_SV:
+        if position + 4 > len(frame):
+            return Outcome.TRUNCATED
+        ethertype = read_unsigned(frame, position, 2)
+        if ethertype == ETHERTYPE_VLAN or ethertype == ETHERTYPE_OUTER_VLAN:
+            decoded.vlan = read_unsigned(frame, position + 2, 2) & VLAN_ID_MASK
+            position += 4
+        elif ethertype == ETHERTYPE_HSR or ethertype == ETHERTYPE_HSR_VERSION_0:
+            position += 6
+        elif ethertype != ETHERTYPE_SV:
+            return Outcome.NOT_SV
+    position += 2
+    if position + APPID_HEADER_OCTETS > len(frame):
+        return Outcome.TRUNCATED
+    end = position + read_unsigned(frame, position + 2, 2)  # padding and a PRP trailer lie beyond
+    if end > len(frame):
+        return Outcome.TRUNCATED
+    decoded.destination = read_unsigned(frame, 0, 6)
+    decoded.source = read_unsigned(frame, 6, 6)
+    decoded.appid = read_unsigned(frame, position, 2)
+    decoded.simulated = read_unsigned(frame, position + 4, 2) & SIMULATED_BIT != 0
+    return _decode_pdu(frame, position + APPID_HEADER_OCTETS, end, decoded)
+
+
+@kernel
+def channel_value(frame: Octets, asdu: Asdu, channel: int) -> int:
+    """The signed count of a channel, from 0. The caller has checked it against `data_size`."""
+    return int(np.int32(read_unsigned(frame, asdu.data_start + CHANNEL_OCTETS * channel, 4)))
+
+
+@kernel
+def channel_quality(frame: Octets, asdu: Asdu, channel: int) -> int:
+    return read_unsigned(frame, asdu.data_start + CHANNEL_OCTETS * channel + 4, 4)
+
+
+@kernel
+def _element(frame: Octets, position: int, limit: int) -> tuple[int, int, int]:
+    """The tag, first content octet and end of a BER element. The tag is ABSENT if it passes `limit`."""
+    if position + 2 > limit:
+        return ABSENT, limit, limit
+    start, size = position + 2, int(np.int64(frame[position + 1]))
+    if size >= 0x80:
+        width = size - 0x80
+        if not 1 <= width <= 4 or start + width > limit:
+            return ABSENT, limit, limit
+        start, size = start + width, read_unsigned(frame, start, width)
+    if start + size > limit:
+        return ABSENT, limit, limit
+    return int(np.int64(frame[position])), start, start + size
+
+
+@kernel
+def _decode_pdu(frame: Octets, position: int, limit: int, decoded: SvFrame) -> Outcome:
+    tag, position, limit = _element(frame, position, limit)
+    if tag != _SAV_PDU:
+        return Outcome.BAD_LENGTH if tag == ABSENT else Outcome.BAD_TAG
+    declared, list_start, list_end = ABSENT, ABSENT, ABSENT
+    while position < limit:
+        tag, start, position = _element(frame, position, limit)
+        if tag == ABSENT:
+            return Outcome.BAD_LENGTH
+        if tag == _NO_ASDU and 1 <= position - start <= 5:
+            declared = read_unsigned(frame, start, position - start)
+        elif tag == _ASDU_LIST:
+            list_start, list_end = start, position
+    if declared == ABSENT or list_start == ABSENT:
+        return Outcome.MISSING_FIELD
+    position, count = list_start, 0
+    while position < list_end and count < MAX_ASDUS:
+        tag, start, position = _element(frame, position, list_end)
+        if tag != _ASDU:
+            return Outcome.BAD_LENGTH if tag == ABSENT else Outcome.BAD_TAG
+        outcome = _decode_asdu(frame, start, position, decoded.asdus[count])
+        if outcome != Outcome.DECODED:
+            return outcome
+        count += 1
+    decoded.asdu_count = count
+    return Outcome.DECODED if count == declared and count > 0 and position == list_end else Outcome.WRONG_ASDU_COUNT
+
+
+@kernel
+def _decode_asdu(frame: Octets, position: int, limit: int, asdu: Asdu) -> Outcome:
+    asdu.sv_id_start = asdu.smp_cnt = asdu.conf_rev = asdu.data_start = asdu.smp_rate = asdu.smp_mod = ABSENT
+    asdu.smp_synch = asdu.gm_identity = 0
+    while position < limit:
+        tag, start, position = _element(frame, position, limit)
+        size = position - start
+        if tag == ABSENT:
+            return Outcome.BAD_LENGTH
+        if tag == _SV_ID:
+            asdu.sv_id_start, asdu.sv_id_size = start, size
+        elif tag == _SAMPLE:
+            asdu.data_start, asdu.data_size = start, size
+        elif tag == _GM_IDENTITY:
+            if size != 8:
+                return Outcome.BAD_FIELD
+            asdu.gm_identity = read_unsigned(frame, start, size)
+        elif tag == _SMP_CNT or tag == _CONF_REV or tag == _SMP_SYNCH or tag == _SMP_RATE or tag == _SMP_MOD:
+            if not 1 <= size <= 5:
+                return Outcome.BAD_FIELD
+            _store_integer(asdu, tag, read_unsigned(frame, start, size))
+    if min(asdu.sv_id_start, asdu.smp_cnt, asdu.conf_rev, asdu.data_start) == ABSENT:
+        return Outcome.MISSING_FIELD
+    return Outcome.BAD_FIELD if asdu.smp_cnt > 0xFFFF or asdu.sv_id_size == 0 else Outcome.DECODED
+
+
+@kernel
+def _store_integer(asdu: Asdu, tag: int, value: int) -> None:
+    if tag == _SMP_CNT:
+        asdu.smp_cnt = value
+    elif tag == _CONF_REV:
+        asdu.conf_rev = value
+    elif tag == _SMP_SYNCH:
+        asdu.smp_synch = value
+    elif tag == _SMP_RATE:
+        asdu.smp_rate = value
+    else:
+        asdu.smp_mod = value
