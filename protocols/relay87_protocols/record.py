@@ -35,3 +35,12 @@ class Record:
     trigger_s: float = 0.0
     header: str = ""  # the free text of the .hdr file
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def rate_hz(self) -> float | None:
+        """The sample rate, if no sample lies off an even grid by more than a timestamp's rounding."""
+        if len(self.time_s) < 2:
+            return None
+        rate_hz = float(f"{(len(self.time_s) - 1) / self.time_s[-1]:.12g}")
+        error_s = np.abs(self.time_s - np.arange(len(self.time_s)) / rate_hz).max()
+        return rate_hz if error_s <= min(1.5e-6, 0.25 / rate_hz) else None
