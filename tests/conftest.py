@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.network import private_network
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
@@ -15,6 +17,13 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared")
     return folder
+
+
+@pytest.fixture
+def network():
+    """A private network namespace with the veth pairs mu-bus and mu_b-bus_b."""
+    with private_network() as made:
+        yield made
 
 
 @pytest.hookimpl(wrapper=True)

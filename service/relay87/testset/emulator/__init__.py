@@ -1,0 +1,1 @@
+"""The merging-unit emulator: waveforms to SV frames, bus faults, and playing them in real time."""

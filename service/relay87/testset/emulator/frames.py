@@ -1,0 +1,158 @@
+"""What a transformer's merging units would send for given waveforms, as its settings describe them."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES, Waveforms
+from relay87.settings.fields import mac_octets
+from relay87.settings.transformer import Transformer
+from relay87.settings.winding import Winding
+from relay87.testset.emulator.batches import merge
+from relay87.testset.emulator.track import SECOND_NS, Track
+from relay87_protocols.capture import FrameBatch
+from relay87_protocols.errors import InputError
+from relay87_protocols.structs import Floats
+from relay87_protocols.sv.decode import QUALITY_DERIVED
+from relay87_protocols.sv.encode import Stream
+
+DEFAULT_START_NS = 1_700_000_000 * SECOND_NS
+
+_QUALITY_INVALID, _QUALITY_OVERFLOW = 0x0001, 0x0004
+_LARGEST_COUNT = 2**31 - 1
+_LE_CHANNEL_COUNT, _LE_VOLTAGES, _LE_RESIDUAL_VOLTAGE = 8, (5, 6, 7), 8
+
+
+class Measurement(NamedTuple):
+    """What one winding's CTs and VTs give."""
+
+    winding: Winding
+    phase_count: int
+    values: Floats  # by sample and channel, as in Waveforms
+
+
+class _Channel(NamedTuple):
+    place: int  # in the dataset, from 1
+    counts: Floats
+    quality: int = 0
+
+
+def frames_from_waveforms(
+    waveforms: Waveforms,
+    transformer: Transformer,
+    *,
+    first_sample: int = 0,
+    start_ns: int = DEFAULT_START_NS,
+    asdus: int = 1,
+    **stream_fields: Any,
+) -> FrameBatch:
+    """Every stream's frames, in time order. Samples that do not fill a last frame are left out.
+
+    Sample number n is taken at `start_ns` + n / rate and has smpCnt n modulo the rate; the waveforms begin at
+    number `first_sample`. `stream_fields` are fields of `Stream`, such as `vlan=None` or `smp_synch=1`.
+    """
+    tracks = tracks_from(measurements(waveforms, transformer), waveforms.rate_hz, asdus, **stream_fields)
+    return merge([track.frames(0, track.frame_count, first_sample, start_ns) for track in tracks])
+
+
+def measurements(waveforms: Waveforms, transformer: Transformer) -> list[Measurement]:
+    for winding in transformer.measured_windings:
+        if winding.sv_id is None:
+            raise InputError(
+                f"transformer {transformer.name}, winding {winding.name}: sampled values need an sv_id"
+            )
+    return [
+        Measurement(winding, transformer.phase_count, waveforms.values[:, place])
+        for place, winding in enumerate(transformer.measured_windings)
+    ]
+
+
+def tracks_from(measured: Iterable[Measurement], rate_hz: float, asdus: int = 1, **fields: Any) -> list[Track]:
+    """One track for each stream that the windings name."""
+    if rate_hz != round(rate_hz):
+        raise InputError(f"sampled values need a whole number of samples a second, not {rate_hz:g}")
+    tracks = []
+    for sharing in group_by_stream(measured):
+        stream = replace(_stream([each.winding for each in sharing]), **fields)
+        tracks.append(Track(stream, round(rate_hz), asdus, *_dataset(sharing)))
+    return tracks
+
+
+def group_by_stream(measured: Iterable[Measurement]) -> list[list[Measurement]]:
+    groups: list[list[Measurement]] = []
+    for each in measured:
+        for group in groups:
+            if all(_same_stream(each.winding, other.winding) for other in group):
+                group.append(each)
+                break
+        else:
+            groups.append([each])
+    return groups
+
+
+def _pinned(winding: Winding) -> dict[str, Any]:
+    """The fields of the stream that the winding's settings fix."""
+    fields = {
+        "sv_id": winding.sv_id,
+        "destination": winding.sv_mac and mac_octets(winding.sv_mac),
+        "source": winding.sv_source_mac and mac_octets(winding.sv_source_mac),
+        "appid": winding.sv_appid,
+        "vlan": winding.sv_vlan,
+        "conf_rev": winding.sv_conf_rev,
+    }
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _same_stream(one: Winding, other: Winding) -> bool:
+    others = _pinned(other)
+    return all(others.get(name, value) == value for name, value in _pinned(one).items())
+
+
+def _stream(windings: list[Winding]) -> Stream:
+    """Addresses that the settings leave open follow from the svID, so that separate publishers do not collide."""
+    digest = zlib.crc32(str(windings[0].sv_id).encode())
+    fields: dict[str, Any] = {
+        "destination": bytes.fromhex("010CCD04") + (digest & 0x1FF).to_bytes(2),
+        "source": bytes.fromhex("0287") + digest.to_bytes(4),
+    }
+    for winding in windings:
+        fields |= _pinned(winding)
+    return Stream(**fields)
+
+
+def _dataset(sharing: list[Measurement]) -> tuple[Any, Any]:
+    """Counts and qualities. Channels that the settings name come first; 9-2LE's others fill places left free."""
+    channels: dict[int, _Channel] = {}
+    for source in (_named_channels, _customary_channels):
+        for each in sharing:
+            for channel in source(each):
+                channels.setdefault(channel.place, channel)
+    shape = len(sharing[0].values), max(_LE_CHANNEL_COUNT, *channels)
+    counts, qualities = np.zeros(shape, np.int32), np.zeros(shape, np.uint32)
+    for place, exact, quality in channels.values():
+        missing, too_large = np.isnan(exact), np.abs(exact) > _LARGEST_COUNT
+        counts[:, place - 1] = np.where(missing, 0, np.rint(exact).clip(-_LARGEST_COUNT, _LARGEST_COUNT))
+        qualities[:, place - 1] = quality | _QUALITY_INVALID * (missing | too_large) | _QUALITY_OVERFLOW * too_large
+    return counts, qualities
+
+
+def _named_channels(measured: Measurement) -> Iterator[_Channel]:
+    winding, phase_count, values = measured
+    yield from map(_Channel, winding.sv_currents[:phase_count], values[:, CURRENTS].T / winding.sv_current_scale)
+    yield from map(_Channel, winding.sv_voltages or (), values[:, VOLTAGES].T / winding.sv_voltage_scale)
+    if winding.sv_neutral:
+        yield _Channel(winding.sv_neutral_channel, values[:, NEUTRAL] / winding.sv_current_scale)
+
+
+def _customary_channels(measured: Measurement) -> Iterator[_Channel]:
+    winding, phase_count, values = measured
+    if not winding.sv_neutral:
+        residual = values[:, CURRENTS][:, :phase_count].sum(axis=1) / winding.sv_current_scale
+        yield _Channel(winding.sv_neutral_channel, residual, QUALITY_DERIVED)
+    if winding.sv_voltages in (None, _LE_VOLTAGES):
+        voltages = values[:, VOLTAGES].T[:phase_count] / winding.sv_voltage_scale
+        yield from map(_Channel, _LE_VOLTAGES, voltages)
+        yield _Channel(_LE_RESIDUAL_VOLTAGE, voltages.sum(axis=0), QUALITY_DERIVED)

@@ -1,0 +1,47 @@
+"""The samples of one stream as they go on the wire, and their frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay87.testset.emulator.batches import from_rows
+from relay87_protocols.capture import FrameBatch
+from relay87_protocols.structs import Ints
+from relay87_protocols.sv.encode import Stream, encode_frames
+
+SECOND_NS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Track:
+    stream: Stream
+    rate_hz: int
+    asdus: int  # samples in each frame
+    counts: NDArray[np.int32]  # by sample and channel
+    qualities: NDArray[np.uint32]
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.counts) // self.asdus
+
+    def frames(self, first_frame: int, stop_frame: int, first_sample: int, start_ns: int) -> FrameBatch:
+        """A run of frames; past its end the track starts over while the counter runs on.
+
+        The track's first sample has the number `first_sample`, counted from the top of a second at `start_ns`.
+        A frame's time is that of its last sample.
+        """
+        places = np.arange(first_frame * self.asdus, stop_frame * self.asdus).reshape(-1, self.asdus)
+        numbers = first_sample + places
+        times_ns = start_ns + sample_times_ns(numbers, self.rate_hz)
+        counts, qualities = (each.take(places % len(each), axis=0) for each in (self.counts, self.qualities))
+        sequences = numbers[:, 0] // self.asdus
+        rows = encode_frames(
+            self.stream, numbers % self.rate_hz, counts, qualities, times_ns=times_ns, sequences=sequences
+        )
+        return from_rows(rows, times_ns[:, -1].copy())
+
+
+def sample_times_ns(numbers: Ints, rate_hz: int) -> Ints:
+    seconds, smp_cnts = np.divmod(numbers, rate_hz)  # apart, or the product would overflow within weeks
+    return seconds * SECOND_NS + smp_cnts * SECOND_NS // rate_hz
