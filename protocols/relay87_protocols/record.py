@@ -41,6 +41,9 @@ class Record:
         """The sample rate, if no sample lies off an even grid by more than a timestamp's rounding."""
         if len(self.time_s) < 2:
             return None
-        rate_hz = float(f"{(len(self.time_s) - 1) / self.time_s[-1]:.12g}")
-        error_s = np.abs(self.time_s - np.arange(len(self.time_s)) / rate_hz).max()
-        return rate_hz if error_s <= min(1.5e-6, 0.25 / rate_hz) else None
+        mean_hz = (len(self.time_s) - 1) / float(self.time_s[-1])
+        for rate_hz in (float(round(mean_hz)) or mean_hz, float(f"{mean_hz:.12g}")):
+            error_s = np.abs(self.time_s - np.arange(len(self.time_s)) / rate_hz).max()
+            if error_s <= min(1.5e-6, 0.25 / rate_hz):
+                return rate_hz
+        return None

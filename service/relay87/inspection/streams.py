@@ -1,0 +1,95 @@
+"""From a stream's tally to its figures and its channels."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from relay87.inspection.tally import MAX_CHANNELS, RATES_HZ, Tally, nearest_rate_hz
+from relay87_protocols.scl.streams import USUAL_SCALES, SclStream
+from relay87_protocols.sv.decode import ABSENT, CHANNEL_OCTETS
+
+_QUALITY_FLAGS = (
+    *("invalid", "questionable", "overflow", "outOfRange", "badReference", "oscillatory", "failure", "oldData"),
+    *("inconsistent", "inaccurate", "substituted", "test", "operatorBlocked", "derived"),
+)
+_LIGHT_EDITION = [
+    (letter + phase, unit, USUAL_SCALES[unit]) for letter, unit in (("I", "A"), ("V", "V")) for phase in "ABCN"
+]
+_PER_SECOND = 1  # smpMod
+_RATE_TOLERANCE = 0.02
+
+
+def stream_figures(tally: Tally) -> dict[str, Any]:
+    measured_hz = 1e9 * tally.sum_n / (tally.last_ns - tally.first_ns) if tally.last_ns > tally.first_ns else None
+    rate_hz = _rate_hz(tally, measured_hz)
+    return {
+        "sv_id": bytes(tally.sv_id[: tally.sv_id_size]).decode(errors="replace"),
+        "destination_mac": _octets(tally.destination, 6),
+        "source_mac": _octets(tally.source, 6),
+        "appid": int(tally.appid),
+        "vlan": None if tally.vlan == ABSENT else int(tally.vlan),
+        "simulated": bool(tally.simulated),
+        "conf_rev": int(tally.conf_rev),
+        "conf_rev_changes": int(tally.conf_rev_changes),
+        "asdus_per_frame": int(tally.asdus_per_frame),
+        "rate_hz": rate_hz,
+        "arrival_rate_hz": measured_hz and round(float(measured_hz), 2),
+        "frames": int(tally.frames),
+        "samples": int(tally.samples),
+        "lost": int(tally.newest - tally.oldest + 1 - tally.samples),
+        "duplicates": int(tally.duplicates),
+        "reordered": int(tally.reordered),
+        "wraps": int(tally.wraps),
+        "counter_jumps": int(tally.counter_jumps),
+        "jitter_us": _jitter_us(tally, rate_hz),
+        "longest_gap_ms": round(1e3 * float(tally.longest_gap_s), 3),
+        "smp_synch": {str(value): int(count) for value, count in enumerate(tally.smp_synch_counts) if count},
+        "grandmaster": _octets(tally.gm_identity, 8) if tally.gm_identity else None,
+        "grandmaster_changes": int(tally.gm_changes),
+    }
+
+
+def stream_channels(
+    tally: Tally, sv_id: str, label: str, described: Sequence[SclStream]
+) -> Iterator[dict[str, Any]]:
+    """The wire does not say what a dataset means. SCL may; else eight channels are taken for 9-2LE's."""
+    count = min(tally.data_size // CHANNEL_OCTETS, MAX_CHANNELS)
+    layout = _LIGHT_EDITION if count == 8 else [(f"ch{place + 1}", "counts", 1.0) for place in range(count)]
+    fitting = [each for each in described if each.sv_id == sv_id and len(each.channels) == count]
+    for stream in sorted(fitting, key=lambda each: each.mac != _octets(tally.destination, 6))[:1]:
+        named = zip(stream.channel_names, stream.channels, strict=True)
+        layout = [(name, channel.unit or "counts", channel.scale) for name, channel in named]
+    for place, (name, unit, scale) in enumerate(layout):
+        yield {
+            "name": f"{label}.{name}",
+            "unit": unit,
+            "samples": int(tally.samples),
+            "rms": abs(scale) * math.sqrt(tally.sum_squares[place] / tally.samples),
+            "invalid": int(tally.not_good[place]),
+            "quality": [flag for bit, flag in enumerate(_QUALITY_FLAGS) if tally.quality_bits[place] >> bit & 1],
+        }
+
+
+def _rate_hz(tally: Tally, measured_hz: float | None) -> int | None:
+    """Where the counter wraps, else what the frames state, else the usual rate that arrival times fit."""
+    if RATES_HZ[0] <= tally.modulus <= RATES_HZ[-1]:
+        return int(tally.modulus)
+    if tally.smp_mod == _PER_SECOND and tally.smp_rate > 0:
+        return int(tally.smp_rate)
+    if measured_hz is None:
+        return None
+    usual_hz = nearest_rate_hz(float(measured_hz))
+    return usual_hz if abs(measured_hz / usual_hz - 1) < _RATE_TOLERANCE else None
+
+
+def _jitter_us(tally: Tally, rate_hz: int | None) -> float | None:
+    """The RMS of how far the time from one frame to the next differs from what their sample counts say."""
+    if not tally.steps:
+        return None
+    period_s = 1 / rate_hz if rate_hz else tally.sum_nt / tally.sum_nn
+    squares = tally.sum_tt - 2 * period_s * tally.sum_nt + period_s**2 * tally.sum_nn
+    return round(1e6 * math.sqrt(max(squares, 0) / tally.steps), 1)
+
+
+def _octets(value: int, size: int) -> str:
+    return (int(value) % 2 ** (8 * size)).to_bytes(size).hex(":").upper()
