@@ -42,7 +42,7 @@ class Outcome(IntEnum):
 
     DECODED = 0
     NOT_SV = 1
-    TRUNCATED = 2  # shorter than its header or its Length field says
+    TRUNCATED = 2  # ends within its header or its PDU
     BAD_LENGTH = 3  # an element overruns the one around it
     BAD_TAG = 4
     BAD_FIELD = 5  # a field of impossible size or value
@@ -96,7 +96,9 @@ def decode_frame(frame: Octets, decoded: SvFrame) -> Outcome:
         return Outcome.TRUNCATED
     end = position + read_unsigned(frame, position + 2, 2)  # padding and a PRP trailer lie beyond
     if end > len(frame):
-        return Outcome.TRUNCATED
+        end = len(frame)  # some publishers count the EtherType in Length, so go by the PDU's own length
+        if _element(frame, position + APPID_HEADER_OCTETS, end)[0] == ABSENT:
+            return Outcome.TRUNCATED
     decoded.destination = read_unsigned(frame, 0, 6)
     decoded.source = read_unsigned(frame, 6, 6)
     decoded.appid = read_unsigned(frame, position, 2)
