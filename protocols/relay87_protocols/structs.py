@@ -6,9 +6,11 @@
         peak_pu: Annotated[float, SIGNAL]
 
 `Meter.new()` is a zeroed numpy record. Kernels take it by reference, and Python reads the same memory.
+A field must not share its name with a numpy attribute (`size`, `flags`, `trace`), which would hide it from Python.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args, get_origin
 
 import numpy as np
@@ -20,6 +22,7 @@ Phasors: TypeAlias = NDArray[np.complex128]
 Ints: TypeAlias = NDArray[np.int64]
 Octets: TypeAlias = NDArray[np.uint8]
 
+WORD_OCTETS = 8
 SIGNAL = "signal"  # marks a float field, or one per phase, for `--signals` and fault records
 
 _SCALARS = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
@@ -33,8 +36,11 @@ class Struct:
 
     def __init_subclass__(cls) -> None:
         cls.hints = dict(cls.__annotations__)
-        fields = [(name, *_layout(hint)) for name, hint in cls.hints.items()]
-        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+        formats = [np.dtype(_layout(hint)) for hint in cls.hints.values()]
+        # Every field starts on a word: numpy forgets the alignment of a nested record.
+        *offsets, size = accumulate((-(-each.itemsize // WORD_OCTETS) * WORD_OCTETS for each in formats), initial=0)
+        layout: Any = {"names": list(cls.hints), "formats": formats, "offsets": offsets, "itemsize": size}
+        cls.dtype = np.dtype((np.record, np.dtype(layout, align=True)))
 
     @classmethod
     def array(cls, count: int) -> Any:

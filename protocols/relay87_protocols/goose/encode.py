@@ -5,7 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from relay87_protocols.ethernet import APPID_HEADER_OCTETS, ETHERTYPE_GOOSE, ETHERTYPE_VLAN, SIMULATED_BIT
+from relay87_protocols.ethernet import (
+    APPID_HEADER_OCTETS,
+    ETHERTYPE_GOOSE,
+    ETHERTYPE_VLAN,
+    SIMULATED_BIT,
+    TAGGED_HEADER_OCTETS,
+    write_unsigned,
+)
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Octets, Struct
 
@@ -15,7 +22,6 @@ QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST = 0x0000, 0x4000, 0x0010
 TIME_NOT_SYNCHRONISED = 0x20
 LAST_COUNT = 0xFFFFFFFF  # stNum and sqNum go from here to 1
 
-_LINK_OCTETS = 18  # addresses, VLAN tag and EtherType
 _GOOSE_PDU, _GOCB_REF, _TIME_ALLOWED_TO_LIVE, _DAT_SET, _GO_ID, _T = 0x61, 0x80, 0x81, 0x82, 0x83, 0x84
 _ST_NUM, _SQ_NUM, _SIMULATION, _CONF_REV, _NDS_COM, _NUM_ENTRIES, _ALL_DATA = (
     0x85,
@@ -47,7 +53,7 @@ class ControlBlock:
 class Message(Struct):
     """What the next frame says. The parts that never change are held ready encoded."""
 
-    link: Annotated[Octets, _LINK_OCTETS]
+    link: Annotated[Octets, TAGGED_HEADER_OCTETS]
     appid: int
     gocb_ref: Annotated[Octets, 136]
     gocb_ref_size: int
@@ -92,18 +98,18 @@ def encode_message(message: Message, frame: Octets) -> int:
         pdu_size += 2 + _integer_size(value)  # the zeros stand for the two booleans
     pdu_size += 2 + _integer_size(2 * message.pair_count)
 
-    at = _copy(frame, 0, message.link, _LINK_OCTETS)
-    at = _put(frame, at, message.appid, 2)
-    at = _put(frame, at, APPID_HEADER_OCTETS + _header_size(pdu_size) + pdu_size, 2)
-    at = _put(frame, at, SIMULATED_BIT << 16 if message.simulation else 0, 4)
+    at = _copy(frame, 0, message.link, TAGGED_HEADER_OCTETS)
+    at = write_unsigned(frame, at, message.appid, 2)
+    at = write_unsigned(frame, at, APPID_HEADER_OCTETS + _header_size(pdu_size) + pdu_size, 2)
+    at = write_unsigned(frame, at, SIMULATED_BIT << 16 if message.simulation else 0, 4)
     at = _put_header(frame, at, _GOOSE_PDU, pdu_size)
     at = _copy(frame, at, message.gocb_ref, message.gocb_ref_size)
     at = _put_integer(frame, at, _TIME_ALLOWED_TO_LIVE, message.time_allowed_to_live_ms)
     at = _copy(frame, at, message.dat_set_and_go_id, message.dat_set_and_go_id_size)
     at = _put_header(frame, at, _T, 8)
-    at = _put(frame, at, message.t_ns // 1_000_000_000, 4)
-    at = _put(frame, at, ((message.t_ns % 1_000_000_000) << 24) // 1_000_000_000, 3)
-    at = _put(frame, at, message.time_quality, 1)
+    at = write_unsigned(frame, at, message.t_ns // 1_000_000_000, 4)
+    at = write_unsigned(frame, at, ((message.t_ns % 1_000_000_000) << 24) // 1_000_000_000, 3)
+    at = write_unsigned(frame, at, message.time_quality, 1)
     at = _put_integer(frame, at, _ST_NUM, message.st_num)
     at = _put_integer(frame, at, _SQ_NUM, message.sq_num)
     at = _put_integer(frame, at, _SIMULATION, 1 if message.simulation else 0)
@@ -114,7 +120,7 @@ def encode_message(message: Message, frame: Octets) -> int:
     for pair in range(message.pair_count):
         at = _put_integer(frame, at, _INTEGER if message.is_enumeration[pair] else _BOOLEAN, message.values[pair])
         at = _put_header(frame, at, _BIT_STRING, 3)
-        at = _put(frame, at, _QUALITY_UNUSED_BITS << 16 | message.qualities[pair], 3)
+        at = write_unsigned(frame, at, _QUALITY_UNUSED_BITS << 16 | message.qualities[pair], 3)
     return at
 
 
@@ -122,13 +128,6 @@ def encode_message(message: Message, frame: Octets) -> int:
 def _copy(frame: Octets, at: int, octets: Octets, size: int) -> int:
     for offset in range(size):
         frame[at + offset] = octets[offset]
-    return at + size
-
-
-@kernel
-def _put(frame: Octets, at: int, value: int, size: int) -> int:
-    for offset in range(size):
-        frame[at + offset] = (value >> (8 * (size - 1 - offset))) & 0xFF
     return at + size
 
 
@@ -142,7 +141,7 @@ def _put_header(frame: Octets, at: int, tag: int, content_size: int) -> int:
     frame[at] = tag
     width = _header_size(content_size) - 2
     frame[at + 1] = 0x80 + width if width else content_size
-    return _put(frame, at + 2, content_size, width)
+    return write_unsigned(frame, at + 2, content_size, width)
 
 
 @kernel
@@ -157,4 +156,4 @@ def _integer_size(value: int) -> int:
 @kernel
 def _put_integer(frame: Octets, at: int, tag: int, value: int) -> int:
     size = _integer_size(value)
-    return _put(frame, _put_header(frame, at, tag, size), value, size)
+    return write_unsigned(frame, _put_header(frame, at, tag, size), value, size)

@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import fcntl
 import socket
 import struct
 from collections.abc import Iterable
@@ -20,6 +21,7 @@ _ETH_P_ALL = 3
 _PACKET_ADD_MEMBERSHIP, _PACKET_IGNORE_OUTGOING = 1, 23
 _MEMBER_MULTICAST, _MEMBER_ALL_MULTICAST, _MEMBER_UNICAST = 0, 2, 3
 _SO_ATTACH_FILTER = 26
+_SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
 _BPF_LOAD_HALF_WORD, _BPF_JUMP_IF_EQUAL, _BPF_RETURN = 0x28, 0x15, 0x06
 
 
@@ -76,6 +78,12 @@ def listen(
 
 def hardware_address(packet_socket: socket.socket) -> bytes:
     return bytes(packet_socket.getsockname()[4]).ljust(6, b"\0")[:6]
+
+
+def is_running(packet_socket: socket.socket, interface: str) -> bool:
+    """Whether the interface is up and has a carrier."""
+    answer = fcntl.ioctl(packet_socket, _SIOCGIFFLAGS, struct.pack("16s24x", interface.encode()))
+    return bool(struct.unpack_from("H", answer, 16)[0] & _IFF_RUNNING)
 
 
 def _attach_filter(packet_socket: socket.socket, ethertypes: list[int]) -> None:

@@ -44,6 +44,7 @@ ALL_PHASES = 0b111
 class Verdict(Struct):
     """Which elements operate at this tick, and the values behind each."""
 
+    lacks_voltages: bool  # the scheme cannot protect at this tick
     elements: int  # one bit for each Element
     phases: Annotated[Ints, ELEMENT_COUNT]  # bit 0 is phase A
     measured: Annotated[Floats, ELEMENT_COUNT]

@@ -17,20 +17,7 @@ def transformer_problems(transformer: Transformer) -> Iterator[Problem]:
         return
     for index in _repeats([winding.name for winding in windings]):
         yield ("winding", index, "name"), "is also the name of another winding"
-    for index in _repeats(
-        [
-            winding.sv_id
-            and (
-                winding.sv_id,
-                winding.sv_mac,
-                winding.sv_appid,
-                winding.sv_source_mac,
-                winding.sv_vlan,
-                winding.sv_currents,
-            )
-            for winding in windings
-        ]
-    ):
+    for index in _repeats([each.sv_id and (each.stream_identity, each.sv_currents) for each in windings]):
         yield (
             ("winding", index, "sv_id"),
             "gives the same currents as another winding; set sv_currents if they share a stream",

@@ -75,6 +75,10 @@ class Winding(Section):
         return channels
 
     @property
+    def stream_identity(self) -> tuple[object, ...]:
+        return self.sv_id, self.sv_mac, self.sv_source_mac, self.sv_appid, self.sv_vlan
+
+    @property
     def has_source(self) -> bool:
         return self.sv_id is not None or self.record_currents is not None
 

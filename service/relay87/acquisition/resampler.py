@@ -1,0 +1,67 @@
+"""Causal anti-alias resampling from any input rate to the relay's ticks.
+
+The filter is a cubic B-spline in continuous time, so streams of different rates get the same delay: two knots.
+Its gain is sinc^4, with a fourfold zero at each multiple of the relay rate, which is exactly where a frequency
+would alias onto the fundamental. It has no negative lobe, so a step or a surge does not ring.
+"""
+
+import math
+
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.stream import CHANNEL_COUNT, Stream, index_at, slot
+from relay87.acquisition.timeline import KERNEL_KNOTS, Timeline
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Floats
+
+_LARGEST_PU = 1e4  # no instrument gives more; keeps running sums exact after a wild value
+
+
+@kernel
+def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu: Floats) -> int:
+    """One winding's channels at the tick, NaN where unusable. Returns the Condition of its currents.
+
+    `prompt_pu` is only interpolated. It shows how short a disturbance is, which the filter would hide.
+    """
+    newest = index_at(stream, timeline.tick_s)
+    age = max(0.0, (timeline.tick_s - stream.epoch_s) * stream.rate_hz - newest)  # in samples
+    knots_per_sample = 1 / (stream.rate_hz * timeline.knot_s)
+    condition, total_weight = Condition.GOOD.value, 0.0
+    for channel in range(CHANNEL_COUNT):
+        filtered_pu[channel] = 0.0
+    for back in range(math.ceil(KERNEL_KNOTS / knots_per_sample - age - 1e-3)):
+        sample = slot(stream, newest - back)
+        if sample.index != newest - back:
+            condition, total_weight = max(condition, stream.absence), math.nan
+            continue
+        condition = max(condition, sample.flaw)
+        weight = _b_spline((age + back) * knots_per_sample)
+        total_weight += weight
+        for channel in range(CHANNEL_COUNT):
+            filtered_pu[channel] += weight * sample.values[channel]
+
+    # All streams interpolate at the same instant, one sample of the slowest ago.
+    lag = timeline.slowest_period_s * stream.rate_hz - age
+    later, earlier = slot(stream, newest - int(lag)), slot(stream, newest - math.ceil(lag))
+    share = lag - int(lag)
+    for channel in range(CHANNEL_COUNT):
+        filtered_pu[channel] = _bounded(filtered_pu[channel] * stream.per_unit[channel] / total_weight)
+        prompt = (1 - share) * later.values[channel] + share * earlier.values[channel]
+        prompt_pu[channel] = _bounded(prompt * stream.per_unit[channel])
+    return condition
+
+
+@kernel
+def filter_gain(frequency_hz: float, knot_s: float) -> float:
+    angle = math.pi * frequency_hz * knot_s
+    return (math.sin(angle) / angle) ** KERNEL_KNOTS
+
+
+@kernel
+def _b_spline(knots: float) -> float:
+    distance = abs(knots - 2)
+    return max(0.0, 2 - distance) ** 3 - 4 * max(0.0, 1 - distance) ** 3
+
+
+@kernel
+def _bounded(value_pu: float) -> float:
+    return math.copysign(_LARGEST_PU, value_pu) if abs(value_pu) > _LARGEST_PU else value_pu

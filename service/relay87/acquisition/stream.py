@@ -1,0 +1,110 @@
+"""One winding's samples, in a ring ordered by count."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from relay87.acquisition.waveforms import CHANNELS
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Floats, Singles, Struct
+
+CHANNEL_COUNT = len(CHANNELS)
+RING_SAMPLES = 16384  # over a second at any SV rate, for rate detection and the fault recorder
+
+
+class Sample(Struct):
+    index: int  # smpCnt without its wraps; a slot that holds another index is empty
+    arrival_ns: int
+    checksum: int  # tells a duplicate from a conflicting sample
+    flaw: int  # the Condition of the currents
+    smp_synch: int
+    gm_identity: int
+    bridged: bool
+    values: Annotated[Singles, CHANNEL_COUNT]  # primary amperes and volts; NaN where unusable
+
+
+class SampleCounts(Struct):
+    """Every sample that a merging unit took ends up as processed or lost."""
+
+    processed: int
+    lost: int
+    bridged: int  # lost, and filled in
+    late: int  # lost, and heard afterwards
+    duplicate: int
+    conflicting: int
+
+
+class Stream(Struct):
+    per_unit: Annotated[Floats, CHANNEL_COUNT]  # factors that give a rated sine wave a peak of 1
+    set_rate_hz: float  # 0 to detect it
+    declared_rate_hz: float  # from smpRate; 0 if not sent
+    rate_hz: float  # 0 until known
+    modulus: int  # where smpCnt wraps
+    surveyed_rate_hz: float
+    next_survey_ns: int
+    odd_wrap: int
+
+    heard: bool  # whether a run of samples has begun
+    first: int  # the run's first index
+    newest: int
+    newest_arrival_ns: int
+    count_origin: int  # an index at which smpCnt is 0
+    last_smp_cnt: int
+    heard_ns: int
+    doubted_until_ns: int
+
+    joined: bool  # whether the run has its place on the transformer's timeline
+    epoch_s: float  # the time of index 0 on that timeline
+    settled: int  # samples up to here are counted and final
+    accounted: bool
+    accounted_s: float  # how far earlier runs were counted
+    absence: int  # the Condition to report for a missing sample
+    condition: int
+    counts: SampleCounts
+    ring: Annotated[Sequence[Sample], RING_SAMPLES]
+
+
+@kernel
+def slot(stream: Stream, index: int) -> Sample:
+    return stream.ring[index & (RING_SAMPLES - 1)]
+
+
+@kernel
+def holds(stream: Stream, index: int) -> bool:
+    return slot(stream, index).index == index
+
+
+@kernel
+def time_of(stream: Stream, index: int) -> float:
+    return stream.epoch_s + index / stream.rate_hz
+
+
+@kernel
+def index_at(stream: Stream, time_s: float) -> int:
+    """The last sample taken at or before `time_s`."""
+    return math.floor((time_s - stream.epoch_s) * stream.rate_hz + 1e-4)  # the margin absorbs rounding
+
+
+@kernel
+def store(stream: Stream, index: int, sample: Sample) -> None:
+    sample.index = index
+    stream.ring[index & (RING_SAMPLES - 1)] = sample  # type: ignore[index]
+    if index > stream.newest:
+        stream.newest, stream.newest_arrival_ns = index, sample.arrival_ns
+
+
+@kernel
+def begin_run(stream: Stream, smp_cnt: int) -> int:
+    """Start afresh at `smp_cnt`, on indices that no earlier sample has had. Returns its index."""
+    index = max(stream.newest, stream.settled) + RING_SAMPLES + 1
+    stream.heard = True
+    stream.first, stream.newest, stream.count_origin = index, index - 1, index - smp_cnt
+    stream.surveyed_rate_hz, stream.next_survey_ns = 0.0, 0
+    return index
+
+
+@kernel
+def spoil(sample: Sample, flaw: int) -> None:
+    sample.flaw = flaw
+    for channel in range(CHANNEL_COUNT):
+        sample.values[channel] = math.nan

@@ -1,0 +1,136 @@
+"""The time axis that a transformer's streams share, and how a stream joins and leaves it."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.stream import RING_SAMPLES, Stream, index_at, slot, time_of
+from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
+from relay87.settings.model import Settings
+from relay87.settings.transformer import MAX_WINDINGS, Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Struct
+
+KERNEL_KNOTS = 4  # the resampler's filter spans this many knot spacings
+_START_WITHOUT_PEERS_S = 0.12  # longer than rate detection takes
+_SAME_GRID_S = 0.05  # counters that fit the elapsed time this well have run on through an outage
+
+
+class Timeline(Struct):
+    stream_count: int
+    wait_s: float
+    nominal_hz: float
+    relay_rate_hz: float
+    slowest_period_s: float
+    knot_s: float  # the relay's sample period, or the slowest stream's if that is longer
+
+    running: bool
+    tick_s: float  # when the next tick is due
+    progress_ns: int  # when a stream last brought a new sample
+    strays: int  # samples since then that were far from the timeline
+
+    anchored: bool
+    first_sample_s: float
+    first_arrival_ns: int
+    lap_origin_s: float  # a time at which the counters were 0
+    left_s: float  # where the timeline last stopped, and when
+    left_ns: int
+    streams: Annotated[Sequence[Stream], MAX_WINDINGS]
+
+
+def configure_timeline(timeline: Timeline, settings: Settings, transformer: Transformer) -> None:
+    timeline.stream_count = len(transformer.measured_windings)
+    timeline.wait_s = settings.bus.wait_ms / 1e3
+    timeline.nominal_hz = settings.frequency_hz
+    timeline.relay_rate_hz = settings.frequency_hz * settings.samples_per_cycle
+    for stream, winding in zip(timeline.streams, transformer.measured_windings, strict=False):
+        stream.per_unit[CURRENTS] = stream.per_unit[NEUTRAL] = 1 / (
+            np.sqrt(2) * transformer.rated_current_a(winding)
+        )
+        stream.per_unit[VOLTAGES] = 1 / (np.sqrt(2) * transformer.rated_phase_voltage_v(winding))
+        stream.set_rate_hz = stream.rate_hz = winding.sv_rate_hz or 0
+        stream.modulus = winding.sv_rate_hz or 0
+
+
+@kernel
+def join(timeline: Timeline, stream: Stream) -> None:
+    """Place a run so that equal counts mean equal times in every stream."""
+    lap_s = stream.modulus / stream.rate_hz
+    count_s = (stream.first - stream.count_origin) % stream.modulus / stream.rate_hz
+    span_s = (stream.newest - stream.first) / stream.rate_hz
+    arrival_ns = slot(stream, stream.first).arrival_ns
+    alone, expected_s = True, 0.0
+    for place in range(timeline.stream_count):
+        peer = timeline.streams[place]
+        if peer.joined:
+            alone = False
+            expected_s = (timeline.tick_s if timeline.running else time_of(peer, peer.newest)) - span_s
+            timeline.lap_origin_s = time_of(peer, peer.newest - (peer.newest - peer.count_origin) % peer.modulus)
+    if alone and timeline.anchored:
+        expected_s = timeline.left_s + max(1e-9 * (arrival_ns - timeline.left_ns), 1 / stream.rate_hz)
+    start_s = timeline.lap_origin_s + count_s
+    start_s += lap_s * round((expected_s - start_s) / lap_s)
+    if alone and not (timeline.anchored and abs(start_s - expected_s) < _SAME_GRID_S and start_s > timeline.left_s):
+        start_s = expected_s
+    timeline.lap_origin_s = start_s - count_s
+    if not timeline.anchored or (not stream.accounted and start_s < timeline.first_sample_s):
+        timeline.anchored, timeline.first_sample_s, timeline.first_arrival_ns = True, start_s, arrival_ns
+
+    stream.joined, stream.epoch_s = True, start_s - stream.first / stream.rate_hz
+    stream.settled = stream.first - 1
+    if stream.accounted:
+        counted = index_at(stream, stream.accounted_s)
+        stream.counts.lost += max(0, stream.settled - counted)
+        stream.settled = max(stream.settled, counted)
+    timeline.slowest_period_s = 0.0
+    for place in range(timeline.stream_count):
+        if timeline.streams[place].joined:
+            timeline.slowest_period_s = max(timeline.slowest_period_s, 1 / timeline.streams[place].rate_hz)
+    timeline.knot_s = max(timeline.slowest_period_s, 1 / timeline.relay_rate_hz)
+
+
+@kernel
+def leave(timeline: Timeline, stream: Stream) -> None:
+    """End a stream's run. The timeline stops with its last stream."""
+    if stream.joined:
+        last = max(stream.settled, stream.newest)
+        for index in range(stream.settled + 1, last + 1):
+            if slot(stream, index).index == index or index <= last - RING_SAMPLES:
+                stream.counts.processed += 1
+            else:
+                stream.counts.lost += 1
+        stream.settled, stream.accounted, stream.accounted_s = last, True, time_of(stream, last)
+        if stream.newest_arrival_ns >= timeline.left_ns:
+            timeline.left_s, timeline.left_ns = time_of(stream, stream.newest), stream.newest_arrival_ns
+    stream.heard = stream.joined = False
+    for place in range(timeline.stream_count):
+        if timeline.streams[place].joined:
+            return
+    timeline.running = False
+
+
+@kernel
+def restart(timeline: Timeline) -> None:
+    for place in range(timeline.stream_count):
+        if timeline.streams[place].joined:
+            leave(timeline, timeline.streams[place])
+    timeline.strays = 0
+
+
+@kernel
+def try_start(timeline: Timeline) -> bool:
+    """Start from the first samples that all streams share, so the time that detection took changes no decision."""
+    joined, start_s, longest_s = 0, -np.inf, 0.0
+    for place in range(timeline.stream_count):
+        stream = timeline.streams[place]
+        if stream.joined:
+            joined += 1
+            start_s = max(start_s, time_of(stream, max(stream.first, stream.newest - RING_SAMPLES + 1)))
+            longest_s = max(longest_s, (stream.newest - stream.first) / stream.rate_hz)
+    if joined == timeline.stream_count or longest_s > _START_WITHOUT_PEERS_S:
+        timeline.running, timeline.tick_s = True, start_s + KERNEL_KNOTS * timeline.knot_s
+        for place in range(timeline.stream_count):
+            timeline.streams[place].absence = Condition.LOST_SAMPLES
+    return timeline.running

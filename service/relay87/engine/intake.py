@@ -1,0 +1,81 @@
+"""From an Ethernet frame to the streams that subscribe to it."""
+
+from relay87.acquisition.alignment import accept
+from relay87.acquisition.subscription import declared_rate_hz, has_address, has_sv_id, is_sole_sender, read_sample
+from relay87.acquisition.timeline import leave
+from relay87.engine.outputs import is_testing
+from relay87.engine.state import NO_ROUTE, ROUTE_BUCKETS, Bay, Bus, Ignored, State
+from relay87.engine.tick import advance
+from relay87.settings.transformer import MAX_WINDINGS
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Octets
+from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame
+
+
+@kernel
+def receive_frame(state: State, frame: Octets, stripped_vlan: int, lan: int, arrival_ns: int) -> int:
+    """Take a frame as far as it goes, up to a GOOSE frame in the outbox. Returns how many samples it brought."""
+    bus, decoded = state.bus, state.bus.decoded
+    outcome = decode_frame(frame, decoded)
+    bus.frames[outcome.value] += 1
+    if outcome != Outcome.DECODED:
+        return 0
+    if stripped_vlan != ABSENT:
+        decoded.vlan = stripped_vlan
+    samples = 0
+    for place in range(decoded.asdu_count):
+        asdu, known = decoded.asdus[place], False
+        route = bus.first_route[route_bucket(frame, asdu.sv_id_start, asdu.sv_id_size)]
+        addressed = False
+        while route != NO_ROUTE:
+            bay, winding = state.bays[route // MAX_WINDINGS], route % MAX_WINDINGS
+            if has_sv_id(bay.subscriptions[winding], frame, asdu):
+                known = True
+                if has_address(bay.subscriptions[winding], decoded):
+                    addressed = True
+                    if _deliver(bus, bay, winding, frame, asdu, lan, arrival_ns):
+                        samples += 1
+                        advance(bus, bay, state.words[bay.number], arrival_ns)
+            route = bus.next_route[route]
+        if not addressed:
+            bus.ignored[Ignored.WRONG_ADDRESS.value if known else Ignored.OTHER_STREAM.value] += 1
+    return samples
+
+
+@kernel
+def route_bucket(octets: Octets, start: int, size: int) -> int:
+    bucket = 0
+    for position in range(start, start + size):
+        bucket = bucket * 31 + octets[position]
+    return bucket & (ROUTE_BUCKETS - 1)
+
+
+@kernel
+def _deliver(bus: Bus, bay: Bay, winding: int, frame: Octets, asdu: Asdu, lan: int, arrival_ns: int) -> bool:
+    subscription, stream, testing = bay.subscriptions[winding], bay.timeline.streams[winding], is_testing(bay.mode)
+    if bus.decoded.simulated != subscription.on_simulated:
+        if not (bus.decoded.simulated and testing and bay.simulation):
+            bus.ignored[
+                Ignored.SIMULATED.value if bus.decoded.simulated else Ignored.REPLACED_BY_SIMULATED.value
+            ] += 1
+            return False
+        subscription.on_simulated = True
+        forget_source(bay, winding)
+    if not is_sole_sender(subscription, stream, bus.decoded.source, lan, arrival_ns):
+        return False
+    read_sample(subscription, frame, asdu, testing, bus.sample)
+    bus.sample.arrival_ns = arrival_ns
+    if stream.rate_hz == 0.0:
+        stream.declared_rate_hz = declared_rate_hz(asdu, bay.timeline.nominal_hz)
+    accept(bay.timeline, stream, asdu.smp_cnt, bus.sample)
+    return True
+
+
+@kernel
+def forget_source(bay: Bay, winding: int) -> None:
+    """The next frame comes from another sender, with its own address, confRev and rate."""
+    subscription, stream = bay.subscriptions[winding], bay.timeline.streams[winding]
+    leave(bay.timeline, stream)
+    stream.rate_hz, stream.modulus = stream.set_rate_hz, int(stream.set_rate_hz)
+    subscription.conf_rev = subscription.set_conf_rev
+    subscription.heard_ns[0] = subscription.heard_ns[1] = 0

@@ -1,0 +1,119 @@
+"""What a bay tells the world: the GOOSE dataset and the events."""
+
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.stream import index_at
+from relay87.engine.dataset import (
+    DATASET,
+    GENERAL_TRIP,
+    HEALTH,
+    OPEN_CT_ALARM,
+    PHASE_A_TRIP,
+    STANDING_DIFFERENTIAL_ALARM,
+    VT_FAILURE_ALARM,
+    Health,
+)
+from relay87.engine.event_ring import RING_EVENTS, Kind
+from relay87.engine.libc import memory_fence
+from relay87.engine.publisher import publish
+from relay87.engine.state import Bay, Bus, Mode
+from relay87.protection.alarms import Alarm
+from relay87.protection.elements import Element
+from relay87_protocols.goose.encode import QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST
+from relay87_protocols.jit import kernel
+
+_MEMBER_ELEMENTS = tuple(sum(1 << element for element in member.elements) for member in DATASET)
+_ALARM_COUNT = len(Alarm)
+
+
+@kernel
+def is_testing(mode: int) -> bool:
+    return mode == Mode.TEST or mode == Mode.TEST_BLOCKED
+
+
+@kernel
+def may_trip(mode: int) -> bool:
+    return mode == Mode.ON or mode == Mode.TEST
+
+
+@kernel
+def update_outputs(bus: Bus, bay: Bay) -> None:
+    """Publish the dataset if any of it has changed, and report alarms that have."""
+    trip = bay.trips[bay.protection.tripping_scheme]
+    locked_out = bay.locked_out or bay.locked_out_in_test
+    elements = (trip.elements | (1 << Element.LOCKOUT if locked_out else 0)) if may_trip(bay.mode) else 0
+    phases = trip.phases if elements else 0
+    alarms = bay.protection.alarms | bay.lan_alarms
+    health = Health.WARNING.value if alarms or bay.mode != Mode.ON else Health.OK.value
+    if bay.obstacle != Condition.GOOD or not may_trip(bay.mode):
+        health = Health.ALARM.value
+    quality = QUALITY_TEST if is_testing(bay.mode) else QUALITY_INVALID if bay.mode == Mode.OFF else QUALITY_GOOD
+    simulation = bay.simulation and is_testing(bay.mode)
+    digest = elements | phases << 16 | alarms << 20 | health << 36 | quality << 40 | (1 << 60 if simulation else 0)
+    if digest == bay.publisher.state:
+        return
+    bay.publisher.state = digest
+    if _fill_dataset(bay, elements, phases, alarms, health, quality, simulation):
+        publish(bay.publisher, bus.outbox, True, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
+        bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)
+    for alarm in range(_ALARM_COUNT):
+        if (alarms ^ bay.alarms) >> alarm & 1:
+            record_event(bus, bay, Kind.ALARM.value, alarm, alarms >> alarm & 1)
+    bay.alarms = alarms
+
+
+@kernel
+def _fill_dataset(
+    bay: Bay, elements: int, phases: int, alarms: int, health: int, quality: int, simulation: bool
+) -> bool:
+    message = bay.publisher.message
+    changed = message.simulation != simulation
+    message.simulation = simulation
+    for member in range(message.pair_count):
+        value = 1 if elements & _MEMBER_ELEMENTS[member] else 0
+        if member == GENERAL_TRIP:
+            value = 1 if elements else 0
+        elif member < HEALTH:
+            value = phases >> (member - PHASE_A_TRIP) & 1
+        elif member == HEALTH:
+            value = health
+        elif member == OPEN_CT_ALARM:
+            value = alarms >> Alarm.OPEN_CT.value & 1
+        elif member == STANDING_DIFFERENTIAL_ALARM:
+            value = alarms >> Alarm.STANDING_DIFFERENTIAL.value & 1
+        elif member == VT_FAILURE_ALARM:
+            value = alarms >> Alarm.VT_FAILURE.value & 1
+        # Health stays valid when the mode is off: it is what says so.
+        member_quality = quality & QUALITY_TEST if member == HEALTH else quality
+        changed |= message.values[member] != value or message.qualities[member] != member_quality
+        message.values[member], message.qualities[member] = value, member_quality
+    return changed
+
+
+@kernel
+def set_obstacle(bus: Bus, bay: Bay, obstacle: int, winding: int) -> None:
+    """While a cycle of good samples builds up, the cause of the interruption stays on show."""
+    if obstacle != bay.obstacle and (obstacle != Condition.STARTING or bay.obstacle == Condition.GOOD):
+        bay.obstacle, bay.obstacle_winding = obstacle, winding
+        record_event(bus, bay, Kind.PROTECTION.value, obstacle, winding)
+
+
+@kernel
+def record_event(bus: Bus, bay: Bay, kind: int, code: int, detail: int) -> None:
+    event, protection = bus.events.entries[bus.events.count & (RING_EVENTS - 1)], bay.protection
+    event.kind, event.bay, event.code, event.detail, event.mode = kind, bay.number, code, detail, bay.mode
+    event.time_s, event.frequency_hz = bay.decided_s, bay.tracker.frequency_hz
+    event.utc_ns, event.smp_cnt = bus.now_ns + bus.utc_offset_ns, -1
+    stream = bay.timeline.streams[0]
+    if bay.in_tick and bay.clock.known:
+        event.utc_ns = bay.clock.origin_utc_ns + round(1e9 * bay.decided_s)
+        if stream.joined:
+            event.smp_cnt = (index_at(stream, bay.decided_s) - stream.count_origin) % stream.modulus
+    event.verdict = protection.verdicts[code if kind == Kind.SHADOW_TRIP else protection.tripping_scheme]
+    for phase in range(3):
+        event.operate_pu[phase] = protection.differential.operate_pu[phase]
+        event.restraint_pu[phase] = protection.differential.restraint_pu[phase]
+        event.second_harmonic_pu[phase] = protection.differential.second_harmonic_pu[phase]
+        for winding in range(protection.measured.winding_count):
+            event.currents[winding, phase] = protection.measured.phasors[winding, phase]
+    memory_fence()
+    bus.events.count += 1

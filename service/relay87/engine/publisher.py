@@ -1,0 +1,77 @@
+"""One transformer's GOOSE control block: state numbers, repeats and time allowed to live."""
+
+from typing import Annotated
+
+from relay87.engine.dataset import DATASET, HEALTH
+from relay87.settings.fields import mac_octets
+from relay87.settings.goose import Goose
+from relay87_protocols.goose.encode import (
+    LAST_COUNT,
+    MAX_FRAME_OCTETS,
+    ControlBlock,
+    Message,
+    encode_message,
+    prepare_message,
+)
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Ints, Octets, Struct
+
+OUTBOX_FRAMES = 512
+_LEAST_TIME_ALLOWED_MS = 100  # so that a stall of the host cannot make a subscriber drop a trip
+_ACCURATE_TO_1_MS = 10  # bits of the second's fraction
+
+
+class Outbox(Struct):
+    """Frames for the driver to send."""
+
+    count: int
+    sizes: Annotated[Ints, OUTBOX_FRAMES]
+    utc_ns: Annotated[Ints, OUTBOX_FRAMES]
+    frames: Annotated[Octets, OUTBOX_FRAMES, MAX_FRAME_OCTETS]
+
+
+class Publisher(Struct):
+    min_gap_ns: int
+    max_gap_ns: int
+    gap_ns: int
+    due_ns: int
+    state: int  # a digest of the dataset last sent
+    frames_sent: int
+    message: Message
+
+
+def configure_publisher(publisher: Publisher, goose: Goose, source: bytes) -> None:
+    """`goose` has its defaults filled in."""
+    assert goose.mac and goose.appid and goose.gocb_ref and goose.dat_set and goose.go_id
+    block = ControlBlock(
+        destination=mac_octets(goose.mac),
+        source=source,
+        vlan=goose.vlan,
+        priority=goose.priority,
+        appid=goose.appid,
+        gocb_ref=goose.gocb_ref,
+        dat_set=goose.dat_set,
+        go_id=goose.go_id,
+        conf_rev=goose.conf_rev,
+    )
+    prepare_message(publisher.message, block, [place == HEALTH for place in range(len(DATASET))])
+    publisher.message.time_quality = _ACCURATE_TO_1_MS
+    publisher.min_gap_ns, publisher.max_gap_ns = round(1e6 * goose.min_time_ms), round(1e6 * goose.max_time_ms)
+
+
+@kernel
+def publish(publisher: Publisher, outbox: Outbox, changed: bool, now_ns: int, utc_ns: int) -> None:
+    """Queue a new state at once, or a repeat of the last."""
+    message = publisher.message
+    if changed:
+        message.st_num, message.sq_num, message.t_ns = message.st_num % LAST_COUNT + 1, 0, utc_ns
+        publisher.gap_ns = publisher.min_gap_ns
+    else:
+        message.sq_num = message.sq_num % LAST_COUNT + 1
+        publisher.gap_ns = min(2 * publisher.gap_ns, publisher.max_gap_ns)
+    publisher.due_ns = now_ns + publisher.gap_ns
+    message.time_allowed_to_live_ms = max(2 * publisher.gap_ns // 1_000_000, _LEAST_TIME_ALLOWED_MS)
+    row = outbox.count & (OUTBOX_FRAMES - 1)
+    outbox.sizes[row], outbox.utc_ns[row] = encode_message(message, outbox.frames[row]), utc_ns
+    outbox.count += 1
+    publisher.frames_sent += 1

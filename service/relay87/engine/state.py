@@ -1,0 +1,117 @@
+"""The engine's memory. One thread writes it; anyone may read it. Only `Control` is written from outside."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Annotated, NamedTuple
+
+from relay87.acquisition.frequency import FrequencyTracker
+from relay87.acquisition.stream import Sample
+from relay87.acquisition.subscription import Subscription
+from relay87.acquisition.timeline import Timeline
+from relay87.engine.event_ring import EventRing
+from relay87.engine.publisher import Outbox, Publisher
+from relay87.engine.sample_clock import SampleClock
+from relay87.engine.trace import Trace
+from relay87.protection.schemes import SCHEME_COUNT, Protection
+from relay87.protection.trip_logic import Trip
+from relay87.settings.model import MAX_TRANSFORMERS
+from relay87.settings.transformer import MAX_WINDINGS
+from relay87_protocols.structs import Floats, Ints, Struct
+from relay87_protocols.sv.decode import Outcome, SvFrame
+
+ROUTE_BUCKETS = 1024
+NO_ROUTE = -1
+
+
+class Mode(IntEnum):
+    """As IEC 61850 numbers them."""
+
+    ON = 1
+    BLOCKED = 2
+    TEST = 3
+    TEST_BLOCKED = 4
+    OFF = 5
+
+
+class Ignored(IntEnum):
+    """Why a well-formed ASDU went unused."""
+
+    OTHER_STREAM = 0
+    WRONG_ADDRESS = 1
+    SIMULATED = 2
+    REPLACED_BY_SIMULATED = 3
+
+
+class Control(Struct):
+    """Requests from the service plane, taken up within a few milliseconds."""
+
+    mode: int
+    simulation: bool
+    lockout_resets: int
+
+
+class StreamReport(Struct):
+    """What the events last said about a stream."""
+
+    condition: int
+    worst: int  # the latest bad Condition that has not been looked at
+    reported_ns: int
+    bad_ns: int
+
+
+class Bay(Struct):
+    """One transformer."""
+
+    number: int
+    sync_policy: int
+    locks_out: bool
+    control: Control
+    mode: int
+    simulation: bool
+    lockout_resets: int
+    locked_out: bool
+    locked_out_in_test: bool  # kept apart, so that a test can never leave a real trip standing
+
+    obstacle: int  # the Condition that keeps the differential from protecting; GOOD if none
+    obstacle_winding: int
+    alarms: int
+    lan_alarms: int
+    in_tick: bool  # events then bear the sample's time, otherwise the host's
+    decided_s: float  # the last input sample that the latest tick needed
+    tuned: bool
+    fundamental_gain: float  # undoes the resampler's droop
+    ticks: int
+    protected_ticks: int
+    trips: Annotated[Sequence[Trip], SCHEME_COUNT]
+    stream_reports: Annotated[Sequence[StreamReport], MAX_WINDINGS]
+    clock: SampleClock
+    tracker: FrequencyTracker
+    publisher: Publisher
+    subscriptions: Annotated[Sequence[Subscription], MAX_WINDINGS]
+    protection: Protection
+    timeline: Timeline
+    history: Trace
+
+
+class Bus(Struct):
+    """What the transformers share. Times are on the driver's steady clock."""
+
+    lan_count: int
+    started_ns: int
+    now_ns: int
+    utc_offset_ns: int
+    next_due_ns: int  # when `keep_time` must run
+    frames: Annotated[Ints, len(Outcome)]
+    ignored: Annotated[Ints, len(Ignored)]
+    sample: Sample
+    first_route: Annotated[Ints, ROUTE_BUCKETS]  # by hash of the svID; a route is MAX_WINDINGS * bay + winding
+    next_route: Annotated[Ints, MAX_WINDINGS * MAX_TRANSFORMERS]
+    decoded: SvFrame
+    outbox: Outbox
+    events: EventRing
+
+
+class State(NamedTuple):
+    bus: Bus
+    bays: Sequence[Bay]
+    words: Floats  # the bays' memory as rows of floats, from which signals are copied by position

@@ -1,0 +1,137 @@
+"""The step function: runs a bay's protection for every tick that its samples allow."""
+
+import math
+
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.frequency import track_frequency
+from relay87.acquisition.readiness import settle_tick
+from relay87.acquisition.resampler import filter_gain, resample
+from relay87.acquisition.stream import CHANNEL_COUNT, index_at, time_of
+from relay87.acquisition.synchronisation import check_clocks
+from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
+from relay87.engine.event_ring import Kind
+from relay87.engine.outputs import record_event, set_obstacle, update_outputs
+from relay87.engine.sample_clock import observe_arrival
+from relay87.engine.state import Bay, Bus, Mode
+from relay87.engine.trace import write_row
+from relay87.protection.measurements import HIGHEST_HARMONIC
+from relay87.protection.schemes import SCHEME_COUNT, interrupt, protect
+from relay87.protection.trip_logic import update_trip
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Floats
+
+NO_WINDING = -1
+
+
+@kernel
+def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
+    timeline, protection = bay.timeline, bay.protection
+    if not timeline.running:
+        if not try_start(timeline):
+            return
+        interrupt(protection)
+        bay.clock.known = bay.tuned = False
+    if not bay.tuned:
+        _retune(bus, bay)
+    while settle_tick(timeline, arrival_ns):
+        bay.in_tick = True
+        _acquire(bay)
+        protect(protection)
+        _judge_readiness(bus, bay)
+        status = _update_trips(bus, bay) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
+        update_outputs(bus, bay)
+        write_row(
+            bay.history, words, bay.decided_s, protection.verdicts[protection.tripping_scheme].elements, status
+        )
+        bay.in_tick = False
+        clock = protection.measured.clock
+        if clock.angle == 0:
+            track_frequency(
+                bay.tracker, protection.measured.phasors, protection.measured.good_ticks, 2 * clock.cycle_ticks
+            )
+            _retune(bus, bay)
+        timeline.tick_s += clock.tick_s
+
+
+@kernel
+def _acquire(bay: Bay) -> None:
+    timeline, measured = bay.timeline, bay.protection.measured
+    bay.decided_s = -math.inf
+    for winding in range(timeline.stream_count):
+        stream, values_pu = timeline.streams[winding], measured.values_pu[winding]
+        if stream.joined:
+            stream.condition = resample(timeline, stream, values_pu, measured.prompt_pu[winding])
+            bay.decided_s = max(bay.decided_s, time_of(stream, index_at(stream, timeline.tick_s)))
+        else:
+            stream.condition = Condition.RATE_UNKNOWN if stream.heard else Condition.SILENT
+        gain = bay.fundamental_gain if stream.joined and bay.mode != Mode.OFF else math.nan
+        for channel in range(CHANNEL_COUNT):
+            values_pu[channel] *= gain
+    check_clocks(timeline, bay.sync_policy)
+    measured.aligned = bay.mode != Mode.OFF
+    for winding in range(timeline.stream_count):
+        measured.aligned &= timeline.streams[winding].condition == Condition.GOOD
+
+
+@kernel
+def _judge_readiness(bus: Bus, bay: Bay) -> None:
+    protection = bay.protection
+    obstacle, culprit = Condition.GOOD.value, NO_WINDING
+    if bay.mode == Mode.OFF:
+        obstacle = Condition.SWITCHED_OFF.value
+    elif not protection.measured.aligned:
+        for winding in range(bay.timeline.stream_count):
+            if bay.timeline.streams[winding].condition != Condition.GOOD:
+                obstacle, culprit = bay.timeline.streams[winding].condition, winding
+                bay.stream_reports[winding].worst = obstacle
+    elif not protection.differential.ready:
+        obstacle = Condition.MISALIGNED.value if protection.misalignment.found else Condition.STARTING.value
+    elif protection.verdicts[protection.tripping_scheme].lacks_voltages:
+        obstacle = Condition.NO_VOLTAGES.value
+    set_obstacle(bus, bay, obstacle, culprit)
+    bay.ticks += 1
+    bay.protected_ticks += 1 if obstacle == Condition.GOOD else 0
+
+
+@kernel
+def _update_trips(bus: Bus, bay: Bay) -> int:
+    """Returns one bit for each scheme whose trip stands."""
+    protection, standing = bay.protection, 0
+    for scheme in range(SCHEME_COUNT):
+        trip, verdict = bay.trips[scheme], protection.verdicts[scheme]
+        was_asserted = trip.asserted
+        if not (was_asserted or verdict.elements):
+            continue
+        joined = update_trip(trip, verdict, protection.measured.clock.tick_s, bus.now_ns)
+        standing |= 1 << scheme if trip.asserted else 0
+        if scheme != protection.tripping_scheme:
+            if not was_asserted:
+                record_event(bus, bay, Kind.SHADOW_TRIP.value, scheme, joined)
+        elif joined:
+            record_event(bus, bay, Kind.ELEMENT.value if was_asserted else Kind.TRIP.value, scheme, joined)
+        elif not trip.asserted:
+            record_event(bus, bay, Kind.TRIP_RESET.value, scheme, 0)
+    if bay.locks_out and standing >> protection.tripping_scheme & 1:
+        if bay.mode == Mode.ON and not bay.locked_out:
+            bay.locked_out = True
+            record_event(bus, bay, Kind.LOCKOUT.value, 0, 1)
+        bay.locked_out_in_test |= bay.mode == Mode.TEST
+    return standing
+
+
+@kernel
+def _retune(bus: Bus, bay: Bay) -> None:
+    """Once a cycle: follow the frequency, the streams' rates and the host's clock."""
+    timeline, clock = bay.timeline, bay.protection.measured.clock
+    bay.tuned, clock.frequency_hz = True, bay.tracker.frequency_hz
+    clock.tick_s = 1 / (clock.frequency_hz * clock.cycle_ticks)
+    clock.filter_span_s, clock.input_period_s = KERNEL_KNOTS * timeline.knot_s, timeline.slowest_period_s
+    bay.fundamental_gain = 1 / filter_gain(clock.frequency_hz, timeline.knot_s)
+    for order in range(2, HIGHEST_HARMONIC + 1):
+        clock.harmonic_gain[order] = 1 / (
+            bay.fundamental_gain * filter_gain(order * clock.frequency_hz, timeline.knot_s)
+        )
+    for winding in range(timeline.stream_count):
+        if timeline.streams[winding].joined:
+            observe_arrival(bay.clock, timeline.streams[winding], timeline.tick_s, bus.utc_offset_ns)
+            return

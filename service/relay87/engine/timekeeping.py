@@ -1,0 +1,130 @@
+"""What happens as time passes without a sample: GOOSE repeats, silence, and the operator's requests."""
+
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.stream import slot
+from relay87.acquisition.timeline import restart
+from relay87.engine.event_ring import Kind
+from relay87.engine.intake import forget_source
+from relay87.engine.outputs import is_testing, record_event, set_obstacle, update_outputs
+from relay87.engine.publisher import publish
+from relay87.engine.state import Bay, Bus, Mode, State
+from relay87.engine.tick import NO_WINDING
+from relay87.protection.alarms import Alarm, alarm_bit
+from relay87.protection.schemes import SCHEME_COUNT
+from relay87.protection.trip_logic import HOLD_S, clear_trip
+from relay87_protocols.jit import kernel
+
+SILENCE_NS = 40_000_000  # above the stalls of a busy host, well below a breaker's patience
+_INTERVAL_NS = 5_000_000
+_LAN_SILENCE_NS = 200_000_000
+_STEADY_NS = 100_000_000  # a stream must be good this long to be reported good
+_REPORT_GAP_NS = 1_000_000_000  # and one bad condition follows another no faster than this
+
+
+@kernel
+def keep_time(state: State, heard_until_ns: int) -> None:
+    """Call when `bus.next_due_ns` has come, with every frame that arrived before `heard_until_ns` taken in.
+
+    Silence is judged against that time and not the present, so the relay's own delay never looks like it.
+    """
+    bus = state.bus
+    bus.next_due_ns = bus.now_ns + _INTERVAL_NS
+    for number in range(len(state.bays)):
+        bay = state.bays[number]
+        _obey(bus, bay)
+        _watch_streams(bus, bay, heard_until_ns)
+        _watch_timeline(bus, bay, heard_until_ns)
+        update_outputs(bus, bay)
+        if bus.now_ns >= bay.publisher.due_ns:
+            publish(bay.publisher, bus.outbox, False, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
+        bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)
+
+
+@kernel
+def _obey(bus: Bus, bay: Bay) -> None:
+    mode, simulation, resets = bay.control.mode, bay.control.simulation, bay.control.lockout_resets
+    if mode != bay.mode or simulation != bay.simulation:
+        if is_testing(mode) != is_testing(bay.mode) or (is_testing(mode) and simulation != bay.simulation):
+            _discard_test_state(bus, bay)
+        bay.mode, bay.simulation = mode, simulation
+        record_event(bus, bay, Kind.MODE.value, mode, 1 if simulation else 0)
+    if resets != bay.lockout_resets:
+        bay.lockout_resets, bay.locked_out_in_test = resets, False
+        if bay.locked_out:
+            bay.locked_out = False
+            record_event(bus, bay, Kind.LOCKOUT.value, 0, 0)
+
+
+@kernel
+def _discard_test_state(bus: Bus, bay: Bay) -> None:
+    """Nothing taken in under one set of rules may reach an output under the other."""
+    restart(bay.timeline)
+    for winding in range(bay.timeline.stream_count):
+        if bay.subscriptions[winding].on_simulated:
+            bay.subscriptions[winding].on_simulated = False
+            forget_source(bay, winding)
+    bay.locked_out_in_test = False
+    _drop_trips(bus, bay)
+    set_obstacle(bus, bay, Condition.STARTING.value, NO_WINDING)
+
+
+@kernel
+def _drop_trips(bus: Bus, bay: Bay) -> None:
+    for scheme in range(SCHEME_COUNT):
+        if bay.trips[scheme].asserted:
+            clear_trip(bay.trips[scheme])
+            if scheme == bay.protection.tripping_scheme:
+                record_event(bus, bay, Kind.TRIP_RESET.value, scheme, 0)
+
+
+@kernel
+def _watch_streams(bus: Bus, bay: Bay, heard_until_ns: int) -> None:
+    bay.lan_alarms = 0
+    for winding in range(bay.timeline.stream_count):
+        stream, report = bay.timeline.streams[winding], bay.stream_reports[winding]
+        if heard_until_ns - max(stream.heard_ns, bus.started_ns) > SILENCE_NS:
+            stream.condition = stream.absence = report.worst = Condition.SILENT
+        elif stream.heard and not stream.joined:
+            stream.condition = Condition.RATE_UNKNOWN
+        if report.worst != Condition.GOOD:
+            report.bad_ns = bus.now_ns
+            fresh = report.condition <= Condition.STARTING or bus.now_ns - report.reported_ns > _REPORT_GAP_NS
+            if report.worst != report.condition and fresh:
+                _report(bus, bay, winding, report.worst)
+            report.worst = Condition.GOOD
+        elif stream.condition == Condition.GOOD != report.condition and bus.now_ns - report.bad_ns > _STEADY_NS:
+            _report(bus, bay, winding, Condition.GOOD.value)
+        if bus.lan_count > 1:
+            heard_ns = bay.subscriptions[winding].heard_ns
+            lag_ns = max(heard_ns[0], bus.started_ns) - max(heard_ns[1], bus.started_ns)
+            bay.lan_alarms |= alarm_bit(Alarm.LAN_A_SILENT.value, -lag_ns > _LAN_SILENCE_NS)
+            bay.lan_alarms |= alarm_bit(Alarm.LAN_B_SILENT.value, lag_ns > _LAN_SILENCE_NS)
+
+
+@kernel
+def _report(bus: Bus, bay: Bay, winding: int, condition: int) -> None:
+    bay.stream_reports[winding].condition, bay.stream_reports[winding].reported_ns = condition, bus.now_ns
+    record_event(bus, bay, Kind.STREAM.value, condition, winding)
+
+
+@kernel
+def _watch_timeline(bus: Bus, bay: Bay, heard_until_ns: int) -> None:
+    """With no ticks, say why. The histories stay, so that streams which only paused go on protecting at once."""
+    stalled_ns = heard_until_ns - max(bay.timeline.progress_ns, bus.started_ns)
+    if (
+        stalled_ns > 1e9 * HOLD_S
+        and bus.now_ns - bay.trips[bay.protection.tripping_scheme].asserted_ns > 1e9 * HOLD_S
+    ):
+        _drop_trips(bus, bay)
+    if bay.mode == Mode.OFF:
+        set_obstacle(bus, bay, Condition.SWITCHED_OFF.value, NO_WINDING)
+    elif stalled_ns > SILENCE_NS:
+        obstacle, culprit = Condition.OUT_OF_STEP.value, NO_WINDING
+        for winding in range(bay.timeline.stream_count):
+            stream = bay.timeline.streams[winding]
+            if heard_until_ns - stream.heard_ns > SILENCE_NS // 2:
+                obstacle, culprit = Condition.SILENT.value, winding
+            elif not stream.joined:
+                slow = stream.heard and heard_until_ns - slot(stream, stream.first).arrival_ns > _STEADY_NS
+                obstacle, culprit = Condition.RATE_UNKNOWN.value if slow else Condition.STARTING.value, winding
+        set_obstacle(bus, bay, obstacle, culprit)

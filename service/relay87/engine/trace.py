@@ -1,0 +1,61 @@
+"""The last few seconds of inner signals, one row a tick, for `--signals`, reports and fault records."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, get_args
+
+from relay87.settings.transformer import Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import SIGNAL, WORD_OCTETS, Floats, Ints, Singles, Struct
+
+TRACE_TICKS = 8192
+MAX_SIGNALS = 64
+
+
+class Trace(Struct):
+    signal_count: int
+    positions: Annotated[Ints, MAX_SIGNALS]
+    count: int
+    time_s: Annotated[Floats, TRACE_TICKS]
+    elements: Annotated[Ints, TRACE_TICKS]  # those that operate
+    status: Annotated[Ints, TRACE_TICKS]  # bit 0: protected; then one bit for each scheme's trip
+    signals: Annotated[Singles, TRACE_TICKS, MAX_SIGNALS]
+
+
+@kernel
+def write_row(trace: Trace, words: Floats, time_s: float, elements: int, status: int) -> None:
+    row = trace.count & (TRACE_TICKS - 1)
+    trace.time_s[row], trace.elements[row], trace.status[row] = time_s, elements, status
+    for column in range(trace.signal_count):
+        trace.signals[row, column] = words[trace.positions[column]]
+    trace.count += 1
+
+
+def find_signals(
+    layout: type[Struct], record: Any, transformer: Transformer, offset: int = 0
+) -> Iterator[tuple[str, int]]:
+    """The name and word position of each field marked SIGNAL, leaving out records whose `enabled` is false.
+
+    A field of three is one signal a phase, suffixed `_a` and so on, or by the strings that follow SIGNAL.
+    A field of three by three has a row for each winding whose bit is set in the record's `windings`.
+    """
+    if "enabled" in layout.hints and not record.enabled:
+        return
+    for name, hint in layout.hints.items():
+        start = offset + layout.dtype.fields[name][1]  # type: ignore[index]
+        if isinstance(hint, type) and issubclass(hint, Struct):
+            yield from find_signals(hint, record[name], transformer, start)
+        elif SIGNAL in (notes := get_args(hint)):
+            word, shape = start // WORD_OCTETS, record[name].shape
+            suffixes = (notes[notes.index(SIGNAL) + 1 :] or "abc")[: transformer.phase_count]
+            if not shape:
+                yield name, word
+                continue
+            prefixes = _winding_prefixes(record.windings, transformer) if len(shape) == 2 else {0: ""}
+            for row, prefix in prefixes.items():
+                for phase, suffix in enumerate(suffixes):
+                    yield f"{prefix}{name}_{suffix}", word + 3 * row + phase
+
+
+def _winding_prefixes(mask: int, transformer: Transformer) -> dict[int, str]:
+    names = [*(winding.name for winding in transformer.winding), "tertiary"]
+    return {row: f"{name}." for row, name in enumerate(names) if mask >> row & 1}

@@ -1,0 +1,31 @@
+"""Alarms: something is wrong, and the differential may still be protecting."""
+
+from enum import IntEnum
+
+from relay87_protocols.jit import kernel
+
+
+class Alarm(IntEnum):
+    VT_FAILURE = 0
+    OPEN_CT = 1
+    STANDING_DIFFERENTIAL = 2
+    OVEREXCITATION = 3
+    NEUTRAL_UNUSABLE = 4
+    LAN_A_SILENT = 5
+    LAN_B_SILENT = 6
+
+
+EXPLANATIONS = {
+    Alarm.VT_FAILURE: "a voltage is lost or implausible; elements that use voltages are withdrawn",
+    Alarm.OPEN_CT: "one current vanished with no sign of a fault; an open CT circuit carries dangerous voltage",
+    Alarm.STANDING_DIFFERENTIAL: "differential current stands under load; check ratios, vector group and wiring",
+    Alarm.OVEREXCITATION: "volts per hertz are above the alarm level",
+    Alarm.NEUTRAL_UNUSABLE: "a star-point current is invalid, derived or implausible; 87N is withdrawn",
+    Alarm.LAN_A_SILENT: "a stream is heard on LAN B only",
+    Alarm.LAN_B_SILENT: "a stream is heard on LAN A only",
+}
+
+
+@kernel
+def alarm_bit(alarm: int, standing: bool) -> int:
+    return 1 << alarm if standing else 0

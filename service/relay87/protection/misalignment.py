@@ -1,0 +1,69 @@
+"""After an interruption, checks that the streams still line up in time.
+
+A merging unit can come back with its counter a few samples off while it claims to be synchronised. The through
+current then appears on one side turned by the same angle in all three phases, and no smaller. No fault does that.
+"""
+
+import math
+from typing import Annotated
+
+from relay87.protection.differential import Differential
+from relay87.settings.transformer import MAX_WINDINGS
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Floats, Struct
+
+_LEAST_THROUGH_PU = 0.1
+_WORST_FIT = 0.03  # of the current's energy that a pure turn may leave unexplained
+_RATIO_RANGE = 1.25  # taps and CT errors
+_LEAST_TURN_RAD = math.radians(2.5)  # a sample of a protection stream is 3.75 degrees or more
+_MAGNETISING_PU = 0.01  # turns a small load current too
+_LARGEST_TURN_RAD = math.radians(100)  # a stream further off is late; a fault fed from both sides is near 180
+
+
+class Misalignment(Struct):
+    was_ready: bool
+    suspect: bool
+    found: bool
+    usual_turn_rad: Annotated[Floats, MAX_WINDINGS]
+
+
+@kernel
+def check_alignment(state: Misalignment, differential: Differential, winding_count: int, new_cycle: bool) -> None:
+    if not differential.ready:
+        state.suspect = state.was_ready
+        return
+    state.was_ready = True
+    if not (state.suspect or new_cycle):
+        return
+    fitted, turned, loaded = False, False, False
+    for winding in range(winding_count):
+        through_pu, turn_rad = _fit_turn(differential, winding_count, winding)
+        loaded |= through_pu > _LEAST_THROUGH_PU
+        if not math.isnan(turn_rad):
+            fitted = True
+            if not state.suspect:
+                state.usual_turn_rad[winding] = turn_rad
+            least_rad = _LEAST_TURN_RAD + _MAGNETISING_PU / through_pu
+            turned |= min(abs(turn_rad), abs(turn_rad - state.usual_turn_rad[winding])) > least_rad
+    if state.suspect and fitted:
+        state.suspect = state.found = turned
+    elif not loaded:
+        state.found = False  # without through current a shift does no harm
+
+
+@kernel
+def _fit_turn(differential: Differential, winding_count: int, winding: int) -> tuple[float, float]:
+    """The current through a winding, and its angle to what the others return; NaN unless a turn explains it."""
+    cross, own_pu2, others_pu2 = 0j, 0.0, 0.0
+    for phase in range(3):
+        own, others = differential.phasors[winding, phase], 0j
+        for other in range(winding_count):
+            others -= differential.phasors[other, phase] if other != winding else 0j
+        cross += own * others.conjugate()
+        own_pu2 += own.real**2 + own.imag**2
+        others_pu2 += others.real**2 + others.imag**2
+    through_pu, turn_rad = math.sqrt(min(own_pu2, others_pu2) / 3), math.atan2(cross.imag, cross.real)
+    fits = cross.real**2 + cross.imag**2 > (1 - _WORST_FIT) * own_pu2 * others_pu2
+    alike = max(own_pu2, others_pu2) < _RATIO_RANGE**2 * min(own_pu2, others_pu2)
+    usable = fits and alike and through_pu > _LEAST_THROUGH_PU and abs(turn_rad) < _LARGEST_TURN_RAD
+    return through_pu, turn_rad if usable else math.nan

@@ -1,0 +1,65 @@
+"""Where the elements are put together into schemes, and run for one tick."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from relay87.protection.differential import Differential, configure_differential, update_differential
+from relay87.protection.elements import Verdict
+from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, even_harmonic
+from relay87.protection.measurements import CHANNEL_COUNT, Measurements, configure_measurements, measure
+from relay87.protection.misalignment import Misalignment, check_alignment
+from relay87.settings.model import Settings
+from relay87.settings.transformer import SCHEMES, Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Struct
+
+SCHEME_COUNT = len(SCHEMES)
+DEFAULT, EVEN_HARMONIC, SECOND_HARMONIC, ULTRA_SATURATION, INDUCED_VOLTAGE = range(SCHEME_COUNT)
+
+
+class Protection(Struct):
+    tripping_scheme: int
+    running_schemes: int  # one bit each: the tripping scheme and its shadows
+    alarms: int  # one bit for each Alarm
+    verdicts: Annotated[Sequence[Verdict], SCHEME_COUNT]
+    measured: Measurements
+    differential: Differential
+    misalignment: Misalignment
+    even_harmonic: EvenHarmonic
+
+
+def configure_protection(protection: Protection, settings: Settings, transformer: Transformer) -> None:
+    tripping = settings.scheme_of(transformer)
+    protection.tripping_scheme = SCHEMES.index(tripping)
+    protection.running_schemes = sum(1 << SCHEMES.index(name) for name in {tripping, *settings.shadow_schemes})
+    configure_measurements(protection.measured, settings, transformer)
+    configure_differential(protection.differential, transformer)
+    configure_even_harmonic(protection.even_harmonic, transformer)
+
+
+@kernel
+def protect(protection: Protection) -> None:
+    """Run one tick. Each running scheme leaves its result in `verdicts`."""
+    measured, differential, verdicts = protection.measured, protection.differential, protection.verdicts
+    measure(measured)
+    update_differential(differential, measured)
+    check_alignment(protection.misalignment, differential, measured.winding_count, measured.clock.angle == 0)
+    differential.ready &= not protection.misalignment.found
+    for scheme in range(SCHEME_COUNT):
+        verdicts[scheme].elements = 0
+
+    running = protection.running_schemes
+    if running & (1 << DEFAULT | 1 << EVEN_HARMONIC):
+        even_harmonic(protection.even_harmonic, differential, measured.clock.cycle_ticks, verdicts[DEFAULT])
+        verdicts[EVEN_HARMONIC] = verdicts[DEFAULT]  # type: ignore[index]
+        verdicts[EVEN_HARMONIC].elements *= running >> EVEN_HARMONIC & 1
+        verdicts[DEFAULT].elements *= running >> DEFAULT & 1
+
+
+@kernel
+def interrupt(protection: Protection) -> None:
+    """The next tick does not follow on from the last, so nothing in the histories may be used."""
+    protection.differential.good_ticks, protection.differential.ready = 0, False
+    for winding in range(protection.measured.winding_count):
+        for channel in range(CHANNEL_COUNT):
+            protection.measured.good_ticks[winding, channel] = 0

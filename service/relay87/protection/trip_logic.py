@@ -1,0 +1,48 @@
+"""From the elements' verdict to a trip that lasts long enough for a breaker."""
+
+from relay87.protection.elements import ELEMENT_COUNT, Verdict
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Struct
+
+HOLD_S = 0.1  # after the last element drops out, which takes a cycle from the fault's end
+
+
+class Trip(Struct):
+    asserted: bool
+    elements: int  # all that have operated during this trip
+    phases: int
+    quiet_s: float
+    asserted_ns: int
+    count: int
+
+
+@kernel
+def update_trip(trip: Trip, verdict: Verdict, elapsed_s: float, now_ns: int) -> int:
+    """Returns the elements that joined the trip at this tick."""
+    if verdict.elements == 0:
+        release_trip(trip, elapsed_s, now_ns)
+        return 0
+    if not trip.asserted:
+        trip.asserted, trip.asserted_ns = True, now_ns
+        trip.count += 1
+    trip.quiet_s = 0.0
+    joined = verdict.elements & ~trip.elements
+    trip.elements |= joined
+    for element in range(ELEMENT_COUNT):
+        if verdict.elements >> element & 1:
+            trip.phases |= verdict.phases[element]
+    return joined
+
+
+@kernel
+def release_trip(trip: Trip, elapsed_s: float, now_ns: int) -> None:
+    """The hold must pass on the wall clock too, since samples race by while a backlog is worked off."""
+    if trip.asserted:
+        trip.quiet_s += elapsed_s
+        if trip.quiet_s >= HOLD_S and now_ns - trip.asserted_ns >= 1e9 * HOLD_S:
+            clear_trip(trip)
+
+
+@kernel
+def clear_trip(trip: Trip) -> None:
+    trip.asserted, trip.elements, trip.phases = False, 0, 0
