@@ -6,21 +6,25 @@ files. So each module gets a cache folder named after its source and that of eve
 
 import atexit
 import functools
+import gc
 import hashlib
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_VARIABLE = "RELAY87_CACHE_DIR"
+COMPILATION_NOTICE = "compiling kernels to machine code; this takes up to a minute, and is kept for later runs"
 _OWN_IMPORT = re.compile(rb"^from (relay87[\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
 
 
@@ -34,33 +38,78 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function)
 
 
+@contextmanager
+def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once, before the first kernel that is not in the cache is compiled."""
+
+    class FirstCompilation(event.Listener):  # type: ignore[misc]
+        heard = False
+
+        def on_start(self, compilation: Any) -> None:
+            if not self.heard and compilation.data["dispatcher"].py_func.__module__.startswith("relay87"):
+                self.heard = True
+                notify()
+
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", FirstCompilation()):
+        yield
+
+
 def _compile(function: Function, **options: bool) -> Function:
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(module_cache(function.__module__))
-    try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-            function
-        )
-    finally:
-        numba.config.CACHE_DIR = previous
+    cached = cache_root() is not None
+    with _numba_setting("CACHE_DIR", str(module_cache(function.__module__))):
+        compiled = numba.njit(cache=cached, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if specialise := getattr(compiled, "get_call_template", None):
         # Left alone, numba compiles a callee anew for each constant that is passed to it.
         compiled.get_call_template = lambda args, kws: specialise(tuple(map(numba.types.unliteral, args)), kws)
+        compiled.compile = _compiling_briskly()(compiled.compile)
     return compiled
 
 
+@contextmanager
+def _compiling_briskly() -> Iterator[None]:
+    """Saves a third of the time. Our loops run over three phases, so vectorising them only bloats the code."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with _numba_setting("LOOP_VECTORIZE", 0):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@contextmanager
+def _numba_setting(name: str, value: object) -> Iterator[None]:
+    previous = getattr(numba.config, name)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, previous)
+
+
 @functools.cache
-def cache_root() -> Path:
+def cache_root() -> Path | None:
     """The first folder that can be written, else a private one that lasts as long as the process."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    numba_cache = os.environ.get("NUMBA_CACHE_DIR")
-    for choice in (os.environ.get(CACHE_VARIABLE), numba_cache, f"{user_cache}/relay87"):
+    stated = os.environ.get(CACHE_VARIABLE)
+    for choice in [stated] if stated else [os.environ.get("NUMBA_CACHE_DIR"), f"{user_cache}/relay87"]:
         if choice and not choice.startswith("~") and _is_writable(Path(choice)):
             return Path(choice)
-    private = tempfile.mkdtemp(prefix="relay87-kernels-")
-    atexit.register(shutil.rmtree, private, ignore_errors=True)
-    os.environ[CACHE_VARIABLE] = private  # child processes share it
-    return Path(private)
+    for parent in (None, "/dev/shm"):
+        with suppress(OSError):
+            private = Path(tempfile.mkdtemp(prefix="relay87-kernels-", dir=parent))
+            atexit.register(shutil.rmtree, private, ignore_errors=True)
+            for entry in Path(stated).rglob("*.nb[ic]") if stated else ():  # numba reads only where it can write
+                copy = private / entry.relative_to(str(stated))
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(entry, copy)
+            os.environ[CACHE_VARIABLE] = str(private)  # child processes share it
+            return private
+    return None
 
 
 @functools.cache
@@ -74,7 +123,7 @@ def module_cache(module: str) -> Path:
             pending += _imports(name)
     for name in sorted(reached):
         digest.update(_source(name))
-    return cache_root() / f"{module}-{digest.hexdigest()[:16]}"
+    return (cache_root() or Path()) / f"{module}-{digest.hexdigest()[:16]}"
 
 
 def _is_writable(folder: Path) -> bool:

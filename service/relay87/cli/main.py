@@ -15,6 +15,7 @@ COMMANDS = {
     "run": "Run the relay as a daemon.",
     "check": "Validate settings and show what follows from them.",
     "replay": "Run COMTRADE records or SV captures through the relay.",
+    "compile": "Compile the kernels now, so that the first start is quick.",
     "inspect": "List what a record, a capture, an SCL file or an interface holds.",
     "publish": "Act as merging units: play sampled values onto an interface.",
     "simulate": "Solve a transformer scenario and save it as a record or a capture.",

@@ -13,7 +13,7 @@ from relay87.engine.event_ring import RING_EVENTS
 from relay87.engine.events import Event, describe_event
 from relay87.engine.intake import route_bucket
 from relay87.engine.publisher import OUTBOX_FRAMES, configure_publisher
-from relay87.engine.state import NO_ROUTE, Bay, Bus, Mode, State
+from relay87.engine.state import NO_ROUTE, Bay, Mode, blank_state
 from relay87.engine.trace import find_signals
 from relay87.protection.schemes import configure_protection
 from relay87.settings.model import Settings
@@ -25,10 +25,8 @@ REPLAY_SOURCE_MAC = bytes.fromhex("020000000087")  # locally administered
 class Engine:
     def __init__(self, settings: Settings, source_mac: bytes = REPLAY_SOURCE_MAC) -> None:
         self.settings = settings
-        self.bus = Bus.new()
-        bays: Any = Bay.array(len(settings.transformer))
-        self.bays: list[Bay] = list(bays)
-        self.state = State(self.bus, bays, bays.view(np.float64).reshape(len(bays), -1))
+        self.state = blank_state(len(settings.transformer))
+        self.bus, self.bays = self.state.bus, list(self.state.bays)
         self.signal_names: list[list[str]] = []
         self.events_missed = 0
         self._events_read = self._frames_read = 0

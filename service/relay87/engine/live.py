@@ -13,7 +13,7 @@ from relay87.engine.handover import hand_over
 from relay87.engine.libc import POLL_FD, POLLIN
 from relay87.engine.live_kernel import Loop, run_loop
 from relay87.engine.port import RING_SLOT, Port
-from relay87.engine.state import Bay, Bus, State
+from relay87.engine.state import blank_state
 from relay87.settings.bus import Realtime
 
 
@@ -84,8 +84,8 @@ def compile_loop() -> None:
 
 
 def _signature() -> tuple[Any, ...]:
-    bays, ring = Bay.array(1), np.zeros(1, RING_SLOT)
-    arguments = State(Bus.new(), bays, np.zeros((1, 1))), Loop.new(), (ring, ring), np.zeros(1, POLL_FD)
+    ring = np.zeros(1, RING_SLOT)
+    arguments = blank_state(), Loop.new(), (ring, ring), np.zeros(1, POLL_FD)
     return tuple(map(numba.typeof, arguments))
 
 

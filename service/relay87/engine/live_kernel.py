@@ -27,7 +27,7 @@ from relay87.engine.state import Bus, State
 from relay87.engine.timekeeping import keep_time
 from relay87_protocols.ethernet import VLAN_ID_MASK, append_prp_trailer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Ints, Struct
+from relay87_protocols.structs import Ints, Octets, Struct
 from relay87_protocols.sv.decode import ABSENT
 
 LATENCY_BOUNDS_US = (2, 5, 10, 15, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 100_000)
@@ -82,8 +82,10 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
         lan = _next_lan(loop, bus, rings)
         heard_until_ns = bus.now_ns  # read before the rings were found empty
         if lan != _NO_LAN:
-            samples = _take_frame(state, loop, rings[lan], lan)
+            frame, vlan = _open_slot(loop, bus, rings[lan][loop.lans[lan].position])
+            samples = receive_frame(state, frame, vlan, lan, loop.arrival_ns)
             _send_outbox(loop, bus)
+            _release_slot(loop.lans[lan], rings[lan])
             bus.now_ns, heard_until_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec), loop.arrival_ns
             _count_latency(loop.latency, bus.now_ns - loop.arrival_ns, samples)
         if bus.now_ns >= bus.next_due_ns:
@@ -123,9 +125,8 @@ def _stamp_ns(slot: Any) -> int:
 
 
 @kernel
-def _take_frame(state: State, loop: Loop, ring: Any, number: int) -> int:
-    bus, lan = state.bus, loop.lans[number]
-    slot = ring[lan.position]
+def _open_slot(loop: Loop, bus: Bus, slot: Any) -> tuple[Octets, int]:
+    """The frame and the VLAN that the kernel stripped from it. Sets `loop.arrival_ns`."""
     # Kernel timestamps are UTC, which can step. Time on the protection plane only moves forward.
     arrival_ns = _stamp_ns(slot) - loop.utc_offset_ns
     if not loop.arrival_ns - _CLOCK_STEP_NS < arrival_ns <= bus.now_ns:
@@ -135,13 +136,15 @@ def _take_frame(state: State, loop: Loop, ring: Any, number: int) -> int:
     loop.arrival_ns = max(arrival_ns, loop.arrival_ns)
     start = np.int64(slot.frame_offset) - SLOT_HEADER_OCTETS
     vlan = np.int64(slot.vlan_tci) & VLAN_ID_MASK if slot.status & SLOT_HAS_VLAN else ABSENT
-    frame = slot.octets[start : start + np.int64(slot.kept_size)]
-    samples = receive_frame(state, frame, int(vlan), number, loop.arrival_ns)
+    return slot.octets[start : start + np.int64(slot.kept_size)], int(vlan)
+
+
+@kernel
+def _release_slot(lan: Lan, ring: Any) -> None:
     memory_fence()
-    slot.status = 0
+    ring[lan.position].status = 0
     lan.position = lan.position + 1 if lan.position + 1 < len(ring) else 0
     lan.frames_received += 1
-    return samples
 
 
 @kernel

@@ -15,7 +15,7 @@ from relay87.engine.engine import Engine
 from relay87.engine.event_ring import RING_EVENTS
 from relay87.engine.intake import receive_frame
 from relay87.engine.publisher import OUTBOX_FRAMES
-from relay87.engine.state import State
+from relay87.engine.state import State, blank_state
 from relay87.engine.tick import advance
 from relay87.engine.timekeeping import keep_time
 from relay87_protocols.capture import FrameBatch
@@ -91,6 +91,13 @@ class Replay:
             int(bus.outbox.count) + OUTBOX_FRAMES // 4,
             int(bus.events.count) + RING_EVENTS // 4,
         )
+
+
+def compile_replay() -> None:
+    """Compile both drivers by running them on nothing."""
+    state = blank_state()
+    _replay_frames(state, ReplayClock.new(), FrameBatch.of([]), 0, Stretch(0, 0, 0))
+    _replay_samples(state, np.zeros((0, 2, CHANNEL_COUNT)), 0, 1.0)
 
 
 @kernel

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from relay87.acquisition.frequency import FrequencyTracker
 from relay87.acquisition.stream import Sample
 from relay87.acquisition.subscription import Subscription
@@ -115,3 +117,8 @@ class State(NamedTuple):
     bus: Bus
     bays: Sequence[Bay]
     words: Floats  # the bays' memory as rows of floats, from which signals are copied by position
+
+
+def blank_state(bay_count: int = 1) -> State:
+    bays = Bay.array(bay_count)
+    return State(Bus.new(), bays, bays.view(np.float64).reshape(bay_count, -1))

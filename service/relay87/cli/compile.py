@@ -1,0 +1,23 @@
+"""`relay87 compile`"""
+
+import click
+
+from relay87.cli.common import announcing_compilation
+from relay87.engine.live import compile_loop
+from relay87.engine.replay import compile_replay
+from relay87_protocols.errors import InputError
+from relay87_protocols.jit import CACHE_VARIABLE, cache_root
+
+
+@click.command()
+def command() -> None:
+    """Compile the live loop and replay into the cache, as after an install or when building an image.
+
+    The cache is ~/.cache/relay87, or the folder that RELAY87_CACHE_DIR names.
+    """
+    if (folder := cache_root()) is None or folder.name.startswith("relay87-kernels-"):
+        raise InputError(f"no cache folder can be written; name one in {CACHE_VARIABLE}")
+    with announcing_compilation():
+        compile_loop()
+        compile_replay()
+    click.echo(f"kernels are ready in {folder}")
