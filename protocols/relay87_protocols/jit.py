@@ -60,7 +60,9 @@ def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
 def _compile(function: Function, **options: bool) -> Function:
     cached = cache_root() is not None
     with _numba_setting("CACHE_DIR", str(module_cache(function.__module__))):
-        compiled = numba.njit(cache=cached, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(cache=cached, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+            function
+        )
     if specialise := getattr(compiled, "get_call_template", None):
         # Left alone, numba compiles a callee anew for each constant that is passed to it.
         compiled.get_call_template = lambda args, kws: specialise(tuple(map(numba.types.unliteral, args)), kws)

@@ -1,9 +1,12 @@
 """Options and habits that the commands share."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
 import click
+
+from relay87_protocols.errors import InputError
 
 config_option = click.option(
     "--config", "-c", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The settings file."
@@ -18,3 +21,13 @@ def announcing_compilation() -> AbstractContextManager[None]:
     from relay87_protocols.jit import COMPILATION_NOTICE, on_compilation  # numba takes a while to import
 
     return on_compilation(lambda: click.echo(COMPILATION_NOTICE, err=True))
+
+
+def refuse_to_overwrite(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
+    """An output may replace neither an input, nor the other half of a COMTRADE pair, nor another output."""
+    taken = {path.resolve() for path in inputs}
+    taken |= {path.with_suffix(end) for path in taken if path.name for end in (".cfg", ".dat", ".CFG", ".DAT")}
+    for output in filter(None, outputs):
+        if output.resolve() in taken:
+            raise InputError(f"{output}: is also an input or another output; choose another name")
+        taken.add(output.resolve())

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.subscription import configure_subscription
 from relay87.acquisition.synchronisation import sync_policy

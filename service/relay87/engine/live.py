@@ -94,7 +94,13 @@ def _make_resident(engine: Engine) -> None:
     records: list[Any] = [engine.bus.events.entries, engine.bus.outbox.frames]
     for bay in engine.bays:
         records += [stream.ring for stream in bay.timeline.streams[: bay.timeline.stream_count]]
-        records += [bay.history.signals, bay.history.time_s, bay.history.elements, bay.history.status]
+        records += [
+            bay.history.signals,
+            bay.history.time_s,
+            bay.history.instant_s,
+            bay.history.elements,
+            bay.history.status,
+        ]
     for array in records:
         array.view(np.uint8)[...] = 0
 

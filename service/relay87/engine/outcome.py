@@ -109,7 +109,12 @@ class _Run:
             for number, first in enumerate(self._rows_read):
                 signals, self._rows_read[number] = read_signals(self._engine, number, first)
                 if len(signals.time_s):
-                    self._taps.signals(replace(signals, time_s=signals.time_s - self.replay.origin_s(number)))
+                    origin_s = self.replay.origin_s(number)
+                    times: dict[str, Any] = {
+                        "time_s": signals.time_s - origin_s,
+                        "instant_s": signals.instant_s - origin_s,
+                    }
+                    self._taps.signals(replace(signals, **times))
 
     def _outcome(self, number: int, transformer: Transformer) -> Outcome:
         bay, origin_s = self._engine.bays[number], self.replay.origin_s(number)

@@ -16,7 +16,8 @@ class Signals:
     """One row a tick. Names lack the transformer's prefix."""
 
     transformer: str
-    time_s: Floats
+    time_s: Floats  # when the row was decided
+    instant_s: Floats  # what its analog values describe: earlier by the filter's delay
     analog: dict[str, Singles]
     status: dict[str, Octets]  # 0 or 1: `protected`, `trip`, each element by its code, each shadow's trip
 
@@ -32,4 +33,4 @@ def read_signals(engine: Engine, number: int, first_row: int) -> tuple[Signals, 
     flags |= {f"shadow.{name}.trip": status >> 1 + SCHEMES.index(name) for name in engine.settings.shadow_schemes}
     analog = {name: values[:, column] for column, name in enumerate(engine.signal_names[number])}
     bits = {name: (word & 1).astype(np.uint8) for name, word in flags.items()}
-    return Signals(transformer.name, trace.time_s[rows], analog, bits), end
+    return Signals(transformer.name, trace.time_s[rows], trace.instant_s[rows], analog, bits), end

@@ -40,9 +40,9 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
         _judge_readiness(bus, bay)
         status = _update_trips(bus, bay) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
         update_outputs(bus, bay)
-        write_row(
-            bay.history, words, bay.decided_s, protection.verdicts[protection.tripping_scheme].elements, status
-        )
+        instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
+        elements = protection.verdicts[protection.tripping_scheme].elements
+        write_row(bay.history, words, bay.decided_s, instant_s, elements, status)
         bay.in_tick = False
         clock = protection.measured.clock
         if clock.angle == 0:

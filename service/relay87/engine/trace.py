@@ -15,16 +15,18 @@ class Trace(Struct):
     signal_count: int
     positions: Annotated[Ints, MAX_SIGNALS]
     count: int
-    time_s: Annotated[Floats, TRACE_TICKS]
+    time_s: Annotated[Floats, TRACE_TICKS]  # of the last input sample that the tick needed
+    instant_s: Annotated[Floats, TRACE_TICKS]  # what the signals describe: earlier by the filter's delay
     elements: Annotated[Ints, TRACE_TICKS]  # those that operate
     status: Annotated[Ints, TRACE_TICKS]  # bit 0: protected; then one bit for each scheme's trip
     signals: Annotated[Singles, TRACE_TICKS, MAX_SIGNALS]
 
 
 @kernel
-def write_row(trace: Trace, words: Floats, time_s: float, elements: int, status: int) -> None:
+def write_row(trace: Trace, words: Floats, time_s: float, instant_s: float, elements: int, status: int) -> None:
     row = trace.count & (TRACE_TICKS - 1)
     trace.time_s[row], trace.elements[row], trace.status[row] = time_s, elements, status
+    trace.instant_s[row] = instant_s
     for column in range(trace.signal_count):
         trace.signals[row, column] = words[trace.positions[column]]
     trace.count += 1

@@ -1,0 +1,86 @@
+"""`relay87 replay`"""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from relay87.cli.common import announcing_compilation, config_option, refuse_to_overwrite, warn
+from relay87.engine.outcome import Outcome, Taps
+from relay87.engine.replay_file import replay_file
+from relay87.engine.signals_csv import SignalsCsv
+from relay87.settings.load import load_settings
+from relay87.settings.model import Settings
+from relay87.settings.transformer import SCHEMES, SchemeName
+from relay87_protocols.capture import CaptureWriter
+from relay87_protocols.errors import InputError
+
+_OUTPUT = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@config_option
+@click.option("--scheme", type=click.Choice(SCHEMES), help="Trip by this scheme, whatever the settings say.")
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each file and transformer.")
+@click.option("--goose-pcap", type=_OUTPUT, metavar="OUT", help="Save the GOOSE frames that the relay would send.")
+@click.option("--signals", type=_OUTPUT, metavar="OUT.csv", help="Save the relay's inner signals.")
+def command(
+    files: tuple[str, ...],
+    config: Path,
+    scheme: SchemeName | None,
+    as_json: bool,
+    goose_pcap: Path | None,
+    signals: Path | None,
+) -> None:
+    """Run COMTRADE records or SV captures through the relay, and say what it decides."""
+    settings = load_settings(config)
+    settings = settings.with_scheme(scheme) if scheme else settings
+    if signals and len(files) > 1:
+        raise click.UsageError("--signals takes one FILE at a time")
+    refuse_to_overwrite([config, *map(Path, files)], [goose_pcap, signals])
+    table, refused = SignalsCsv(), 0
+    with announcing_compilation(), ExitStack() as outputs:
+        taps = Taps(signals=table.add if signals else None)
+        if goose_pcap:
+            taps.goose = outputs.enter_context(CaptureWriter(goose_pcap)).write
+        for file in files:
+            try:
+                _replay(file, settings, taps, as_json)
+            except InputError as error:  # one bad file must not cost the results of the others
+                click.echo(f"error: {error}", err=True)
+                refused += 1
+        if refused == len(files):
+            sys.exit(2)
+    if signals:
+        table.save(signals)
+    sys.exit(2 if refused else 0)
+
+
+def _replay(file: str, settings: Settings, taps: Taps, as_json: bool) -> None:
+    for outcome in replay_file(
+        Path(file), settings, lambda text: warn(text if file in text else f"{file}: {text}"), taps
+    ):
+        for warning in outcome.warnings:
+            warn(f"{file}: {outcome.transformer}: {warning}")
+        if as_json:
+            click.echo(json.dumps({"file": file} | outcome.as_json()))
+            for hint in outcome.hints:
+                click.echo(f"hint: {file}: {outcome.transformer}: {hint}", err=True)
+        else:
+            click.echo("\n".join(_in_words(file, outcome)))
+
+
+def _in_words(file: str, outcome: Outcome) -> Iterator[str]:
+    verdict = "TRIP" if outcome.trips else "no trip" if outcome.protected else "NOT PROTECTED"
+    yield f"{file}: {outcome.transformer}: {verdict}"
+    for event in outcome.events:
+        if event.kind in ("trip", "element", "trip_reset", "shadow_trip", "alarm", "lockout"):
+            yield f"  {event.time_s:9.4f} s  {event.message}"
+            for code, value in event.details.get("values", {}).items():
+                yield f"{'':15}{code}: {value['measured']:.3g} {value['unit']} against {value['threshold']:.3g}"
+    for hint in outcome.hints:
+        yield f"  hint: {hint}"

@@ -1,0 +1,57 @@
+"""Replays one file, whether it is a record or a capture."""
+
+from collections.abc import Callable
+from datetime import UTC
+from pathlib import Path
+
+from relay87.acquisition.from_record import waveforms_from_record
+from relay87.engine.outcome import Outcome, Taps, replay_frames, replay_waveforms
+from relay87.settings.consistency import stream_problems
+from relay87.settings.model import Settings
+from relay87.settings.problems import report
+from relay87.settings.transformer import Transformer
+from relay87_protocols.capture import is_capture, read_capture
+from relay87_protocols.comtrade import read_comtrade
+from relay87_protocols.errors import InputError
+from relay87_protocols.record import Record
+
+
+def replay_file(
+    path: Path, settings: Settings, warn: Callable[[str], None], taps: Taps | None = None
+) -> list[Outcome]:
+    """One outcome for each transformer. `warn` hears of doubts about the file itself."""
+    if is_capture(path):
+        if problems := list(stream_problems(settings)):
+            raise report(f"{path} is a capture, and the settings do not name its streams", problems)
+        return replay_frames(settings, read_capture(path, warn), taps)
+
+    record = read_comtrade(path)
+    for warning in record.warnings:
+        warn(warning)
+    if record.frequency_hz and abs(record.frequency_hz - settings.frequency_hz) > 5:
+        warn(f"the record is of a {record.frequency_hz:g} Hz system, but frequency_hz is {settings.frequency_hz}")
+    outcomes, errors = [], []
+    for transformer in settings.transformer:
+        try:
+            outcomes.append(_replay_record(record, path, settings, transformer, warn, taps))
+        except InputError as error:  # a record seldom holds every transformer of a station
+            errors.append(error)
+            outcomes.append(Outcome(transformer.name, warnings=[f"protection never became active: {error}"]))
+    if len(errors) == len(outcomes):
+        raise errors[0]
+    return outcomes
+
+
+def _replay_record(
+    record: Record,
+    path: Path,
+    settings: Settings,
+    transformer: Transformer,
+    warn: Callable[[str], None],
+    taps: Taps | None,
+) -> Outcome:
+    waveforms = waveforms_from_record(record, transformer, str(path), warn)
+    start = record.start and (record.start if record.start.tzinfo else record.start.replace(tzinfo=UTC))
+    start_s = start.timestamp() if start else 0
+    start_utc_ns = 1000 * round(1e6 * start_s) if 0 < start_s < 2**32 else 0  # the range of a GOOSE timestamp
+    return replay_waveforms(settings, transformer, waveforms, taps, start_utc_ns)
