@@ -8,9 +8,9 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Struct
 
-# A fault's onset holds the element for a cycle or so; a longer hold is inrush. When inrush saturates a CT its
+# A fault's onset holds the element for one window and the filter; longer may be inrush. If that saturates a CT,
 # harmonics dip for a few milliseconds each cycle, so from then on the element must stay free for half a cycle.
-_INRUSH_CYCLES = 2
+_INRUSH_CYCLES = 1.125
 
 
 class EvenHarmonic(Struct):

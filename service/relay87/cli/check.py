@@ -1,0 +1,50 @@
+"""`relay87 check`"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from relay87.cli.common import config_option, warn
+from relay87.protection.elements import ELEMENT_NAMES
+from relay87.protection.summary import summarise_elements
+from relay87.settings.advice import doubts
+from relay87.settings.consistency import stream_problems
+from relay87.settings.load import load_settings
+from relay87.settings.model import Settings
+from relay87.settings.problems import key_name
+from relay87.settings.transformer import Transformer
+
+
+@click.command()
+@config_option
+def command(config: Path) -> None:
+    """Validate settings, and show the rated currents and the elements that follow from them."""
+    settings = load_settings(config)
+    click.echo(f"{config}: valid; {settings.frequency_hz} Hz, {settings.samples_per_cycle} samples a cycle")
+    for transformer in settings.transformer:
+        click.echo("\n".join(_describe(settings, transformer)))
+    lacking = ["bus.interface"] * (settings.bus.interface is None) + [
+        key_name(path) for path, _ in stream_problems(settings)
+    ]
+    if lacking:
+        click.echo(f"\nEnough to replay records. `relay87 run` also needs {', '.join(lacking)}.")
+    for path, doubt in doubts(settings):
+        warn(f"{config}: {key_name(path)}: {doubt}")
+
+
+def _describe(settings: Settings, transformer: Transformer) -> Iterator[str]:
+    shadows = f", in shadow {', '.join(settings.shadow_schemes)}" if settings.shadow_schemes else ""
+    nameplate = f"{transformer.rated_mva:g} MVA {transformer.vector_group}"
+    yield f"\n{transformer.name}: {nameplate}, scheme {settings.scheme_of(transformer)}{shadows}"
+    width = max(len(winding.name) for winding in transformer.winding)
+    for place, winding in enumerate(transformer.winding):
+        source = f"svID {winding.sv_id}" if winding.sv_id else "no stream"
+        source = source if place < len(transformer.measured_windings) else "buried: no CTs, no load"
+        rating = f"{winding.rated_kv:6g} kV  {transformer.rated_current_a(winding):8.1f} A rated"
+        yield f"  {winding.name:{width}}  {rating}  {source}"
+    goose = settings.goose_of(transformer)
+    yield f"  GOOSE {goose.gocb_ref} to {goose.mac}, APPID 0x{goose.appid:04X}, VLAN {goose.vlan}"
+    for summary in summarise_elements(settings, transformer):
+        code, name, _ = ELEMENT_NAMES[summary.element]
+        yield f"  {code:4}{name:32}{'on' if summary.active else 'off':5}{summary.note}"

@@ -1,0 +1,38 @@
+"""Settings that are valid but probably not meant."""
+
+from collections.abc import Iterator
+
+from relay87.settings.consistency import Problem
+from relay87.settings.fields import mac_octets
+from relay87.settings.model import Settings
+
+_SV_ADDRESSES = bytes.fromhex("010CCD040000"), bytes.fromhex("010CCD0401FF")
+_GOOSE_ADDRESSES = bytes.fromhex("010CCD010000"), bytes.fromhex("010CCD0101FF")
+
+
+def doubts(settings: Settings) -> Iterator[Problem]:
+    if settings.bus.sync == "ignore":
+        yield ("bus", "sync"), "ignores the merging units' clocks, which is safe only with a single source"
+    appids = [settings.goose_of(transformer).appid for transformer in settings.transformer]
+    for number, transformer in enumerate(settings.transformer):
+        place = ("transformer", number)
+        if appids[number] in appids[:number]:
+            yield (*place, "goose", "appid"), "is also another transformer's; some subscribers refuse that"
+        if _outside(transformer.goose.mac, _GOOSE_ADDRESSES):
+            yield (*place, "goose", "mac"), "is outside the usual range for GOOSE"
+        for index, (winding, connection) in enumerate(
+            zip(transformer.winding, transformer.connections, strict=False)
+        ):
+            if _outside(winding.sv_mac, _SV_ADDRESSES):
+                yield (*place, "winding", index, "sv_mac"), "is outside the usual range for sampled values"
+            if index >= len(transformer.measured_windings) and winding.buried is None:
+                yield (
+                    (*place, "winding", index),
+                    "has no source, so it is taken as buried; confirm with buried = true",
+                )
+            if winding.has_neutral_ct and not connection.has_neutral:
+                yield (*place, "winding", index), "has a neutral CT, but the vector group gives it no star point"
+
+
+def _outside(mac: str | None, usual: tuple[bytes, bytes]) -> bool:
+    return mac is not None and not usual[0] <= mac_octets(mac) <= usual[1]
