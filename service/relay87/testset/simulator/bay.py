@@ -1,0 +1,150 @@
+"""A scenario as a circuit: the transformer, its buses, breakers and faults, and a timetable for the switches."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from relay87.settings.transformer import Transformer
+from relay87.testset.simulator.events import Fault, Neighbour
+from relay87.testset.simulator.network import GROUND, Limb, Network, Node
+from relay87.testset.simulator.plant import Source
+from relay87.testset.simulator.scenario import Scenario
+from relay87.testset.simulator.windings import Place, add_transformer, wirings
+
+UNEARTHED_LOAD_CONDUCTANCE_PU = 1 / 500
+
+Action = Literal["close", "open", "cut"]  # `open` waits for a current zero, `cut` does not
+
+
+class Operation(NamedTuple):
+    at_s: float
+    switch: int
+    action: Action
+
+
+class Bay:
+    def __init__(self, scenario: Scenario, transformer: Transformer) -> None:
+        self.scenario, self.transformer = scenario, transformer
+        self.network = Network()
+        self.operations: list[Operation] = []
+        self.remanence_pu: dict[Limb, float] = {}
+        self.internal_faults: list[int] = []
+        self.buses: list[list[Node]] = []
+        self.breakers: list[list[int]] = []  # their currents are the CTs' primary currents
+
+        taps = [place for fault in scenario.fault for place in self._places(fault)]
+        self.wound = add_transformer(self.network, scenario, transformer, taps)
+        for index in range(len(transformer.measured_windings)):
+            self._add_side(index)
+        self._add_switching()
+        self._add_load_steps()
+        for fault in scenario.fault:
+            self._add_fault(fault)
+        if scenario.neighbour:
+            self._add_neighbour(scenario.neighbour)
+        self.operations.sort(key=lambda operation: operation.at_s)
+
+    def _schedule(self, at_s: float, switches: Sequence[int], action: Action) -> None:
+        self.operations += [Operation(at_s, switch, action) for switch in switches]
+
+    def _add_side(self, index: int) -> None:
+        side, terminals = self.scenario.side_of(index), self.wound.terminals[index]
+        bus = [self.network.node(terminal.base_kv) for terminal in terminals]
+        self.buses.append(bus)
+        self.breakers.append(self._breaker(bus, terminals, side.breaker == "closed"))
+        if side.source:
+            self._add_source(index, side.source)
+        if side.load_pu:
+            self._add_load(index, bus, side.load_pu, side.power_factor)
+
+    def _breaker(self, starts: list[Node], ends: list[Node], closed: bool) -> list[int]:
+        return [self.network.switch(start, end, closed) for start, end in zip(starts, ends, strict=True)]
+
+    def _add_source(self, index: int, source: Source) -> None:
+        system = self.scenario.system
+        turned_rad = (
+            math.tau * (self.scenario.frequency_hz + system.frequency_offset_hz) * self.scenario.first_event_s
+        )
+        phasor = cmath.rect(source.voltage_pu, math.radians(system.angle_deg + source.lead_deg - 90) - turned_rad)
+        unbalance = 0.0 if self.network.sources else system.unbalance_percent / 100
+        for phase, node in enumerate(self.buses[index]):
+            hours = 4 * phase + self.transformer.connections[index].clock
+            shift = cmath.rect(1, math.radians(30 * hours) * (-1 if system.phase_rotation == "abc" else 1))
+            impedance_pu = source.reactance_pu * complex(1 / source.x_over_r, 1)
+            self.network.source(node, impedance_pu, phasor * (shift + unbalance / shift))
+
+    def _add_load(self, index: int, nodes: list[Node], load_pu: float, power_factor: float) -> None:
+        earthed = self.transformer.connections[index].has_neutral or len(nodes) == 1
+        star = GROUND if earthed else self.network.node(nodes[0].base_kv, UNEARTHED_LOAD_CONDUCTANCE_PU)
+        for node in nodes:
+            self.network.branch(node, star, cmath.rect(1 / load_pu, math.acos(power_factor)))
+
+    def _add_load_steps(self) -> None:
+        for step in self.scenario.load_step:
+            bus = self.buses[step.winding - 1]
+            feeder = [self.network.node(node.base_kv) for node in bus]
+            self._add_load(step.winding - 1, feeder, step.load_pu, step.power_factor)
+            self._schedule(step.at_s, self._breaker(bus, feeder, step.action == "open"), step.action)
+
+    def _add_switching(self) -> None:
+        for switching in self.scenario.switching:
+            for pole, delay_ms in zip(self.breakers[switching.winding - 1], switching.pole_delay_ms, strict=False):
+                self._schedule(switching.at_s + delay_ms / 1e3, [pole], switching.action)
+        fed = [
+            pole
+            for index, poles in enumerate(self.breakers)
+            if self.scenario.side_of(index).source
+            for pole in poles
+        ]
+        if not any(self.network.switches[pole] for pole in fed):
+            closings_s = [at_s for at_s, pole, action in self.operations if pole in fed and action == "close"]
+            live_s = min(closings_s, default=self.scenario.duration_s)
+            self._hold_flux(self.wound.limbs, self.scenario.core.remanence_pu, live_s)
+
+    def _hold_flux(self, limbs: list[Limb], remanence_pu: Sequence[float], until_s: float) -> None:
+        """A shorted turn on each limb keeps the stated remanence, whatever the hysteresis loop, until energisation."""
+        self.remanence_pu |= zip(limbs, remanence_pu, strict=False)
+        self._schedule(until_s, [self.network.switch(limb.emf, GROUND, True, 0.0) for limb in limbs], "cut")
+
+    def _add_neighbour(self, neighbour: Neighbour) -> None:
+        twin = add_transformer(self.network, self.scenario, self.transformer)
+        self._schedule(neighbour.at_s, self._breaker(self.buses[0], twin.terminals[0], False), "close")
+        self._hold_flux(twin.limbs, neighbour.remanence_pu, neighbour.at_s)
+
+    def _add_fault(self, fault: Fault) -> None:
+        paths = [self.network.switch(start, end, False, fault.resistance_pu) for start, end in self._paths(fault)]
+        self._schedule(fault.at_s, paths, "close")
+        if fault.is_internal:
+            self.internal_faults += paths
+        if fault.clear_after_s is not None:
+            clearing = [pole for poles in self.breakers for pole in poles] if fault.is_internal else paths
+            self._schedule(fault.at_s + fault.clear_after_s, clearing, "open")
+
+    def _paths(self, fault: Fault) -> list[tuple[Node, Node]]:
+        if fault.in_winding:
+            start, end, *_ = [*(self.wound.nodes[place] for place in self._places(fault)), GROUND]
+            return [] if start == end else [(start, end)]
+        nodes = (self.wound.terminals if fault.is_internal else self.buses)[fault.winding - 1]
+        faulted = nodes if len(nodes) == 1 else [nodes[phase] for phase in fault.phase_indices]
+        if fault.phases.endswith("G") or len(faulted) == 1:
+            return [(node, GROUND) for node in faulted]
+        if len(faulted) == 2:
+            return [(faulted[0], faulted[1])]
+        arc = self.network.node(nodes[0].base_kv)
+        return [(node, arc) for node in faulted]
+
+    def _places(self, fault: Fault) -> list[Place]:
+        """Where a fault touches windings."""
+        if not fault.in_winding:
+            return []
+        index, phases = fault.winding - 1, self.transformer.phase_count
+        phase = fault.phase_indices[0] % phases
+        places = [Place(index, phase, fault.position_percent)]
+        if fault.kind == "turn-to-turn":
+            places.append(Place(index, phase, fault.position_percent + fault.turns_percent))
+        elif fault.kind == "winding-to-winding":
+            other, wired = fault.other_winding - 1, wirings(self.transformer.connections)
+            other_phase = (phase + wired[index].rotation - wired[other].rotation) % phases
+            places.append(Place(other, other_phase, fault.other_position_percent))
+        return [place._replace(percent=round(place.percent, 3)) for place in places]

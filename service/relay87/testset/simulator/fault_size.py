@@ -1,0 +1,34 @@
+"""How much differential current an internal fault draws: the truth against which a relay's sensitivity is judged."""
+
+import numpy as np
+
+from relay87.testset.simulator.bay import Bay
+from relay87.testset.simulator.network import Equations, Flags
+from relay87_protocols.structs import Phasors
+
+
+def fault_differential_pu(bay: Bay, equations: Equations) -> float:
+    """The largest phase, in the steady state of the circuit as it stands just before the fault is switched off."""
+    fault = bay.scenario.first_internal_fault
+    if fault is None:
+        return 0.0
+    cleared_s = np.inf if fault.clear_after_s is None else fault.at_s + fault.clear_after_s
+    faulted = equations.closed_at_start.copy()
+    for at_s, switch, action in bay.operations:
+        if at_s < min(cleared_s, bay.scenario.duration_s) or (at_s == fault.at_s and action == "close"):
+            faulted[switch] = action == "close"
+    healthy = faulted.copy()
+    healthy[bay.internal_faults] = False
+    return float(np.abs(_differential(bay, equations, faulted) - _differential(bay, equations, healthy)).max())
+
+
+def _differential(bay: Bay, equations: Equations, closed: Flags) -> Phasors:
+    """In the first winding's phases, matched with the true tap and free of zero sequence."""
+    scenario, phases = bay.scenario, np.arange(bay.transformer.phase_count)
+    phasors = equations.phasors(closed, 1j * (1 + scenario.system.frequency_offset_hz / scenario.frequency_hz))
+    total = np.zeros(len(phases), np.complex128)
+    for index, (poles, connection) in enumerate(zip(bay.breakers, bay.transformer.connections, strict=False)):
+        rotation = np.cos(np.radians(30 * connection.clock + 120 * (phases - phases[:, None])))
+        turns = 1 + scenario.windings.tap_percent / 100 if index == 0 else 1
+        total += turns * (2 / 3 if len(phases) == 3 else 1) * rotation @ phasors[poles]
+    return total

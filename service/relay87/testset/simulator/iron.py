@@ -1,0 +1,105 @@
+"""The nonlinear part of the core: saturation and hysteresis, solved against the linear network at each step."""
+
+import math
+from typing import Annotated
+
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Floats, Struct
+
+MAX_LIMBS = 6  # the transformer and its neighbour
+KNEE_ROUNDING_PU2 = 3e-4  # the knee is a hyperbola about 0.02 pu of flux wide
+REVERSAL_FLUX_PU = 0.2  # the change of flux that takes the current from the middle of the loop to its edge
+FLUX_TOLERANCE_PU = 2e-4  # of Newton's last correction; the error that remains is of the order of its square
+MAX_ITERATIONS = 30
+
+
+class Iron(Struct):
+    limb_count: int
+    knee_pu: float
+    saturated_reactance_pu: float
+    coercive_current_pu: float
+    flux_pu: Annotated[Floats, MAX_LIMBS]
+    flux_change_pu: Annotated[Floats, MAX_LIMBS]
+    flux_bend_pu: Annotated[Floats, MAX_LIMBS]  # second difference
+    loop_current_pu: Annotated[Floats, MAX_LIMBS]  # place across the hysteresis loop
+    # The step being solved, which a breaker's current zero may yet discard:
+    trial_flux_pu: Annotated[Floats, MAX_LIMBS]
+    current_pu: Annotated[Floats, MAX_LIMBS]
+    slope: Annotated[Floats, MAX_LIMBS]
+    correction_pu: Annotated[Floats, MAX_LIMBS]
+    jacobian: Annotated[Floats, MAX_LIMBS, MAX_LIMBS]
+
+
+@kernel
+def solve_limbs(iron: Iron, unsaturated_flux_pu: Floats, response: Floats, weight: float) -> None:
+    """Newton's method for flux = unsaturated flux + response · current(flux); `weight` scales the current."""
+    count = iron.limb_count
+    first_input = len(response) - count
+    for limb in range(count):
+        iron.trial_flux_pu[limb] = iron.flux_pu[limb] + iron.flux_change_pu[limb] + iron.flux_bend_pu[limb]
+    for _ in range(MAX_ITERATIONS):
+        for limb in range(count):
+            _magnetise(iron, limb, weight)
+        for limb in range(count):
+            residual = unsaturated_flux_pu[limb] - iron.trial_flux_pu[limb]
+            for other in range(count):
+                residual += response[first_input + other, limb] * iron.current_pu[other]
+                iron.jacobian[limb, other] = -response[first_input + other, limb] * iron.slope[other]
+            iron.jacobian[limb, limb] += 1.0
+            iron.correction_pu[limb] = residual
+        _eliminate(iron)
+        largest = 0.0
+        for limb in range(count):
+            iron.trial_flux_pu[limb] += iron.correction_pu[limb]
+            iron.current_pu[limb] += iron.slope[limb] * iron.correction_pu[limb]
+            largest = max(largest, abs(iron.correction_pu[limb]))
+        if largest < FLUX_TOLERANCE_PU:
+            return
+
+
+@kernel
+def accept_limbs(iron: Iron) -> None:
+    for limb in range(iron.limb_count):
+        iron.loop_current_pu[limb] = _loop_current(iron, limb)
+        change = iron.trial_flux_pu[limb] - iron.flux_pu[limb]
+        iron.flux_bend_pu[limb] = change - iron.flux_change_pu[limb]
+        iron.flux_change_pu[limb] = change
+        iron.flux_pu[limb] = iron.trial_flux_pu[limb]
+
+
+@kernel
+def _loop_current(iron: Iron, limb: int) -> float:
+    """Follows the flux until it meets the loop's edge, as dry friction does. That is what leaves remanence."""
+    edge = iron.coercive_current_pu
+    moved = edge * (iron.trial_flux_pu[limb] - iron.flux_pu[limb]) / REVERSAL_FLUX_PU
+    return min(max(iron.loop_current_pu[limb] + moved, -edge), edge)
+
+
+@kernel
+def _magnetise(iron: Iron, limb: int, weight: float) -> None:
+    above, below = iron.trial_flux_pu[limb] - iron.knee_pu, -iron.trial_flux_pu[limb] - iron.knee_pu
+    root_above = math.sqrt(above * above + KNEE_ROUNDING_PU2)
+    root_below = math.sqrt(below * below + KNEE_ROUNDING_PU2)
+    gain = 0.5 / iron.saturated_reactance_pu
+    loop_current = _loop_current(iron, limb)
+    loop_slope = (
+        iron.coercive_current_pu / REVERSAL_FLUX_PU if abs(loop_current) < iron.coercive_current_pu else 0.0
+    )
+    iron.current_pu[limb] = weight * (gain * (above + root_above - below - root_below) + loop_current)
+    iron.slope[limb] = weight * (gain * (2 + above / root_above + below / root_below) + loop_slope)
+
+
+@kernel
+def _eliminate(iron: Iron) -> None:
+    """Turns the residuals into corrections. A passive network's Jacobian needs no pivoting."""
+    count, matrix, vector = iron.limb_count, iron.jacobian, iron.correction_pu
+    for pivot in range(count):
+        inverse = 1.0 / matrix[pivot, pivot]
+        vector[pivot] *= inverse
+        for column in range(pivot + 1, count):
+            matrix[pivot, column] *= inverse
+        for row in range(count):
+            if row != pivot:
+                vector[row] -= matrix[row, pivot] * vector[pivot]
+                for column in range(pivot + 1, count):
+                    matrix[row, column] -= matrix[row, pivot] * matrix[pivot, column]

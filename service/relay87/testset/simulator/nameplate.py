@@ -1,0 +1,93 @@
+"""From a nameplate to the model's impedances, and to settings with which a relay reads the simulation."""
+
+import math
+import re
+from typing import Any
+
+from relay87.settings.model import Settings
+from relay87.settings.transformer import Transformer
+from relay87.settings.winding import Winding
+from relay87.testset.simulator.scenario import Scenario
+
+USUAL_IMPEDANCE_PERCENT = 12.0
+USUAL_X_OVER_R = 30.0
+LEAST_LEAKAGE_PU = 0.002  # a star equivalent may have a negative arm, but a coil that can be faulted may not
+
+USUAL_TRANSFORMER = Transformer(
+    name="T1",
+    rated_mva=40,
+    vector_group="YNd11",
+    impedance_percent=USUAL_IMPEDANCE_PERCENT,
+    x_over_r=USUAL_X_OVER_R,
+    winding=(Winding(name="HV", rated_kv=110), Winding(name="LV", rated_kv=20)),
+)
+
+
+def rated_kvs(transformer: Transformer) -> list[float]:
+    """One for each connection. Any voltage serves for a buried tertiary that the nameplate leaves out."""
+    listed = [winding.rated_kv for winding in transformer.winding]
+    return [*listed, min(listed) / 3][: len(transformer.connections)]
+
+
+def leakage_impedances_pu(scenario: Scenario, transformer: Transformer) -> list[complex]:
+    """Each winding's own impedance: what the nameplate states, and the scenario's where it is silent."""
+    windings, share = scenario.windings, scenario.windings.first_leakage_share
+    reactances, resistances = _stated_pu(transformer, scenario.frequency_hz)
+    total = (transformer.impedance_percent or USUAL_IMPEDANCE_PERCENT) / 100
+    first, second = reactances.get(0), reactances.get(1)
+    if first is not None and second is not None:
+        total = max(first + second, 2 * LEAST_LEAKAGE_PU)
+    elif first is None:
+        first = total * share if second is None else total - second
+    first = min(max(first, LEAST_LEAKAGE_PU), total - LEAST_LEAKAGE_PU)
+    third = max(reactances.get(2, windings.tertiary_reactance_pu), LEAST_LEAKAGE_PU)
+    usual_resistance = total / (transformer.x_over_r or USUAL_X_OVER_R) / 2
+    scale = 1 + windings.impedance_error_percent / 100
+    return [
+        scale * complex(resistances.get(index, usual_resistance), reactance)
+        for index, reactance in enumerate([first, total - first, third][: len(transformer.connections)])
+    ]
+
+
+def _stated_pu(transformer: Transformer, frequency_hz: float) -> tuple[dict[int, float], dict[int, float]]:
+    """Reactances and resistances by winding index, where the nameplate gives them."""
+    reactances, resistances = {}, {}
+    for index, (winding, connection) in enumerate(zip(transformer.winding, transformer.connections, strict=False)):
+        base_ohm = winding.rated_kv**2 / transformer.rated_mva * (3 if connection.kind == "delta" else 1)
+        if winding.leakage_mh is not None:
+            reactances[index] = math.tau * frequency_hz * winding.leakage_mh / 1e3 / base_ohm
+        if winding.resistance_ohm is not None:
+            resistances[index] = winding.resistance_ohm / base_ohm
+    return reactances, resistances
+
+
+def relay_settings(scenario: Scenario, transformer: Transformer) -> Settings:
+    """The transformer as it was given, with stream and channel names added where it has none."""
+    windings = list(transformer.winding)
+    for index, winding in enumerate(transformer.measured_windings):
+        names = _source_names(transformer, index, has_vts=scenario.side_of(index).vt != "none")
+        windings[index] = winding.model_copy(
+            update={key: value for key, value in names.items() if getattr(winding, key) in (None, False)}
+        )
+    return Settings(
+        frequency_hz=scenario.frequency_hz,
+        phase_rotation=scenario.system.phase_rotation,
+        transformer=(transformer.model_copy(update={"winding": tuple(windings)}),),
+    )
+
+
+def _source_names(transformer: Transformer, index: int, has_vts: bool) -> dict[str, Any]:
+    winding, phases = transformer.winding[index], "ABC"[: transformer.phase_count]
+    stem = re.sub(r"[^A-Za-z0-9]", "", transformer.name + winding.name)
+    label = " ".join(winding.name.replace(",", " ").split())  # COMTRADE cannot quote a comma
+    names: dict[str, Any] = {
+        "sv_id": f"{stem[:100]}MU0{index + 1}01",
+        "record_currents": tuple(f"{label} I{phase}" for phase in phases),
+    }
+    if has_vts:
+        names["record_voltages"] = tuple(f"{label} V{phase}" for phase in phases)
+    else:
+        names["sv_voltages"] = ()
+    if winding.has_neutral_ct:
+        names |= {"sv_neutral": True, "record_neutral": f"{label} IN"}
+    return names

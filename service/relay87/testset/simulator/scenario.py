@@ -1,0 +1,89 @@
+"""A scenario: the plant around a transformer and what happens to it."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import Field
+
+from relay87.settings.consistency import Problem
+from relay87.settings.fields import Number, Section, Whole
+from relay87.settings.transformer import MAX_WINDINGS, Transformer
+from relay87.testset.simulator.events import Fault, LoadStep, Neighbour, Overvoltage, Switching
+from relay87.testset.simulator.plant import Core, MergingUnit, Side, Source, System, Windings
+
+MIN_RATE_HZ = 600
+MAX_RATE_HZ = 100_000
+MAX_DURATION_S = 600
+MAX_EVENTS = 32
+
+
+class Scenario(Section):
+    format: Literal[1] = 1
+    """Version of the file format."""
+    description: str = ""
+    """One line for lists and record headers."""
+    duration_s: Number = Field(0.6, ge=0.01, le=MAX_DURATION_S)
+    """Length of the output."""
+    frequency_hz: Literal[50, 60] = 50
+    """Rated frequency."""
+    rate_hz: Number | None = Field(None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
+    """Samples per second: 80 a cycle unless set."""
+    seed: Whole = Field(0, ge=0)
+    """Seeds the noise."""
+    transformer: Transformer | None = None
+    """A nameplate, as in a settings file. Without one: 40 MVA, 110/20 kV, YNd11, 12 %."""
+    system: System = System()
+    """What all sources share."""
+    core: Core = Core()
+    """The iron."""
+    windings: Windings = Windings()
+    """The copper."""
+    side: tuple[Side, ...] = Field((Side(source=Source()), Side(load_pu=0.7)), max_length=MAX_WINDINGS)
+    """One for each winding, in order. A winding with none is left unloaded."""
+    merging_unit: MergingUnit = MergingUnit()
+    """Filter and noise."""
+    switching: tuple[Switching, ...] = Field((), max_length=MAX_EVENTS)
+    """Operations of the transformer's breakers."""
+    fault: tuple[Fault, ...] = Field((), max_length=MAX_EVENTS)
+    """Faults, inside the zone or outside."""
+    load_step: tuple[LoadStep, ...] = Field((), max_length=MAX_EVENTS)
+    """Loads that come or go."""
+    overvoltage: Overvoltage | None = None
+    """A change of source voltage."""
+    neighbour: Neighbour | None = None
+    """A second transformer, for sympathetic inrush."""
+
+    def side_of(self, index: int) -> Side:
+        return self.side[index] if index < len(self.side) else Side()
+
+    @property
+    def first_event_s(self) -> float:
+        return min((at_s for _, at_s in self._event_times()), default=0.0)
+
+    @property
+    def first_internal_fault(self) -> Fault | None:
+        return min((fault for fault in self.fault if fault.is_internal), key=lambda fault: fault.at_s, default=None)
+
+    def problems(self, transformer: Transformer) -> Iterator[Problem]:
+        """What keeps this scenario from being run on `transformer`."""
+        with_bus, wound = len(transformer.measured_windings), len(transformer.connections)
+        if not any(side.source for side in self.side[:with_bus]):
+            yield ("side",), "none has a source, so nothing would flow"
+        for path, at_s in self._event_times():
+            if at_s >= self.duration_s:
+                yield (*path, "at_s"), f"must be before the end, duration_s = {self.duration_s:g}"
+        for table in ("switching", "fault", "load_step"):
+            for index, event in enumerate(getattr(self, table)):
+                count = wound if table == "fault" and event.is_internal else with_bus
+                if event.winding > count:
+                    yield (table, index, "winding"), f"must be at most {count} on {transformer.name}"
+        for index, fault in enumerate(self.fault):
+            if fault.kind == "winding-to-winding" and fault.other_winding > wound:
+                yield ("fault", index, "other_winding"), f"must be at most {wound} on {transformer.name}"
+
+    def _event_times(self) -> Iterator[tuple[tuple[str | int, ...], float]]:
+        for table in ("switching", "fault", "load_step"):
+            yield from (((table, index), event.at_s) for index, event in enumerate(getattr(self, table)))
+        for table in ("overvoltage", "neighbour"):
+            if event := getattr(self, table):
+                yield (table,), event.at_s

@@ -1,0 +1,118 @@
+"""Runs a scenario, and gives what the merging units would send together with the truth behind it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay87.acquisition.waveforms import CHANNELS, NEUTRAL, VOLTAGES, Waveforms
+from relay87.settings.model import Settings
+from relay87.settings.problems import report
+from relay87.settings.transformer import Transformer
+from relay87.testset.simulator.bay import Bay
+from relay87.testset.simulator.fault_size import fault_differential_pu
+from relay87.testset.simulator.nameplate import USUAL_TRANSFORMER, relay_settings
+from relay87.testset.simulator.network import Equations
+from relay87.testset.simulator.scenario import Scenario
+from relay87.testset.simulator.scenario_file import scenario_from_data
+from relay87.testset.simulator.transient import Probe, Transient
+from relay87_protocols.structs import Floats
+
+SAMPLES_PER_CYCLE = 80
+
+
+@dataclass(frozen=True)
+class Simulation:
+    scenario: Scenario
+    """As it was run, with its transformer, frequency and rate: saved, it repeats this simulation."""
+    waveforms: Waveforms
+    settings: Settings
+    fault_s: float | None
+    """Start of the first internal fault."""
+    fault_differential_pu: float
+    """The steady differential current that the internal fault alone draws; 0 without one."""
+    delta_currents_a: dict[str, Floats]
+    """By winding name, `[sample, (i_ab, i_bc, i_ca)]`: filtered like the waveforms, but free of CTs and noise."""
+
+
+def simulate(
+    scenario: Scenario,
+    transformer: Transformer | None = None,
+    frequency_hz: float | None = None,
+    rate_hz: float | None = None,
+    origin: str = "scenario",
+) -> Simulation:
+    """A given transformer, rated frequency or sample rate replaces the scenario's. Errors name `origin`."""
+    transformer = transformer or scenario.transformer or USUAL_TRANSFORMER
+    frequency_hz = frequency_hz or scenario.frequency_hz
+    rate_hz = rate_hz or scenario.rate_hz or SAMPLES_PER_CYCLE * frequency_hz
+    replaced = {"transformer": transformer, "frequency_hz": frequency_hz, "rate_hz": rate_hz}
+    scenario = scenario_from_data(dict(scenario) | replaced, origin)
+    if problems := list(scenario.problems(transformer)):
+        raise report(origin, problems)
+
+    bay = Bay(scenario, transformer)
+    equations = Equations(bay.network)
+    measured, deltas = _measuring_probes(bay), _delta_probes(bay)
+    probes = [*measured.values(), *(probe for three in deltas.values() for probe in three)]
+    samples = Transient(bay, equations, probes, rate_hz).solve()
+    fault = scenario.first_internal_fault
+    return Simulation(
+        scenario=scenario,
+        waveforms=Waveforms(rate_hz, _instrument_values(bay, list(measured), samples)),
+        settings=relay_settings(scenario, transformer),
+        fault_s=fault.at_s if fault else None,
+        fault_differential_pu=fault_differential_pu(bay, equations),
+        delta_currents_a={
+            name: samples[:, len(measured) + 3 * at :][:, :3].copy() for at, name in enumerate(deltas)
+        },
+    )
+
+
+def _measuring_probes(bay: Bay) -> dict[tuple[int, int], Probe]:
+    """By winding and channel."""
+    probes = {}
+    for index, winding in enumerate(bay.transformer.measured_windings):
+        side = bay.scenario.side_of(index)
+        peak_a = math.sqrt(2) * bay.transformer.rated_current_a(winding)
+        peak_v = math.sqrt(2) * bay.transformer.rated_phase_voltage_v(winding)
+        for phase, pole in enumerate(bay.breakers[index]):
+            probes[index, phase] = Probe(pole, peak_a, side.ct, phase)
+        if index in bay.wound.neutral_currents:
+            probes[index, NEUTRAL] = Probe(bay.wound.neutral_currents[index], peak_a, side.neutral_ct)
+        elif winding.has_neutral_ct:
+            # An autotransformer's one star point may be declared on either side; any other carries nothing.
+            shared = probes.get((0, NEUTRAL)) if bay.transformer.connections[index].kind == "auto" else None
+            probes[index, NEUTRAL] = shared or Probe(0, 0.0)
+        nodes = {"terminal": bay.wound.terminals[index], "bus": bay.buses[index], "none": []}[side.vt]
+        for phase, node in enumerate(nodes):
+            gain = peak_v * (1 + side.vt_gain_error_percent[phase] / 100)
+            probes[index, VOLTAGES.start + phase] = Probe(node.unknown, gain)
+    return probes
+
+
+def _delta_probes(bay: Bay) -> dict[str, list[Probe]]:
+    probes = {}
+    for index, winding in enumerate(bay.transformer.winding):
+        if bay.transformer.connections[index].kind == "delta":
+            peak_a = math.sqrt(2 / 3) * bay.transformer.rated_current_a(winding)
+            # Where each coil ends on the terminal before its own, i_ab is phase b's coil current, reversed.
+            ahead, sign = (0, 1) if bay.wound.wirings[index].partner == 1 else (1, -1)
+            coils = [bay.wound.coil_currents[index, (phase + ahead) % 3] for phase in range(3)]
+            probes[winding.name] = [Probe(coil, sign * peak_a) for coil in coils]
+    return probes
+
+
+def _instrument_values(bay: Bay, places: list[tuple[int, int]], samples: Floats) -> Floats:
+    """The first columns of `samples` with noise added, each at its winding and channel."""
+    transformer, unit = bay.transformer, bay.scenario.merging_unit
+    random = np.random.default_rng(bay.scenario.seed)
+    values = np.full((len(samples), len(bay.buses), len(CHANNELS)), np.nan)
+    for column, (index, channel) in enumerate(places):
+        winding = transformer.winding[index]
+        if channel <= NEUTRAL:
+            noise_rms = unit.current_noise_pu * transformer.rated_current_a(winding)
+        else:
+            noise_rms = unit.voltage_noise_pu * transformer.rated_phase_voltage_v(winding)
+        values[:, index, channel] = samples[:, column] + noise_rms * random.standard_normal(len(samples))
+    return values
