@@ -1,0 +1,110 @@
+"""`relay87 demo`: the real daemon and live loop, with a socket pair for a process bus."""
+
+import asyncio
+import socket
+import sys
+import time
+from contextlib import closing
+
+import click
+
+from relay87.cli.common import announcing_compilation
+from relay87.daemon.logs import start_logging
+from relay87.daemon.service import Daemon
+from relay87.engine.dataset import GENERAL_TRIP
+from relay87.engine.engine import REPLAY_SOURCE_MAC
+from relay87.engine.events import Event
+from relay87.engine.port import Port
+from relay87.engine.precompile import prepare_live_loop
+from relay87.settings.load import settings_from_data
+from relay87.settings.service import Metrics
+from relay87.testset.demo import Act, demo_story
+from relay87.testset.emulator.frames import measurements, tracks_from
+from relay87.testset.emulator.player import Player
+from relay87.testset.emulator.programme import TrackProgramme
+from relay87_protocols.goose.decode import decode_goose
+
+_ACT_S, _SLOW_ACT_S = 1.0, 7.5
+_HEAD_START_NS = 200_000_000
+
+
+@click.command()
+@click.option("--forever", is_flag=True, help="Repeat the story every 30 s until stopped, for dashboards.")
+@click.option(
+    "--listen", metavar="ADDRESS:PORT", help=f"For /metrics; with --forever, {Metrics().listen} unless given."
+)
+def command(forever: bool, listen: str | None) -> None:
+    """Play simulated sampled values through the daemon. Needs no root, network or settings."""
+    prepare_live_loop(lambda notice: click.echo(notice, err=True))
+    relay_end, bus_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    with announcing_compilation():
+        acts, simulation = demo_story(_SLOW_ACT_S if forever else _ACT_S)
+        player = Player([bus_end])
+    listen = listen or (Metrics().listen if forever else "127.0.0.1:0")
+    data = simulation.settings.model_dump(exclude_unset=True) | {"metrics": {"listen": listen}}
+    settings = settings_from_data(data, "demo")
+    transformer, waveforms = settings.transformer[0], simulation.waveforms
+    programme = TrackProgramme(tracks_from(measurements(waveforms, transformer), round(waveforms.rate_hz)), forever)
+    voltages = "/".join(f"{winding.rated_kv:g}" for winding in transformer.winding)
+    click.echo(
+        f"{transformer.name}: {transformer.rated_mva:g} MVA, {voltages} kV, {transformer.vector_group}, "
+        f"two streams of {waveforms.rate_hz:g} samples/s"
+    )
+    with relay_end, bus_end, closing(start_logging("info" if forever else "error")):
+        daemon = Daemon(settings, [Port("demo", relay_end, REPLAY_SOURCE_MAC)])
+        status = asyncio.run(_Show(daemon, bus_end, None if forever else acts).run(player, programme))
+    sys.exit(status)
+
+
+class _Show:
+    """Plays the programme. Given acts, it tells them as they come, and judges the GOOSE that comes back."""
+
+    def __init__(self, daemon: Daemon, bus: socket.socket, acts: list[Act] | None) -> None:
+        self._daemon, self._bus, self._acts = daemon, bus, acts or []
+        self._trips: list[Event] = []
+        self._goose_trips_ns: list[int] = []
+        self._tripped = False
+        if acts:
+            daemon.listeners[:] = [lambda event: self._trips.append(event) if event.kind == "trip" else None]
+
+    async def run(self, player: Player, programme: TrackProgramme) -> int:
+        serving = asyncio.create_task(self._daemon.serve())
+        started = asyncio.create_task(self._daemon.started.wait())
+        await asyncio.wait([serving, started], return_when=asyncio.FIRST_COMPLETED)
+        if serving.done():
+            return serving.result()
+        asyncio.get_running_loop().add_reader(self._bus, self._hear_goose)
+        start_ns = time.time_ns() + _HEAD_START_NS
+        playing = asyncio.create_task(asyncio.to_thread(player.play, programme.batches(start_ns)))
+        telling = asyncio.create_task(self._tell(start_ns))
+        await asyncio.wait([serving, telling] if self._acts else [serving], return_when=asyncio.FIRST_COMPLETED)
+        self._daemon.stop()
+        player.stop()
+        status, _ = await asyncio.gather(serving, playing)
+        return status or int(bool(self._acts) and telling.done() and not telling.result())
+
+    def _hear_goose(self) -> None:
+        if message := decode_goose(self._bus.recv(2048)):
+            tripped = bool(message.all_data[2 * GENERAL_TRIP])
+            if tripped and not self._tripped:
+                self._goose_trips_ns.append(time.time_ns())
+            self._tripped = tripped
+
+    async def _tell(self, start_ns: int) -> bool:
+        right = True
+        for act in self._acts:
+            act_ns = start_ns + round(1e9 * act.at_s)
+            await asyncio.sleep((act_ns - time.time_ns()) / 1e9)
+            click.echo(f"{act.at_s:4.1f} s  {act.title}")
+            await asyncio.sleep(0.95 * _ACT_S)
+            tripped = bool(self._goose_trips_ns and self._trips)
+            outcome = "no trip"
+            if tripped:
+                delay_ms = (self._goose_trips_ns[0] - act_ns) / 1e6
+                outcome = f"{self._trips[0].message}; GOOSE heard {delay_ms:.1f} ms after the fault began"
+            self._trips.clear()
+            self._goose_trips_ns.clear()
+            right &= tripped == act.must_trip
+            click.secho(f"        {outcome}", fg="green" if tripped == act.must_trip else "red")
+        click.echo("Every decision was right." if right else "A decision was wrong.")
+        return right
