@@ -39,7 +39,7 @@ async def serving(settings: Metrics, registry: CollectorRegistry, health: Health
         try:
             await web.TCPSite(runner, host or None, port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"metrics.listen: cannot listen on {settings.listen}: {cause}") from None
         host, port, *_ = runner.addresses[0]
         yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
