@@ -2,8 +2,10 @@
 
 import contextlib
 import ctypes
+import errno
 import os
 import socket
+import struct
 import subprocess
 
 import pytest
@@ -12,7 +14,7 @@ from relay87.engine.packet_socket import listen, open_packet_socket
 from tests.support.programs import need
 
 _CLONE_NEWNET = 0x40000000
-_SO_RCVBUFFORCE = 33
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -70,8 +72,25 @@ class Network:
             if ethertypes:
                 with contextlib.suppress(PermissionError):
                     opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 64 << 20)
+                opened.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
                 listen(opened, interface, (), ethertypes)
         return opened
+
+
+def received(tap):
+    """The frames that wait in a socket from `packet_socket`, each as the kernel's time in nanoseconds and octets."""
+    frames = []
+    while True:
+        try:
+            frame, [(_, _, timespec)], _, _ = tap.recvmsg(2048, 64, socket.MSG_DONTWAIT)
+        except OSError as error:
+            if error.errno == errno.EAGAIN:
+                return frames
+            if error.errno != errno.ENETDOWN:  # reported once, ahead of the frames that still wait
+                raise
+        else:
+            seconds, nanoseconds = struct.unpack("qq", timespec)
+            frames.append((seconds * 10**9 + nanoseconds, frame))
 
 
 def private_network():
