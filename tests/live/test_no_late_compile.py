@@ -1,0 +1,41 @@
+import gc
+import socket
+import time
+
+from numba.core.dispatcher import Dispatcher
+
+from relay87.engine.engine import Engine
+from relay87.engine.live import LiveLoop, compile_loop
+from relay87.engine.outcome import replay_frames
+from relay87.engine.port import Port
+from relay87.testset.emulator.batches import delayed
+from relay87.testset.emulator.injector import inject
+from relay87.testset.emulator.player import Player
+from tests.support.bus import preset_frames
+from tests.support.nameplates import settings_with
+
+
+def signatures():
+    return {each: list(each.signatures) for each in gc.get_objects() if issubclass(type(each), Dispatcher)}
+
+
+def test_no_kernel_gains_a_signature_after_warm_up():
+    settings = settings_with()
+    fault = preset_frames("internal-fault", settings.transformer[0])
+    frames = inject(fault, "outage,start=0.08,duration=0.01,stream=T1LV", "malformed")
+    sending, receiving = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    engine, player, problems = Engine(settings), Player([sending]), []
+    loop = LiveLoop(engine, [Port("pair", receiving, bytes(6))], problems.append, lambda: problems.append("died"))
+    compile_loop()
+    replay_frames(settings, [fault.select(slice(2))])
+    before = signatures()
+
+    with sending, receiving:
+        loop.start()
+        try:
+            player.play([delayed(frames, time.time_ns() + 50_000_000)])
+        finally:
+            loop.stop()
+    [outcome] = replay_frames(settings, [frames])
+    assert [event.kind for event in engine.read_events()].count("trip") == len(outcome.trips) == 1
+    assert (signatures(), problems) == (before, [])
