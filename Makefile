@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint clean
+.PHONY: demo test bench lint clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
 
 test: .venv/tools
 	$(BIN)/python -m pytest
+
+# For instance: sudo make bench BENCH="latency --seconds 20"
+bench: .venv/tools
+	$(BIN)/python -m tests.benchmarks $(BENCH)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

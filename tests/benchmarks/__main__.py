@@ -1,0 +1,45 @@
+"""`make bench`: speed and memory, measured side by side in a private network namespace. Needs root and gcc."""
+
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import click
+
+from tests.benchmarks import engine_speed, flood, latency, scale, startup
+from tests.benchmarks.rig import Rig
+from tests.support.network import Network
+
+PARTS = {"latency": latency, "engine": engine_speed, "scale": scale, "flood": flood, "startup": startup}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--seconds", type=click.FloatRange(1, 3600), help="Length of each run, in place of the part's own.")
+@click.option("--cpu", type=click.Choice(sorted(os.sched_getaffinity(0))), help="The core to measure on.")
+def main(parts, seconds, cpu):
+    """Run the named parts, or all of them, and print each one's figures as Markdown."""
+    cpus = os.sched_getaffinity(0)
+    cpu = max(cpus) if cpu is None else cpu
+    others = cpus - {cpu} or cpus
+    os.sched_setaffinity(0, others)
+    try:
+        network = Network()
+    except PermissionError:
+        raise click.ClickException("the benchmark needs root, for a network namespace and SCHED_FIFO") from None
+    print(f"{_processor()}, {len(cpus)} cores, Linux {platform.release()}, load {os.getloadavg()[0]:.1f}")
+    with network, tempfile.TemporaryDirectory() as folder:
+        network.add_veth("mu", "bus")
+        for name in parts or PARTS:
+            print(f"\n## {name}\n\n{PARTS[name].__doc__.splitlines()[0]}\n", flush=True)
+            PARTS[name].run(Rig(network, Path(folder), cpu, max(others)), seconds or PARTS[name].DEFAULT_SECONDS)
+
+
+def _processor():
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    return next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
+
+
+if __name__ == "__main__":
+    main()

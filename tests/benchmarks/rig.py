@@ -1,0 +1,84 @@
+"""What the benchmarks share: a private bus, a core to measure on, and ways to watch a process."""
+
+import contextlib
+import os
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+from relay87.testset.emulator.player import Player
+from tests.support.live_relay import LiveRelay
+from tests.support.nameplates import transformer_toml
+from tests.support.network import Network
+
+RATE_HZ = 4800
+RECEIVER_PRIORITY, SENDER_PRIORITY = 70, 60
+_SCRAPE_S = 0.1
+# With a star-point CT, terminal VTs and winding data, every element has what it needs.
+_WINDINGS = ('sv_neutral = true\nvt_location = "terminal"', 'vt_location = "terminal"')
+
+
+def fleet_toml(count):
+    return "".join(transformer_toml(f"T{number + 1}", windings=_WINDINGS) for number in range(count))
+
+
+@dataclass
+class Rig:
+    network: Network
+    folder: Path
+    cpu: int  # the receiver's core
+    spare_cpu: int  # another one, if the machine has one
+
+    @contextlib.contextmanager
+    def relay(self, transformer_count=1):
+        """`relay87 run`, all of it on the one core, scraped ten times a second."""
+        realtime = f"[realtime]\ncpu = {self.cpu}\npriority = {RECEIVER_PRIORITY}\n"
+        with LiveRelay(self.network, self.folder, realtime + fleet_toml(transformer_count)) as relay:
+            for thread in threads_of(relay.process.pid):
+                os.sched_setaffinity(thread, {self.cpu})
+            done = threading.Event()
+            scraper = threading.Thread(target=_scrape, args=(relay, done))
+            scraper.start()
+            try:
+                yield relay
+            finally:
+                done.set()
+                scraper.join()
+
+    def player(self, cpu):
+        return Player([self.network.packet_socket("mu")], cpu, SENDER_PRIORITY)
+
+
+def _scrape(relay, done):
+    while not done.wait(_SCRAPE_S):
+        relay.get("/metrics")
+
+
+def threads_of(pid):
+    return [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
+
+
+def cpu_seconds(pid):
+    """Time on a core so far, of the real-time threads and of the others."""
+    seconds = [0.0, 0.0]
+    for thread in threads_of(pid):
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            used_ns = int(Path(f"/proc/{pid}/task/{thread}/schedstat").read_text().split()[0])
+            seconds[os.sched_getscheduler(thread) != os.SCHED_FIFO] += used_ns / 1e9
+    return seconds
+
+
+def resident_mb(pid):
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def print_table(rows):
+    """Dicts with the same keys, as Markdown."""
+    lines = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in (lines[0], ["-" * width for width in widths], *lines[1:]):
+        print("|", " | ".join(text.ljust(width) for text, width in zip(line, widths, strict=True)), "|", flush=True)
+
+
+def print_target(text, met):
+    print(f"- {text}: {'met' if met else 'NOT MET'}", flush=True)

@@ -1,0 +1,68 @@
+"""Frames that make relay87 and the peers change their output on the very same samples.
+
+They carry a brief internal fault five times a second. An offline replay finds the samples at which relay87 trips and
+resets, and a spare channel of the stream that is sent last is then made to cross the peers' threshold at those.
+"""
+
+import ctypes
+import socket
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay87.engine.outcome import Taps, replay_frames
+from relay87.testset.emulator.frames import DEFAULT_START_NS, measurements, tracks_from
+from relay87.testset.emulator.programme import TrackProgramme
+from relay87.testset.emulator.steady_load import steady_load
+from relay87_protocols.goose.decode import decode_goose
+from relay87_protocols.sv.decode import CHANNEL_OCTETS
+from tests.benchmarks.rig import RATE_HZ, fleet_toml
+from tests.support.live_relay import edges
+from tests.support.nameplates import settings_with
+
+MARKED_STREAM, MARKED_CHANNEL, THRESHOLD = "T1LV", 3, 1000  # the delta side's IN, which relay87 does not use
+MARK_OFFSET = 116 - CHANNEL_OCTETS * (8 - MARKED_CHANNEL)  # in an untagged frame, whose 8 channels come last
+
+_LOW, _HIGH, _EDGE_BIT = 2, 2000, 1
+_LEAD_IN_S, _PERIOD_S, _FAULT_S = 0.4, 0.2, 2 / 60
+_FAULT_GAIN = 8
+
+
+@dataclass
+class Stimulus:
+    programme: TrackProgramme
+    duration_s: float
+    edge_count: int  # trips and resets, in turn
+
+
+def make_stimulus(seconds):
+    settings = settings_with(fleet_toml(1))
+    [transformer] = settings.transformer
+    waveforms = steady_load(transformer, 60, RATE_HZ, _LEAD_IN_S + round(seconds / _PERIOD_S) * _PERIOD_S)
+    since_s = np.arange(len(waveforms.values)) / RATE_HZ - _LEAD_IN_S
+    waveforms.values[(since_s >= 0) & (since_s % _PERIOD_S < _FAULT_S), 0, :3] *= _FAULT_GAIN
+    programme = TrackProgramme(tracks_from(measurements(waveforms, transformer), RATE_HZ, vlan=None))
+
+    sent = []
+    taps = Taps(goose=lambda utc_ns, frame: sent.append((utc_ns, decode_goose(frame).all_data[0])))
+    replay_frames(settings, programme.batches(DEFAULT_START_NS), taps)
+    samples = [round((utc_ns - DEFAULT_START_NS) * RATE_HZ / 1e9) for utc_ns, _ in edges(sent)]
+
+    other, marked = (track.counts[:, MARKED_CHANNEL] for track in programme.tracks)
+    other[:] = 0
+    marked[:] = np.where(np.searchsorted(samples, np.arange(len(marked)), "right") % 2, _HIGH, _LOW)
+    marked[samples] |= _EDGE_BIT
+    return Stimulus(programme, waveforms.duration_s, len(samples))
+
+
+def mark_is_high(frame):
+    return int.from_bytes(frame[MARK_OFFSET : MARK_OFFSET + 4]) > THRESHOLD
+
+
+def keep_only_edges(tap):
+    """Have the kernel queue, and so timestamp, only the frames that must be answered."""
+    load_word, jump_if_bits, give, so_attach_filter = 0x20, 0x45, 0x06, 26
+    program = [(load_word, 0, 0, MARK_OFFSET), (jump_if_bits, 0, 1, _EDGE_BIT), (give, 0, 0, 2048), (give, 0, 0, 0)]
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
+    tap.setsockopt(socket.SOL_SOCKET, so_attach_filter, struct.pack("HP", len(program), ctypes.addressof(code)))
