@@ -4,6 +4,10 @@ They are declared by name, not through ctypes pointers, so that kernels which ca
 A pointer is passed as an integer, such as `array.ctypes.data`; 0 is NULL.
 """
 
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,7 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints
 
 CLOCK_REALTIME, CLOCK_MONOTONIC = 0, 1
+TIMER_ABSTIME = 1
 MSG_DONTWAIT, MSG_NOSIGNAL = 0x40, 0x4000
 POLLIN, POLLERR, POLLHUP, POLLNVAL = 0x01, 0x08, 0x10, 0x20
 POLL_FD = np.dtype((np.record, [("fd", np.int32), ("events", np.int16), ("revents", np.int16)]))
@@ -23,6 +28,19 @@ recv = types.ExternalFunction("recv", _word(_int, _word, _word, _int))
 send = types.ExternalFunction("send", _word(_int, _word, _word, _int))
 ppoll = types.ExternalFunction("ppoll", _int(_word, _word, _word, _word))
 clock_gettime = types.ExternalFunction("clock_gettime", _int(_int, _word))
+timerfd_settime = types.ExternalFunction("timerfd_settime", _int(_int, _int, _word, _word))
+
+
+@contextmanager
+def monotonic_timer() -> Iterator[int]:
+    """A descriptor that is readable from the time set by `timerfd_settime` until it is set again."""
+    fd = ctypes.CDLL(None, use_errno=True).timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC)
+    if fd < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    try:
+        yield fd
+    finally:
+        os.close(fd)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from relay87.engine.engine import Engine
 from relay87.engine.handover import hand_over
-from relay87.engine.libc import POLL_FD, POLLIN
+from relay87.engine.libc import POLL_FD, POLLIN, monotonic_timer
 from relay87.engine.live_kernel import Loop, run_loop
 from relay87.engine.port import RING_SLOT, Port
 from relay87.engine.state import blank_state
@@ -27,7 +27,6 @@ class LiveLoop:
         self.loop = Loop.new()
         self._warn, self._on_death = warn, on_death
         self._thread: threading.Thread | None = None
-        self._poll_fds = np.array([(port.socket.fileno(), POLLIN, 0) for port in ports], POLL_FD)
         for lan, port in zip(self.loop.lans, ports, strict=False):
             lan.fd, lan.has_kernel_ring = port.socket.fileno(), port.has_kernel_ring
 
@@ -69,7 +68,11 @@ class LiveLoop:
         try:
             _schedule(self.engine.settings.realtime, self._warn)
             rings = (self.ports[0].ring, self.ports[-1].ring)
-            asked_to_stop = run_loop(self.engine.state, self.loop, rings, self._poll_fds)
+            with monotonic_timer() as timer_fd:
+                self.loop.timer_fd, self.loop.timer_due_ns = timer_fd, 0
+                fds = [*(lan.fd for lan in self.loop.lans[: len(self.ports)]), timer_fd]
+                poll_fds = np.array([(fd, POLLIN, 0) for fd in fds], POLL_FD)
+                asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds)
         finally:
             if not asked_to_stop:
                 self._on_death()

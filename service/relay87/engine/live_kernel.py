@@ -15,11 +15,13 @@ from relay87.engine.libc import (
     POLLERR,
     POLLHUP,
     POLLNVAL,
+    TIMER_ABSTIME,
     clock_ns,
     memory_fence,
     ppoll,
     recv,
     send,
+    timerfd_settime,
 )
 from relay87.engine.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS
 from relay87.engine.publisher import OUTBOX_FRAMES
@@ -63,6 +65,9 @@ class Loop(Struct):
     arrival_ns: int
     frames_sent: int  # of the engine's outbox
     prp_sequence: int
+    timer_fd: int
+    timer: Annotated[Ints, 4]  # struct itimerspec
+    timer_due_ns: int
     timespec: Annotated[Ints, 2]
     lans: Annotated[Sequence[Lan], MAX_LANS]
     latency: Latency
@@ -70,7 +75,7 @@ class Loop(Struct):
 
 @kernel
 def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
-    """Returns true when asked to stop, false if a socket was closed under it."""
+    """Returns true when asked to stop, false if a socket was closed under it. Polls the LANs, then the timer."""
     bus = state.bus
     _read_utc_offset(loop, bus)
     bus.now_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec)
@@ -175,8 +180,13 @@ def _count_latency(latency: Latency, elapsed_ns: int, samples: int) -> None:
 
 @kernel
 def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
-    loop.timespec[0], loop.timespec[1] = 0, bus.next_due_ns - bus.now_ns
-    if ppoll(poll_fds.ctypes.data, bus.lan_count, loop.timespec.ctypes.data, 0) > 0:
+    """Sleep until a frame comes or `keep_time` is due. A timeout would set and cancel a timer for every frame."""
+    if loop.timer_due_ns != bus.next_due_ns:
+        loop.timer_due_ns = bus.next_due_ns
+        loop.timer[2], loop.timer[3] = divmod(bus.next_due_ns, 1_000_000_000)
+        if timerfd_settime(loop.timer_fd, TIMER_ABSTIME, loop.timer.ctypes.data, 0) < 0:
+            return False
+    if ppoll(poll_fds.ctypes.data, len(poll_fds), 0, 0) > 0:
         for number in range(bus.lan_count):
             if poll_fds[number].revents & (POLLHUP | POLLNVAL):
                 return False
