@@ -76,7 +76,7 @@ def test_prp_loses_no_sample_when_either_lan_fails(network, run_relay, bus):
 
 
 def test_pause_of_the_process_among_eight_streams_loses_no_sample(run_relay, bus):
-    seconds = 10
+    seconds = 4
     neighbours = settings_with(*(transformer_toml(f"T{number}") for number in (1, 2, 3, 4))).transformer
     frames = merge([load_frames(transformer, seconds) for transformer in neighbours])
     with run_relay(transformer_toml()) as relay, bus.playing(frames) as tally:

@@ -2,7 +2,11 @@ import gc
 import socket
 import time
 
+import numba
+import numpy as np
+import pytest
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import _nrt_python, rtsys
 
 from relay87.engine.engine import Engine
 from relay87.engine.live import LiveLoop, compile_loop
@@ -19,7 +23,17 @@ def signatures():
     return {each: list(each.signatures) for each in gc.get_objects() if issubclass(type(each), Dispatcher)}
 
 
-def test_no_kernel_gains_a_signature_after_warm_up():
+@pytest.fixture
+def allocations():
+    """Gives the number of allocations that kernels have made so far."""
+    _nrt_python.memsys_enable_stats()
+    numba.njit(lambda: np.ones(3))()
+    assert rtsys.get_allocation_stats().alloc > 0
+    yield lambda: rtsys.get_allocation_stats().alloc
+    _nrt_python.memsys_disable_stats()
+
+
+def test_no_kernel_compiles_or_allocates_after_warm_up(allocations):
     settings = settings_with()
     fault = preset_frames("internal-fault", settings.transformer[0])
     frames = inject(fault, "outage,start=0.08,duration=0.01,stream=T1LV", "malformed")
@@ -33,7 +47,11 @@ def test_no_kernel_gains_a_signature_after_warm_up():
     with sending, receiving:
         loop.start()
         try:
+            while loop.is_alive and not loop.loop.turns:
+                time.sleep(0.01)
+            allocated = allocations()
             player.play([delayed(frames, time.time_ns() + 50_000_000)])
+            assert allocations() == allocated
         finally:
             loop.stop()
     [outcome] = replay_frames(settings, [frames])
