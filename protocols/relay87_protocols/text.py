@@ -73,15 +73,14 @@ def _foreign(word: str) -> str:
 
 def _is_accented_latin(alphabet: str, word: str) -> bool:
     foreign = _foreign(word)
-    return all(each.lower() in alphabet + _SIGNS for each in foreign) and len(foreign) <= len(word) // 2 + (
-        len(word) % 2
-    )
+    return all(each.lower() in alphabet + _SIGNS for each in foreign) and 2 * len(foreign) <= len(word) + 1
 
 
 def _is_in_alphabet(alphabet: str, word: str) -> bool:
     foreign = _foreign(word)
     evenly_cased = foreign[1:] in (foreign[1:].lower(), foreign[1:].upper()) or len(foreign) < 2
-    return all(each.lower() in alphabet + _SIGNS for each in foreign) and evenly_cased
+    numero_before_letter = re.search(r"№[^\W\d]", word)  # the Polish ą, read as Cyrillic
+    return all(each.lower() in alphabet + _SIGNS for each in foreign) and evenly_cased and not numero_before_letter
 
 
 def _is_everyday(code_page: str, lead_octets: list[range], least_trail: int, word: str) -> bool:

@@ -51,9 +51,9 @@ def decode_goose(frame: bytes) -> GooseMessage | None:
     if len(payload) < 10:
         raise ValueError("the frame ends within its header")
     appid, length, reserved1 = struct.unpack_from(">HHH", payload)
-    if not 10 <= length <= len(payload):
-        raise ValueError(f"Length is {length}, but the frame has {len(payload)} octets from APPID on")
-    fields = _pdu_fields(payload[8:length])
+    if length < 10:
+        raise ValueError(f"a Length of {length} leaves no room for a PDU")
+    fields = _pdu_fields(payload[8:length])  # some publishers overstate Length; the PDU's own must fit
     all_data = decode_values(fields[0xAB])
     if len(all_data) != (entries := _unsigned(fields, 0x8A)):
         raise ValueError(f"numDatSetEntries is {entries}, but allData has {len(all_data)}")
