@@ -13,6 +13,8 @@ from relay87_protocols.errors import InputError
 COMMANDS = {
     "demo": "Watch the relay ride through inrush and trip on a fault.",
     "run": "Run the relay as a daemon.",
+    "init": "Write a commented settings file from a nameplate.",
+    "scl": "Import settings from an SCL file, or export the relay's GOOSE as one.",
     "check": "Validate settings and show what follows from them.",
     "replay": "Run COMTRADE records or SV captures through the relay.",
     "compile": "Compile the kernels now, so that the first start is quick.",

@@ -1,0 +1,46 @@
+"""`relay87 scl`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from relay87.cli.nameplate_options import deliver, nameplate_from, nameplate_options, output_options
+from relay87.engineering.scl_export import icd_of
+from relay87.engineering.scl_import import settings_from_scl
+from relay87.settings.load import load_settings
+from relay87_protocols.text import printable
+
+
+@click.group()
+def command() -> None:
+    """Exchange configuration with a station's engineering tools."""
+
+
+@command.command("import")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--stream", multiple=True, help="A winding's svID or IED; once for each, in the vector group's order."
+)
+@nameplate_options
+@output_options
+def import_command(file: Path, stream: tuple[str, ...], output: Path | None, force: bool, **options: Any) -> None:
+    """Write starting settings from an SCD, CID or ICD file.
+
+    Each winding gets a stream's address, rate, channel order and scale. What the options leave out of the
+    nameplate is marked FILL IN.
+    """
+
+    def warn(message: str) -> None:
+        click.echo(printable(f"warning: {file}: {message}"), err=True)
+
+    text = settings_from_scl(file, nameplate_from(options), stream, options["interface"], warn)
+    deliver(text.encode(errors="replace"), output, force, file)
+
+
+@command.command("export")
+@click.option("--config", required=True, type=click.Path(path_type=Path), help="The settings file.")
+@output_options
+def export_command(config: Path, output: Path | None, force: bool) -> None:
+    """Write an ICD file that describes the relay's GOOSE."""
+    deliver(icd_of(load_settings(config), str(config)), output, force, config)

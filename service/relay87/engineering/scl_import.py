@@ -1,0 +1,153 @@
+"""Starting settings from the SV streams of an SCL file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from relay87.engineering.template import Nameplate, Source, settings_text
+from relay87.engineering.toml_text import toml_value
+from relay87.settings.problems import explain, key_name
+from relay87.settings.winding import Winding
+from relay87_protocols.errors import InputError
+from relay87_protocols.scl.streams import USUAL_SCALES, SclStream, read_streams
+
+_LISTED_STREAMS = 200
+
+
+@dataclass(frozen=True)
+class _Set:
+    """Three phase currents of a stream, with what goes with them. Places count from 1."""
+
+    stream: SclStream
+    number: int  # among the stream's sets, from 0
+    currents: tuple[int, ...]
+    neutral: int | None
+    voltages: tuple[int, ...]
+
+
+def settings_from_scl(
+    path: Path, nameplate: Nameplate, wanted: Sequence[str], interface: str | None, warn: Callable[[str], None]
+) -> str:
+    """`wanted` names each winding's stream, by svID or by IED. Without it, streams go to windings in file order."""
+    if not (streams := read_streams(path, warn)):
+        raise InputError(f"{path}: describes no SV stream: it has no SampledValueControl")
+    sets = [each for stream in streams for each in _sets(stream, warn)]
+    chosen = _chosen(path, sets, wanted) if wanted else _in_file_order(sets, nameplate.winding_count, warn)
+    if nameplate.frequency_hz is None:
+        stated = {stream.frequency_hz for stream in streams} - {None}
+        nameplate = replace(nameplate, frequency_hz=next((hz for hz in (50, 60) if stated == {hz}), None))
+    sources = [Source(_checked(path, each, nameplate.frequency_hz), [_origin(each)]) for each in chosen]
+    spare = [each for each in sets if each not in chosen][:_LISTED_STREAMS]
+    closing = [f"{_origin(each)} {_inline(_keys(each, nameplate.frequency_hz))}" for each in spare]
+    text = settings_text(nameplate, sources, interface, ["Also in the file:", *closing] if closing else [])
+    if not nameplate.is_complete:
+        warn("the nameplate is not complete: set the keys marked FILL IN, or give --mva, --kv and --vector-group")
+    if len(chosen) < (nameplate.winding_count or 2):
+        warn("not every winding has a stream yet: set sv_id on the others")
+    return text
+
+
+def _sets(stream: SclStream, warn: Callable[[str], None]) -> Iterator[_Set]:
+    currents, voltages = _phase_places(stream, "A"), _phase_places(stream, "V")
+    if not currents:
+        warn(f"stream {stream.sv_id!r} has no three phase currents that can be told apart")
+    elif not stream.has_qualities or any(channel.offset for channel in stream.channels):
+        warn(
+            f"stream {stream.sv_id!r} is left out: the relay needs each value followed by its quality, and no offset"
+        )
+        return
+    for number, phases in enumerate(currents):
+        following = stream.channels[max(phases) : max(phases) + 1]
+        neutral = max(phases) + 1 if [(each.unit, each.phase) for each in following] == [("A", "N")] else None
+        yield _Set(stream, number, phases, neutral, voltages[number] if number < len(voltages) else ())
+
+
+def _phase_places(stream: SclStream, unit: str) -> list[tuple[int, ...]]:
+    """Each phase B with the A and C that lie nearest to it: single CTs are often marked A as well."""
+    places = {
+        phase: [place for place, each in enumerate(stream.channels, 1) if (each.unit, each.phase) == (unit, phase)]
+        for phase in "ABC"
+    }
+    if len({len(each) for each in places.values()}) == 1:
+        return list(zip(*places.values(), strict=True))
+    if not all(places.values()):
+        return []
+    return [tuple(min((abs(each - b), each) for each in places[phase])[1] for phase in "ABC") for b in places["B"]]
+
+
+def _in_file_order(sets: list[_Set], count: int | None, warn: Callable[[str], None]) -> list[_Set]:
+    several_streams = sum(each.number == 0 for each in sets) > 1
+    candidates = [each for each in sets if each.number == 0] if several_streams and count is None else sets
+    chosen = sorted(candidates, key=lambda each: each.number)[: count or 3]
+    if chosen:
+        order = ", ".join(each.stream.sv_id for each in chosen)
+        warn(f"windings take the streams in the file's order ({order}); check that, or choose with --stream")
+    return chosen
+
+
+def _chosen(path: Path, sets: list[_Set], wanted: Sequence[str]) -> list[_Set]:
+    """A stream that is named again gives its next three currents."""
+    chosen: list[_Set] = []
+    for name in wanted:
+        named = [each for each in sets if each.stream.sv_id == name] or [s for s in sets if s.stream.ied == name]
+        if not named:
+            present = ", ".join(f"{each.stream.sv_id!r}" for each in sets[:_LISTED_STREAMS] if each.number == 0)
+            raise InputError(
+                f"{path}: has no stream {name!r} with three phase currents; it has {present or 'none'}"
+            )
+        if len(ieds := sorted({each.stream.ied for each in named})) > 1:
+            raise InputError(f"{path}: several IEDs send the svID {name!r}; name one of them: {', '.join(ieds)}")
+        if not (free := [each for each in named if each not in chosen]):
+            raise InputError(f"{path}: stream {name!r} has currents for only {len(named)} of the windings")
+        chosen.append(free[0])
+    return chosen
+
+
+def _keys(found: _Set, frequency_hz: int | None) -> dict[str, Any]:
+    stream = found.stream
+    per_cycle = stream.samples_per_cycle and frequency_hz and stream.samples_per_cycle * frequency_hz
+    rate_hz = per_cycle or stream.rate_hz
+    keys = {
+        "sv_id": stream.sv_id,
+        "sv_mac": stream.mac,
+        "sv_appid": stream.appid,
+        "sv_vlan": stream.vlan,
+        "sv_conf_rev": stream.conf_rev,
+        "sv_rate_hz": round(rate_hz) if rate_hz else None,
+        "sv_currents": found.currents,
+        "sv_voltages": found.voltages,
+        "sv_neutral_channel": found.neutral,
+        "sv_current_scale": stream.channels[found.currents[0] - 1].scale,
+        "sv_voltage_scale": stream.channels[found.voltages[0] - 1].scale if found.voltages else USUAL_SCALES["V"],
+    }
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _checked(path: Path, found: _Set, frequency_hz: int | None) -> dict[str, Any]:
+    keys, place = _keys(found, frequency_hz), f"{path}: stream {found.stream.sv_id!r}"
+    for places in (found.currents, found.voltages):
+        if len({found.stream.channels[each - 1].scale for each in places}) > 1:
+            raise InputError(
+                f"{place}: channels {toml_value(places)} differ in scale, but a winding's phases share one"
+            )
+    if found.neutral and found.stream.channels[found.neutral - 1].scale != keys["sv_current_scale"]:
+        raise InputError(f"{place}: channel {found.neutral} differs in scale from its phases, but they share one")
+    try:
+        Winding.model_validate({"name": "W", "rated_kv": 1, **keys})
+    except ValidationError as error:
+        causes = "; ".join(f"{key_name(key)}: {cause}" for key, cause in explain(error, Winding))
+        raise InputError(f"{place}: {causes}") from None
+    return keys
+
+
+def _origin(found: _Set) -> str:
+    stream = found.stream
+    references = ", ".join(stream.channels[place - 1].reference for place in found.currents)
+    return f"From IED {stream.ied}, {stream.control_block}: {references}."
+
+
+def _inline(keys: dict[str, Any]) -> str:
+    return "; ".join(f"{key} = {toml_value(value)}" for key, value in keys.items())
