@@ -1,71 +1,131 @@
 """Puts each sample in its place by smpCnt, whatever the order and time of its arrival."""
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.rate import NEARBY_SAMPLES, adopt_rate, detect_rate, follow_free_counter, rate_from_wrap
-from relay87.acquisition.stream import Sample, Stream, begin_run, holds, index_at, slot, spoil, store
-from relay87.acquisition.timeline import Timeline, join, leave, restart
+from relay87.acquisition.probation import note_refusal, vet_timing
+from relay87.acquisition.rate import (
+    NEARBY_SAMPLES,
+    adopt_rate,
+    detected_rate,
+    follow_free_counter,
+    forget_rate,
+    rate_from_wrap,
+)
+from relay87.acquisition.stream import (
+    Sample,
+    Stream,
+    begin_run,
+    explain_absence,
+    holds,
+    index_at,
+    slot,
+    spoil,
+    store,
+)
+from relay87.acquisition.timeline import IN_STEP_S, Timeline, join, lead_s, leave, restart
 from relay87_protocols.jit import kernel
 
 DOUBT_NS = 30_000_000  # how long a conflict spoils a stream; with a cycle to start up, under 100 ms
-_IN_STEP_S = 0.02  # beyond the wait; further off than this, a sample is a stray
 _OLDEST_DUPLICATE_S = 0.1  # the most that one LAN may lag the other
 _GIVE_UP_TIMELINE_S = 0.01  # nothing but strays for this long: the counters have moved on
 _DETECT_AGAIN_NS = 500_000_000  # after such a silence it may be another merging unit
+_ABSENCE_NS = 15_000_000  # until the ticks have passed a gap, its cause stays on show
+_RIVAL_FRAMES = 8  # fewer may be damaged or stale frames
+_CATCH_UP_NS = 200_000_000  # for a paused sender to work off its backlog
 
 
 @kernel
 def accept(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> None:
     if stream.heard:
-        _review_rate(timeline, stream, smp_cnt, sample.arrival_ns)
+        _review_counter(timeline, stream, smp_cnt, sample.arrival_ns)
     if sample.arrival_ns < stream.doubted_until_ns:
         spoil(sample, Condition.TWO_SENDERS.value)
+    if sample.arrival_ns - stream.absence_ns > _ABSENCE_NS:
+        stream.absence = Condition.LOST_SAMPLES
+    duplicates = stream.counts.duplicate
+    if stream.rate_in_doubt and stream.heard:
+        _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns), True)
     if not (stream.joined and _place(timeline, stream, smp_cnt, sample)):
         _gather(timeline, stream, smp_cnt, sample)
-    stream.last_smp_cnt, stream.heard_ns = smp_cnt, sample.arrival_ns
+    if stream.counts.duplicate == duplicates:  # the slower LAN's copies would make every wrap seem early
+        stream.last_smp_cnt = smp_cnt
+    stream.heard_ns = sample.arrival_ns
 
 
 @kernel
-def _review_rate(timeline: Timeline, stream: Stream, smp_cnt: int, arrival_ns: int) -> None:
-    continues = smp_cnt == stream.last_smp_cnt + 1 or (smp_cnt == 0 and stream.last_smp_cnt + 1 == stream.modulus)
-    if not continues and arrival_ns - stream.newest_arrival_ns > _DETECT_AGAIN_NS:
-        leave(timeline, stream)
-        stream.rate_hz, stream.modulus = stream.set_rate_hz, int(stream.set_rate_hz)
-        return
+def _review_counter(timeline: Timeline, stream: Stream, smp_cnt: int, arrival_ns: int) -> None:
+    if arrival_ns - stream.newest_arrival_ns > _DETECT_AGAIN_NS:
+        if smp_cnt != (0 if stream.last_smp_cnt + 1 == stream.modulus else stream.last_smp_cnt + 1):
+            leave(timeline, stream)
+            forget_rate(stream)
+            return
+        stream.paused_index, stream.paused_ns, stream.resumed_ns = (
+            stream.newest,
+            stream.newest_arrival_ns,
+            arrival_ns,
+        )
+    elif stream.paused_index and stream.joined and arrival_ns - stream.resumed_ns > _CATCH_UP_NS:
+        _count_lost_laps(stream)
     if smp_cnt == 0:
-        rate_hz = rate_from_wrap(stream, smp_cnt)
-        if rate_hz != 0.0:
-            if stream.joined:
-                restart(timeline)
-            adopt_rate(stream, rate_hz)
+        _change_rate(timeline, stream, rate_from_wrap(stream), False)
     if stream.joined:
         follow_free_counter(stream, smp_cnt)
 
 
 @kernel
+def _count_lost_laps(stream: Stream) -> None:
+    """After an outage of whole seconds the counter runs on as after a pause, but it never catches up."""
+    taken = 1e-9 * (stream.newest_arrival_ns - stream.paused_ns) * stream.rate_hz
+    stream.counts.lost += stream.modulus * max(
+        0, round((taken - stream.newest + stream.paused_index) / stream.modulus)
+    )
+    stream.paused_index = 0
+
+
+@kernel
+def _change_rate(timeline: Timeline, stream: Stream, rate_hz: float, in_doubt: bool) -> None:
+    if rate_hz != 0.0:
+        if stream.joined:
+            restart(timeline)
+        adopt_rate(stream, rate_hz, in_doubt)
+
+
+@kernel
 def _gather(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> None:
-    """Collect a run that has no place on the timeline yet, and join as soon as its rate is known."""
+    """Collect a run that has no place on the timeline yet, and join as soon as it has a rate and is in step."""
     index = stream.count_origin + smp_cnt
     if stream.heard and stream.rate_hz != 0.0:
         index = _nearest_index(stream, smp_cnt, stream.newest)
-    if not stream.heard or abs(index - stream.newest) > 8 * NEARBY_SAMPLES:
-        index = begin_run(stream, smp_cnt)
-    if holds(stream, index):
+    stepped_back = holds(stream, index) and slot(stream, index).checksum != sample.checksum
+    if stream.heard and holds(stream, index):
         _count_repeat(stream, index, sample)
-    elif index >= stream.first:
-        store(stream, index, sample)
+    if not stream.heard or stepped_back or abs(index - stream.newest) > 8 * NEARBY_SAMPLES:
+        index = begin_run(stream, smp_cnt)
+    if index < stream.first or holds(stream, index):
+        return
+    store(stream, index, sample)
     stream.last_smp_cnt = smp_cnt
     if stream.rate_hz == 0.0:
-        detect_rate(stream, sample.arrival_ns)
+        _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns), True)
     elif smp_cnt >= stream.modulus:
-        adopt_rate(stream, stream.rate_hz)
-    if stream.rate_hz != 0.0:
-        join(timeline, stream)
-        timeline.progress_ns, timeline.strays = sample.arrival_ns, 0
+        adopt_rate(stream, stream.rate_hz, stream.rate_in_doubt)
+    if stream.rate_hz == 0.0:
+        return
+    # A unit that comes back with a wild counter must not drag the timeline away from the healthy ones.
+    others_live = timeline.running and 1e-9 * (sample.arrival_ns - timeline.progress_ns) < _GIVE_UP_TIMELINE_S
+    if others_live and abs(lead_s(timeline, stream, smp_cnt)) > timeline.wait_s + IN_STEP_S:
+        stream.strays += 1
+        return
+    if stream.strays:  # what was gathered so far bears wrong counts
+        store(stream, begin_run(stream, smp_cnt), sample)
+    if timeline.running and not others_live:
+        restart(timeline)
+    join(timeline, stream)
+    timeline.progress_ns = sample.arrival_ns
 
 
 @kernel
 def _place(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> bool:
-    """Returns false if the timeline had to be given up, so that this sample must begin a new run."""
+    """Returns false if the stream has left the timeline, so that this sample must begin a new run."""
     due = index_at(stream, timeline.tick_s) if timeline.running else stream.newest
     index = stream.newest + 1
     follows = (index - stream.count_origin) % stream.modulus == smp_cnt and index > stream.settled
@@ -73,31 +133,48 @@ def _place(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> 
         index = _nearest_index(stream, smp_cnt, max(due, stream.newest))
         nearest_s = min(abs(index - due), abs(index - stream.newest) if index > due else 1 << 30) / stream.rate_hz
         known = holds(stream, index) and slot(stream, index).checksum == sample.checksum
-        if smp_cnt >= stream.modulus or nearest_s > (
-            _OLDEST_DUPLICATE_S if known else timeline.wait_s + _IN_STEP_S
-        ):
+        if smp_cnt >= stream.modulus or nearest_s > (_OLDEST_DUPLICATE_S if known else timeline.wait_s + IN_STEP_S):
+            if not known and (index > stream.newest or holds(stream, index)):
+                _suspect_rival(stream, sample.arrival_ns)
             return _tolerate_stray(timeline, stream, sample.arrival_ns)
     if holds(stream, index) and not slot(stream, index).bridged:
         _count_repeat(stream, index, sample)
     elif index <= stream.settled:
         stream.counts.late += 1
-        stream.absence = Condition.LATE
+        explain_absence(stream, Condition.LATE.value, sample.arrival_ns)
+        note_refusal(stream)
     else:
+        vet_timing(stream, index, sample, timeline.wait_s)
         store(stream, index, sample)
-        stream.absence = Condition.LOST_SAMPLES
-        timeline.progress_ns, timeline.strays = sample.arrival_ns, 0
+        timeline.progress_ns, stream.strays = sample.arrival_ns, 0
     return True
 
 
 @kernel
 def _tolerate_stray(timeline: Timeline, stream: Stream, arrival_ns: int) -> bool:
-    stream.absence = Condition.OUT_OF_STEP
-    timeline.strays += 1
-    stalled_s = max(1e-9 * (arrival_ns - timeline.progress_ns), timeline.strays / stream.rate_hz)
-    if stalled_s < _GIVE_UP_TIMELINE_S:
-        return True
-    restart(timeline)
-    return False
+    explain_absence(stream, Condition.OUT_OF_STEP.value, arrival_ns)
+    note_refusal(stream)
+    stream.strays += 1
+    all_astray = True  # judged by count as well as by time, since a capture's timestamps may stand still
+    for place in range(timeline.stream_count):
+        peer = timeline.streams[place]
+        all_astray &= not peer.joined or peer.strays > _GIVE_UP_TIMELINE_S * peer.rate_hz
+    if all_astray or 1e-9 * (arrival_ns - timeline.progress_ns) >= _GIVE_UP_TIMELINE_S:
+        restart(timeline)
+    elif stream.rate_in_doubt and stream.strays > _GIVE_UP_TIMELINE_S * stream.rate_hz:
+        leave(timeline, stream)  # its rate may be at fault, and only a run can be surveyed
+    return stream.joined
+
+
+@kernel
+def _suspect_rival(stream: Stream, arrival_ns: int) -> None:
+    """Strays that keep coming between good samples are a second sender with the same address and its own counter."""
+    if stream.strays == 0:
+        stream.rival_frames = stream.rival_frames + 1 if arrival_ns - stream.rival_ns < DOUBT_NS // 3 else 1
+        stream.rival_ns = arrival_ns
+        if stream.rival_frames >= _RIVAL_FRAMES:
+            stream.counts.conflicting += 1
+            stream.doubted_until_ns = arrival_ns + DOUBT_NS
 
 
 @kernel

@@ -15,45 +15,61 @@ LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1000, 15360
 FREE_RUNNING = 0x10000  # the modulus of a counter that does not restart each second
 NEARBY_SAMPLES = 64
 
-_STANDARD_TOLERANCE = 0.03  # under half the gap between the closest standard rates
-_OTHER_TOLERANCE = 0.007
-_FIRST_SURVEY_NS, _SURVEY_GAP_NS, _TRUST_DECLARED_NS = 35_000_000, 10_000_000, 55_000_000
-_SURVEY_SAMPLES = 1536
+# Of a survey's span. A step in delay can mimic another rate, but leaves 3/8 of the gap between the two unexplained;
+# the closest standard rates are 6.7 % apart, and the others 4 %.
+_STANDARD_TOLERANCE, _OTHER_TOLERANCE = 0.015, 0.005
+_SURVEY_SPANS_S = (0.035, 0.07, 0.14, 0.28)  # the longer ones see through more jitter
+_SURVEY_PARTS = 8
+_FIRST_SURVEY_NS, _SURVEY_GAP_NS, _TRUST_DECLARED_NS = 36_000_000, 10_000_000, 55_000_000
+_SURVEYS_TO_ADOPT, _SURVEYS_TO_OVERRULE, _SURVEYS_TO_CONFIRM = 2, 4, 10
+_LEAST_EARLY_WRAP = 0.98  # a wrap closer to the known rate is a lost or overtaken frame
 
 
 @kernel
-def detect_rate(stream: Stream, arrival_ns: int) -> None:
-    """Set the rate once two surveys of arrival times agree, or failing that from the frames' own smpRate."""
+def detected_rate(stream: Stream, arrival_ns: int) -> float:
+    """A rate to adopt, or 0. Surveys of arrival times go on until they, or a wrap, have confirmed it."""
     if stream.next_survey_ns == 0:
         stream.next_survey_ns = arrival_ns + _FIRST_SURVEY_NS
     if arrival_ns >= stream.next_survey_ns:
         stream.next_survey_ns = arrival_ns + _SURVEY_GAP_NS
-        earlier_hz, stream.surveyed_rate_hz = stream.surveyed_rate_hz, _survey(stream)
-        if earlier_hz == stream.surveyed_rate_hz != 0.0:
-            adopt_rate(stream, earlier_hz)
-            return
-    if (stream.newest - stream.first) * 1e9 > _TRUST_DECLARED_NS * stream.declared_rate_hz > 0.0:
-        adopt_rate(stream, stream.declared_rate_hz)
+        rate_hz = _survey(stream)
+        stream.agreeing_surveys = stream.agreeing_surveys + 1 if rate_hz == stream.surveyed_rate_hz else 1
+        stream.surveyed_rate_hz = rate_hz
+        if rate_hz == stream.rate_hz:
+            stream.rate_in_doubt &= stream.agreeing_surveys < _SURVEYS_TO_CONFIRM
+        elif stream.agreeing_surveys >= (_SURVEYS_TO_OVERRULE if stream.rate_hz else _SURVEYS_TO_ADOPT) and rate_hz:
+            return rate_hz
+    waited = (stream.newest - stream.first) * 1e9 > _TRUST_DECLARED_NS * stream.declared_rate_hz
+    return stream.declared_rate_hz if waited and stream.rate_hz == 0.0 else 0.0
 
 
 @kernel
-def adopt_rate(stream: Stream, rate_hz: float) -> None:
-    stream.rate_hz = rate_hz
+def adopt_rate(stream: Stream, rate_hz: float, in_doubt: bool) -> None:
+    stream.rate_hz, stream.rate_in_doubt = rate_hz, in_doubt
     stream.modulus = int(rate_hz) if stream.last_smp_cnt < rate_hz else FREE_RUNNING
 
 
 @kernel
-def rate_from_wrap(stream: Stream, smp_cnt: int) -> float:
-    """The rate that this count shows by wrapping where the known one does not; otherwise 0."""
+def forget_rate(stream: Stream) -> None:
+    stream.rate_hz, stream.modulus, stream.rate_in_doubt = stream.set_rate_hz, int(stream.set_rate_hz), False
+
+
+@kernel
+def rate_from_wrap(stream: Stream) -> float:
+    """Call when smpCnt is 0. The rate that the wrap shows, if it is not the known one; otherwise 0."""
     wrap = stream.last_smp_cnt + 1
-    if smp_cnt != 0 or wrap == stream.modulus or not LOWEST_RATE_HZ <= wrap <= HIGHEST_RATE_HZ:
+    if wrap == stream.modulus:
+        stream.rate_in_doubt = False
+    if wrap == stream.modulus or not LOWEST_RATE_HZ <= wrap <= HIGHEST_RATE_HZ:
         return 0.0
     repeated, stream.odd_wrap = wrap == stream.odd_wrap, wrap
     if not (repeated or wrap in STANDARD_RATES_HZ or wrap in OTHER_RATES_HZ):
         return 0.0
+    if wrap > stream.rate_hz:
+        return float(wrap)
     # A unit that restarts, or loses the end of a second, wraps early too; only then the timing does not fit.
-    early = wrap <= stream.rate_hz
-    return 0.0 if early and _drift(stream, float(wrap)) >= _drift(stream, stream.rate_hz) else float(wrap)
+    fits = _misfit(stream, float(wrap), _SURVEY_SPANS_S[1]) < _STANDARD_TOLERANCE
+    return float(wrap) if fits and wrap < _LEAST_EARLY_WRAP * stream.rate_hz else 0.0
 
 
 @kernel
@@ -73,26 +89,30 @@ def follow_free_counter(stream: Stream, smp_cnt: int) -> None:
 
 @kernel
 def _survey(stream: Stream) -> float:
-    best_hz, best_drift = 0.0, _STANDARD_TOLERANCE
-    for rate_hz in STANDARD_RATES_HZ:
-        drift = _drift(stream, float(rate_hz))
-        if drift < best_drift:
-            best_hz, best_drift = float(rate_hz), drift
-    if best_hz == 0.0:
-        for rate_hz in OTHER_RATES_HZ:
-            if _drift(stream, float(rate_hz)) < _OTHER_TOLERANCE:
+    """The rate that the latest arrivals fit, or 0."""
+    for span_s in _SURVEY_SPANS_S:
+        for rate_hz in STANDARD_RATES_HZ:
+            if _misfit(stream, float(rate_hz), span_s) < _STANDARD_TOLERANCE:
                 return float(rate_hz)
-    return best_hz
+        for rate_hz in OTHER_RATES_HZ:
+            if _misfit(stream, float(rate_hz), span_s) < _OTHER_TOLERANCE:
+                return float(rate_hz)
+    return 0.0
 
 
 @kernel
-def _drift(stream: Stream, rate_hz: float) -> float:
-    """How fast arrivals drift against this rate. Queues only ever add delay, so compare the least delayed."""
-    first = max(stream.first, stream.newest - _SURVEY_SAMPLES)
-    third = (stream.newest - first) // 3
-    early_s = _least_delay_s(stream, first, first + third, rate_hz)
-    late_s = _least_delay_s(stream, stream.newest - third, stream.newest, rate_hz)
-    return abs(late_s - early_s) * rate_hz / (2 * third) if third > 4 else math.inf
+def _misfit(stream: Stream, rate_hz: float, span_s: float) -> float:
+    """How far the delay wanders at this rate, as a share of the span. Queues only add delay, so take the least."""
+    part = int(span_s * rate_hz) // _SURVEY_PARTS
+    if stream.newest - stream.first < part * _SURVEY_PARTS:
+        return math.inf
+    lowest_s, highest_s = math.inf, -math.inf
+    for last in range(stream.newest, stream.newest - part * _SURVEY_PARTS, -part):
+        delay_s = _least_delay_s(stream, last - part + 1, last, rate_hz)
+        lowest_s, highest_s = min(lowest_s, delay_s), max(highest_s, delay_s)
+        if highest_s - lowest_s > _STANDARD_TOLERANCE * span_s:
+            return math.inf
+    return (highest_s - lowest_s) / span_s
 
 
 @kernel

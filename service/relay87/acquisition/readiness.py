@@ -3,8 +3,8 @@
 import math
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.stream import CHANNEL_COUNT, Stream, holds, index_at, slot, time_of
-from relay87.acquisition.timeline import Timeline
+from relay87.acquisition.stream import CHANNEL_COUNT, Stream, explain_absence, holds, index_at, slot, time_of
+from relay87.acquisition.timeline import IN_STEP_S, Timeline
 from relay87_protocols.jit import kernel
 
 MAX_BRIDGED_SAMPLES = 2
@@ -40,14 +40,25 @@ def _waited_enough(timeline: Timeline, arrival_ns: int) -> bool:
     """Late means behind both in samples and in receive time: a burst fails one test, a general stall the other."""
     for place in range(timeline.stream_count):
         stream = timeline.streams[place]
-        if stream.joined and time_of(stream, stream.newest) - timeline.tick_s > timeline.wait_s:
+        wait_s = timeline.wait_s + (IN_STEP_S if _drifts_alone(timeline, stream) else 0.0)
+        if stream.joined and time_of(stream, stream.newest) - timeline.tick_s > wait_s:
             index = index_at(stream, timeline.tick_s)
             while index < stream.newest and not holds(stream, index):
                 index += 1
             lead_s = (stream.newest - index) / stream.rate_hz
-            if 1e-9 * (arrival_ns - slot(stream, index).arrival_ns) > timeline.wait_s or lead_s > 0.25:
+            if 1e-9 * (arrival_ns - slot(stream, index).arrival_ns) > wait_s or lead_s > 0.25:
                 return True
     return False
+
+
+@kernel
+def _drifts_alone(timeline: Timeline, stream: Stream) -> bool:
+    """A unit without a clock may run ahead, which must not make the synchronised ones seem late."""
+    others_have_clock = False
+    for place in range(timeline.stream_count):
+        peer = timeline.streams[place]
+        others_have_clock |= peer.joined and slot(peer, peer.newest).smp_synch != 0
+    return others_have_clock and slot(stream, stream.newest).smp_synch == 0
 
 
 @kernel
@@ -73,7 +84,7 @@ def _bridge(stream: Stream, index: int, step_rad: float) -> int:
     if gap > MAX_BRIDGED_SAMPLES or not holds(stream, index - 1):
         return 0
     if _counter_slipped(stream, index, gap, step_rad):
-        stream.absence = Condition.OUT_OF_STEP
+        explain_absence(stream, Condition.OUT_OF_STEP.value, stream.heard_ns)
         return 0
     before, after = slot(stream, index - 1), slot(stream, index + gap)
     for step in range(1, gap + 1):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
+from relay87.acquisition.conditions import Condition
 from relay87.acquisition.waveforms import CHANNELS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Singles, Struct
@@ -40,7 +41,9 @@ class Stream(Struct):
     declared_rate_hz: float  # from smpRate; 0 if not sent
     rate_hz: float  # 0 until known
     modulus: int  # where smpCnt wraps
+    rate_in_doubt: bool  # taken from timing or from smpRate, and not yet confirmed
     surveyed_rate_hz: float
+    agreeing_surveys: int
     next_survey_ns: int
     odd_wrap: int
 
@@ -52,6 +55,15 @@ class Stream(Struct):
     last_smp_cnt: int
     heard_ns: int
     doubted_until_ns: int
+    rival_frames: int
+    rival_ns: int
+    paused_index: int  # the newest sample before a long pause, until it is known whether laps were lost; else 0
+    paused_ns: int
+    resumed_ns: int
+    strays: int  # samples in a row that were far from the timeline
+    refused: int  # the same, with the late ones
+    probation_ns: int  # still to serve
+    probation_cause: int
 
     joined: bool  # whether the run has its place on the transformer's timeline
     epoch_s: float  # the time of index 0 on that timeline
@@ -59,6 +71,7 @@ class Stream(Struct):
     accounted: bool
     accounted_s: float  # how far earlier runs were counted
     absence: int  # the Condition to report for a missing sample
+    absence_ns: int  # when it was last found
     condition: int
     counts: SampleCounts
     ring: Annotated[Sequence[Sample], RING_SAMPLES]
@@ -99,8 +112,20 @@ def begin_run(stream: Stream, smp_cnt: int) -> int:
     index = max(stream.newest, stream.settled) + RING_SAMPLES + 1
     stream.heard = True
     stream.first, stream.newest, stream.count_origin = index, index - 1, index - smp_cnt
-    stream.surveyed_rate_hz, stream.next_survey_ns = 0.0, 0
+    stream.surveyed_rate_hz, stream.next_survey_ns, stream.paused_index, stream.strays = 0.0, 0, 0, 0
     return index
+
+
+@kernel
+def explain_absence(stream: Stream, condition: int, now_ns: int) -> None:
+    stream.absence, stream.absence_ns = condition, now_ns
+
+
+@kernel
+def why_not_joined(stream: Stream) -> int:
+    if not stream.heard or stream.absence == Condition.SILENT:
+        return Condition.SILENT.value
+    return Condition.OUT_OF_STEP.value if stream.strays else Condition.RATE_UNKNOWN.value
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.stream import RING_SAMPLES, Stream, index_at, slot, time_of
+from relay87.acquisition.stream import RING_SAMPLES, Stream, holds, index_at, slot, time_of
 from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
 from relay87.settings.model import Settings
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
@@ -14,8 +14,10 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
 
 KERNEL_KNOTS = 4  # the resampler's filter spans this many knot spacings
+IN_STEP_S = 0.02  # beyond the wait; further off than this, a sample is a stray
 _START_WITHOUT_PEERS_S = 0.12  # longer than rate detection takes
 _SAME_GRID_S = 0.05  # counters that fit the elapsed time this well have run on through an outage
+_RECENT_SAMPLES = 128
 
 
 class Timeline(Struct):
@@ -29,7 +31,6 @@ class Timeline(Struct):
     running: bool
     tick_s: float  # when the next tick is due
     progress_ns: int  # when a stream last brought a new sample
-    strays: int  # samples since then that were far from the timeline
 
     anchored: bool
     first_sample_s: float
@@ -67,7 +68,7 @@ def join(timeline: Timeline, stream: Stream) -> None:
         if peer.joined:
             alone = False
             expected_s = (timeline.tick_s if timeline.running else time_of(peer, peer.newest)) - span_s
-            timeline.lap_origin_s = time_of(peer, peer.newest - (peer.newest - peer.count_origin) % peer.modulus)
+            timeline.lap_origin_s = _last_wrap_s(peer)
     if alone and timeline.anchored:
         expected_s = timeline.left_s + max(1e-9 * (arrival_ns - timeline.left_ns), 1 / stream.rate_hz)
     start_s = timeline.lap_origin_s + count_s
@@ -89,6 +90,21 @@ def join(timeline: Timeline, stream: Stream) -> None:
         if timeline.streams[place].joined:
             timeline.slowest_period_s = max(timeline.slowest_period_s, 1 / timeline.streams[place].rate_hz)
     timeline.knot_s = max(timeline.slowest_period_s, 1 / timeline.relay_rate_hz)
+
+
+@kernel
+def lead_s(timeline: Timeline, stream: Stream, smp_cnt: int) -> float:
+    """How far a count is ahead of a running timeline, the short way round."""
+    lap_s, origin_s = stream.modulus / stream.rate_hz, timeline.lap_origin_s
+    for place in range(timeline.stream_count):
+        if timeline.streams[place].joined:
+            origin_s = _last_wrap_s(timeline.streams[place])
+    return (origin_s + smp_cnt / stream.rate_hz - timeline.tick_s + lap_s / 2) % lap_s - lap_s / 2
+
+
+@kernel
+def _last_wrap_s(stream: Stream) -> float:
+    return time_of(stream, stream.newest - (stream.newest - stream.count_origin) % stream.modulus)
 
 
 @kernel
@@ -116,21 +132,37 @@ def restart(timeline: Timeline) -> None:
     for place in range(timeline.stream_count):
         if timeline.streams[place].joined:
             leave(timeline, timeline.streams[place])
-    timeline.strays = 0
 
 
 @kernel
 def try_start(timeline: Timeline) -> bool:
     """Start from the first samples that all streams share, so the time that detection took changes no decision."""
     joined, start_s, longest_s = 0, -np.inf, 0.0
+    newest_s, least_delay_s, most_delay_s = -np.inf, np.inf, -np.inf
     for place in range(timeline.stream_count):
         stream = timeline.streams[place]
         if stream.joined:
             joined += 1
             start_s = max(start_s, time_of(stream, max(stream.first, stream.newest - RING_SAMPLES + 1)))
             longest_s = max(longest_s, (stream.newest - stream.first) / stream.rate_hz)
+            newest_s = max(newest_s, time_of(stream, stream.newest))
+            delay_s = _least_delay_s(timeline, stream)
+            least_delay_s, most_delay_s = min(least_delay_s, delay_s), max(most_delay_s, delay_s)
+    if most_delay_s - least_delay_s > timeline.wait_s:  # samples that came too late are no better for having waited
+        start_s = newest_s
     if joined == timeline.stream_count or longest_s > _START_WITHOUT_PEERS_S:
         timeline.running, timeline.tick_s = True, start_s + KERNEL_KNOTS * timeline.knot_s
         for place in range(timeline.stream_count):
             timeline.streams[place].absence = Condition.LOST_SAMPLES
     return timeline.running
+
+
+@kernel
+def _least_delay_s(timeline: Timeline, stream: Stream) -> float:
+    """From taking to arrival, over the latest samples, less an offset that all streams share."""
+    least_s = np.inf
+    for index in range(max(stream.first, stream.newest - _RECENT_SAMPLES), stream.newest + 1):
+        if holds(stream, index):
+            arrived_s = 1e-9 * (slot(stream, index).arrival_ns - timeline.first_arrival_ns)
+            least_s = min(least_s, arrived_s - time_of(stream, index))
+    return least_s

@@ -1,15 +1,19 @@
 """From an Ethernet frame to the streams that subscribe to it."""
 
 from relay87.acquisition.alignment import accept
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.rate import forget_rate
 from relay87.acquisition.subscription import declared_rate_hz, has_address, has_sv_id, is_sole_sender, read_sample
 from relay87.acquisition.timeline import leave
-from relay87.engine.outputs import is_testing
+from relay87.engine.outputs import is_testing, set_obstacle
 from relay87.engine.state import NO_ROUTE, ROUTE_BUCKETS, Bay, Bus, Ignored, State
 from relay87.engine.tick import advance
 from relay87.settings.transformer import MAX_WINDINGS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets
 from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame
+
+_GAP_NS = 10_000_000  # a counter that moves on after such a silence has lost samples, not jumped
 
 
 @kernel
@@ -67,7 +71,11 @@ def _deliver(bus: Bus, bay: Bay, winding: int, frame: Octets, asdu: Asdu, lan: i
     bus.sample.arrival_ns = arrival_ns
     if stream.rate_hz == 0.0:
         stream.declared_rate_hz = declared_rate_hz(asdu, bay.timeline.nominal_hz)
+    quiet_ns = arrival_ns - stream.heard_ns
     accept(bay.timeline, stream, asdu.smp_cnt, bus.sample)
+    if bay.obstacle == Condition.GOOD and not bay.timeline.running:
+        cause = Condition.LOST_SAMPLES if quiet_ns > _GAP_NS else Condition.OUT_OF_STEP
+        set_obstacle(bus, bay, cause.value, winding)
     return True
 
 
@@ -76,6 +84,6 @@ def forget_source(bay: Bay, winding: int) -> None:
     """The next frame comes from another sender, with its own address, confRev and rate."""
     subscription, stream = bay.subscriptions[winding], bay.timeline.streams[winding]
     leave(bay.timeline, stream)
-    stream.rate_hz, stream.modulus = stream.set_rate_hz, int(stream.set_rate_hz)
+    forget_rate(stream)
     subscription.conf_rev = subscription.set_conf_rev
     subscription.heard_ns[0] = subscription.heard_ns[1] = 0

@@ -15,6 +15,7 @@ class SampleClock(Struct):
     origin_utc_ns: int  # UTC at time 0 of the timeline
     earliest_ns: int  # the least delayed estimate of that so far in this second
     review_s: float
+    utc_offset_ns: int  # of the host, when last seen
 
 
 @kernel
@@ -22,6 +23,9 @@ def observe_arrival(clock: SampleClock, stream: Stream, time_s: float, utc_offse
     index = index_at(stream, time_s)
     if not holds(stream, index):
         return
+    if abs(utc_offset_ns - clock.utc_offset_ns) > _WORTH_MOVING_NS:  # the host's clock was stepped
+        clock.known = False
+    clock.utc_offset_ns = utc_offset_ns
     origin_ns = slot(stream, index).arrival_ns + utc_offset_ns - round(1e9 * time_of(stream, index))
     clock.earliest_ns = min(clock.earliest_ns, origin_ns) if clock.known else origin_ns
     if clock.known and time_s < clock.review_s:

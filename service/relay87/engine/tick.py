@@ -6,7 +6,7 @@ from relay87.acquisition.conditions import Condition
 from relay87.acquisition.frequency import track_frequency
 from relay87.acquisition.readiness import settle_tick
 from relay87.acquisition.resampler import filter_gain, resample
-from relay87.acquisition.stream import CHANNEL_COUNT, index_at, time_of
+from relay87.acquisition.stream import CHANNEL_COUNT, index_at, time_of, why_not_joined
 from relay87.acquisition.synchronisation import check_clocks
 from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
 from relay87.engine.event_ring import Kind
@@ -63,7 +63,7 @@ def _acquire(bay: Bay) -> None:
             stream.condition = resample(timeline, stream, values_pu, measured.prompt_pu[winding])
             bay.decided_s = max(bay.decided_s, time_of(stream, index_at(stream, timeline.tick_s)))
         else:
-            stream.condition = Condition.RATE_UNKNOWN if stream.heard else Condition.SILENT
+            stream.condition = why_not_joined(stream)
         gain = bay.fundamental_gain if stream.joined and bay.mode != Mode.OFF else math.nan
         for channel in range(CHANNEL_COUNT):
             values_pu[channel] *= gain

@@ -1,7 +1,7 @@
 """What happens as time passes without a sample: GOOSE repeats, silence, and the operator's requests."""
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.stream import slot
+from relay87.acquisition.stream import explain_absence, slot, why_not_joined
 from relay87.acquisition.timeline import restart
 from relay87.engine.event_ring import Kind
 from relay87.engine.intake import forget_source
@@ -83,9 +83,10 @@ def _watch_streams(bus: Bus, bay: Bay, heard_until_ns: int) -> None:
     for winding in range(bay.timeline.stream_count):
         stream, report = bay.timeline.streams[winding], bay.stream_reports[winding]
         if heard_until_ns - max(stream.heard_ns, bus.started_ns) > SILENCE_NS:
-            stream.condition = stream.absence = report.worst = Condition.SILENT
+            stream.condition = report.worst = Condition.SILENT
+            explain_absence(stream, Condition.SILENT.value, heard_until_ns)
         elif stream.heard and not stream.joined:
-            stream.condition = Condition.RATE_UNKNOWN
+            stream.condition = why_not_joined(stream)
         if report.worst != Condition.GOOD:
             report.bad_ns = bus.now_ns
             fresh = report.condition <= Condition.STARTING or bus.now_ns - report.reported_ns > _REPORT_GAP_NS
