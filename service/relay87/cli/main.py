@@ -21,6 +21,7 @@ COMMANDS = {
     "inspect": "List what a record, a capture, an SCL file or an interface holds.",
     "publish": "Act as merging units: play sampled values onto an interface.",
     "simulate": "Solve a transformer scenario and save it as a record or a capture.",
+    "score": "Count right and wrong decisions over labelled records or random scenarios.",
 }
 
 

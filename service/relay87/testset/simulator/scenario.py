@@ -56,6 +56,9 @@ class Scenario(Section):
     def side_of(self, index: int) -> Side:
         return self.side[index] if index < len(self.side) else Side()
 
+    def rotating(self, phase_rotation: str) -> "Scenario":
+        return self.model_copy(update={"system": self.system.model_copy(update={"phase_rotation": phase_rotation})})
+
     @property
     def first_event_s(self) -> float:
         return min((at_s for _, at_s in self._event_times()), default=0.0)

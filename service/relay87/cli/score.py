@@ -1,0 +1,139 @@
+"""`relay87 score`"""
+
+import functools
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from relay87.cli import batch
+from relay87.cli.common import announcing_compilation
+from relay87.settings.load import load_settings
+from relay87.settings.transformer import SCHEMES
+from relay87.testset.judging import WRONG
+from relay87.testset.labels import Label, read_labels, write_labels
+from relay87.testset.scoring.cases import LabelledCase, RandomCase, alone
+from relay87.testset.scoring.scorecard import Job, Scorecard, score
+from relay87.testset.simulator.random_scenarios import KINDS
+from relay87.testset.workers import Workers
+from relay87_protocols.errors import InputError
+
+_INTERRUPTED = 130
+
+
+@click.command(epilog=f"Kinds of random scenario: {', '.join(KINDS)}.")
+@click.argument("folders", metavar="[FOLDER]...", nargs=-1, type=Path)
+@click.option("--random", "count", type=click.IntRange(1), metavar="N", help="Score N random scenarios.")
+@batch.seed_option
+@click.option("--first", type=click.IntRange(0), default=0, metavar="N", help="Number of the first of them.")
+@click.option("--kind", "kinds", multiple=True, metavar="KIND", help="Only this kind; repeatable.")
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    type=click.Choice([*SCHEMES, "all"]),
+    help="Repeatable; else the one in the settings.",
+)
+@click.option(
+    "--config", "-c", type=Path, metavar="FILE", help="Your settings, in place of labelled or drawn ones."
+)
+@batch.transformer_option
+@click.option("--no-voltages", is_flag=True, help="Give the relay currents only.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+@click.option("--save", type=Path, metavar="FOLDER", help="Save each wrong decision there, ready to replay.")
+@batch.jobs_option
+@batch.scheduler_option
+def command(
+    folders: tuple[Path, ...],
+    count: int | None,
+    seed: int,
+    first: int,
+    kinds: tuple[str, ...],
+    schemes: tuple[str, ...],
+    config: Path | None,
+    transformer_name: str | None,
+    no_voltages: bool,
+    as_json: bool,
+    save: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Count false trips and missed faults, and time the trips, by kind of event.
+
+    FOLDER holds COMTRADE records or SV captures and a labels.csv with the columns record, settings, kind, trip (1, 0
+    or either) and fault_s. The exit status is 1 if a decision was wrong.
+    """
+    if bool(folders) == bool(count):
+        raise click.UsageError("give either a labelled FOLDER or --random N")
+    cases: Iterable[LabelledCase | RandomCase]
+    if count:
+        cases = _random_cases(seed, range(first, first + count), kinds, config, transformer_name)
+    else:
+        cases = _labelled_cases(folders, kinds, config, transformer_name, absolute=bool(scheduler))
+        count = len(cases)
+    if save:
+        batch.make_empty_folder(save, "--save")
+    chosen = tuple(each for each in SCHEMES if each in schemes or "all" in schemes)
+    card = _run(
+        (Job(case, chosen, not no_voltages) for case in cases), count, Workers(jobs, scheduler, batch.warn), save
+    )
+    click.echo(json.dumps(card.as_json()) if as_json else "\n".join(card.lines()))
+    sys.exit(2 if card.errors else 1 if card.wrong else 0 if card.complete else _INTERRUPTED)
+
+
+def _random_cases(
+    seed: int, numbers: range, kinds: Sequence[str], config: Path | None, transformer_name: str | None
+) -> Iterable[RandomCase]:
+    kinds, settings = _known(kinds, list(KINDS)), None
+    if config:
+        settings = load_settings(config)
+        settings = alone(settings, batch.chosen_transformer(settings, transformer_name, config))
+    elif transformer_name:
+        raise click.UsageError("--transformer needs --config")
+    return (RandomCase(seed, number, kinds[number % len(kinds)], settings) for number in numbers)
+
+
+def _labelled_cases(
+    folders: Sequence[Path], kinds: Sequence[str], config: Path | None, transformer_name: str | None, absolute: bool
+) -> list[LabelledCase]:
+    labels = [label for folder in folders for label in read_labels(folder.absolute() if absolute else folder)]
+    kinds, settings_in = _known(kinds, [label.kind for label in labels]), functools.cache(load_settings)
+    cases = []
+    for number, label in enumerate(labels, 1):
+        if (path := config or label.settings) is None:
+            raise InputError(f"{label.record}: its label names no settings; add that column, or give --config")
+        if label.kind in kinds:
+            named = replace(label, transformer=label.transformer or transformer_name)
+            cases.append(LabelledCase(number, named, settings_in(path)))
+    return cases
+
+
+def _known(chosen: Sequence[str], present: list[str]) -> list[str]:
+    if unknown := [kind for kind in chosen if kind not in present]:
+        raise InputError(f"--kind {unknown[0]}: there are only {', '.join(dict.fromkeys(present))}")
+    return list(dict.fromkeys(chosen or present))
+
+
+def _run(jobs: Iterable[Job], count: int, workers: Workers, folder: Path | None) -> Scorecard:
+    card, kept = Scorecard(), list[Label]()
+    with announcing_compilation(), batch.progress_bar(count, "case") as bar, suppress(KeyboardInterrupt):
+        with closing(workers.map(score, jobs)) as results:
+            for scored in results:
+                saved = None
+                if folder and any(each.judgement.result in WRONG for each in scored.decisions):
+                    kept.append(saved := scored.job.prepare().save(folder))
+                card.add(scored, saved)
+                for warning in scored.warnings:
+                    batch.warn(warning)
+                if scored.error:
+                    batch.say(f"error: {scored.error}")
+                bar.set_postfix_str(f"{len(card.wrong)} wrong", refresh=False)
+                bar.update()
+        card.complete = True
+    if folder and kept:
+        write_labels(folder, kept)
+    return card

@@ -1,0 +1,36 @@
+"""Writes simulations and settings as files that `relay87 replay` takes."""
+
+import re
+from pathlib import Path
+
+import tomli_w
+
+from relay87.acquisition.from_record import record_from_waveforms
+from relay87.settings.model import Settings
+from relay87.testset.simulator import Simulation, scenario_to_toml
+from relay87_protocols.comtrade import write_comtrade
+from relay87_protocols.files import atomic_write
+
+
+def save_record(path: Path, simulation: Simulation, data_type: str = "FLOAT32") -> None:
+    """The .hdr file holds the scenario, so a record says how to make it again."""
+    scenario, transformer = simulation.scenario, simulation.settings.transformer[0]
+    record = record_from_waveforms(simulation.waveforms, transformer, scenario.frequency_hz)
+    record.station, record.device = transformer.name, "relay87 simulate"
+    record.trigger_s, record.header = scenario.first_event_s, scenario_to_toml(scenario)
+    write_comtrade(path, record, data_type)
+
+
+def save_settings(path: Path, settings: Settings) -> None:
+    """Without the daemon's own tables, which a replay does not need and which may hold a password."""
+    left_out = {"realtime", "metrics", "mqtt", "records"}
+    save_text(path, tomli_w.dumps(settings.model_dump(exclude_defaults=True, exclude_none=True, exclude=left_out)))
+
+
+def save_text(path: Path, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def file_stem(text: str) -> str:
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "case"

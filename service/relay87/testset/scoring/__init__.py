@@ -1,0 +1,1 @@
+"""Scoring: schemes run over labelled records or random scenarios, and their decisions counted."""

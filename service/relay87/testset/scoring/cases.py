@@ -1,0 +1,94 @@
+"""The cases of a score run. Each is small enough to send to a worker, which loads or simulates it."""
+
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from relay87.acquisition.waveforms import VOLTAGES, Waveforms
+from relay87.engine.outcome import Outcome, replay_waveforms
+from relay87.engine.replay_file import replay_file
+from relay87.settings.model import Settings
+from relay87.settings.transformer import SchemeName, Transformer
+from relay87.testset.judging import Truth
+from relay87.testset.labels import Label
+from relay87.testset.saving import file_stem, save_record, save_settings, save_text
+from relay87.testset.simulator import Simulation, scenario_to_toml, simulate
+from relay87.testset.simulator.random_scenarios import draw_scenario
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A case made ready to run. Its settings hold one transformer."""
+
+    name: str
+    kind: str
+    truth: Truth
+    settings: Settings
+    source: Path | Simulation
+    stem: str  # for the files that it is saved as
+
+    def replay(self, scheme: SchemeName, warn: Callable[[str], None]) -> Outcome:
+        settings = self.settings.with_scheme(scheme)
+        if isinstance(self.source, Path):
+            return replay_file(self.source, settings, warn)[0]
+        return replay_waveforms(settings, settings.transformer[0], self.source.waveforms)
+
+    def without_voltages(self) -> "Trial":
+        transformer, source = self.settings.transformer[0], self.source
+        none = {"sv_voltages": (), "record_voltages": ()}
+        windings = tuple(each.model_copy(update=none) for each in transformer.winding)
+        settings = alone(self.settings, transformer.model_copy(update={"winding": windings}))
+        if isinstance(source, Simulation):
+            values = source.waveforms.values.copy()
+            values[:, :, VOLTAGES] = np.nan
+            source = replace(source, waveforms=Waveforms(source.waveforms.rate_hz, values), settings=settings)
+        return replace(self, settings=settings, source=source)
+
+    def save(self, folder: Path) -> Label:
+        """A record that the user gave stays where it is."""
+        settings_path = folder / f"{self.stem}.toml"
+        save_settings(settings_path, self.settings)
+        if isinstance(self.source, Path):
+            return Label(self.source, settings_path, self.kind, self.truth)
+        save_text(folder / f"{self.stem}.scenario.toml", scenario_to_toml(self.source.scenario))
+        save_record(folder / f"{self.stem}.cfg", self.source)
+        return Label(folder / f"{self.stem}.cfg", settings_path, self.kind, self.truth)
+
+
+@dataclass(frozen=True)
+class LabelledCase:
+    number: int
+    label: Label
+    settings: Settings
+
+    def prepare(self) -> Trial:
+        label, stem = self.label, f"{file_stem(self.label.record.stem)}-{self.number}"
+        settings = alone(self.settings, label.transformer_in(self.settings))
+        return Trial(str(label.record), label.kind, label.truth, settings, label.record, stem)
+
+
+@dataclass(frozen=True)
+class RandomCase:
+    seed: int
+    number: int
+    kind: str
+    settings: Settings | None = None  # the user's, with one transformer; else the nameplate is drawn too
+
+    def prepare(self) -> Trial:
+        name, given = f"{self.kind}-seed{self.seed}-{self.number}", self.settings
+        transformer, frequency_hz = (given.transformer[0], given.frequency_hz) if given else (None, None)
+        scenario = draw_scenario(self.seed, self.number, transformer, frequency_hz, self.kind).scenario
+        simulation = simulate(scenario.rotating(given.phase_rotation) if given else scenario, origin=name)
+        settings = alone(given, simulation.settings.transformer[0]) if given else simulation.settings
+        return Trial(name, self.kind, Truth.of(simulation), settings, simulation, name)
+
+
+def alone(settings: Settings, transformer: Transformer) -> Settings:
+    return settings.model_copy(update={"transformer": (transformer,)})
+
+
+def replay_command(label: Label, *options: str) -> str:
+    return shlex.join(["relay87", "replay", str(label.record), "--config", str(label.settings), *options])
