@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,7 +11,9 @@ import click
 from relay87.cli.common import announcing_compilation, config_option, refuse_to_overwrite, warn
 from relay87.engine.outcome import Outcome, Taps
 from relay87.engine.replay_file import replay_file
+from relay87.engine.signals import Signals
 from relay87.engine.signals_csv import SignalsCsv
+from relay87.reports.replay_report import ReplayReport
 from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
 from relay87.settings.transformer import SCHEMES, SchemeName
@@ -28,6 +30,9 @@ _OUTPUT = click.Path(dir_okay=False, path_type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each file and transformer.")
 @click.option("--goose-pcap", type=_OUTPUT, metavar="OUT", help="Save the GOOSE frames that the relay would send.")
 @click.option("--signals", type=_OUTPUT, metavar="OUT.csv", help="Save the relay's inner signals.")
+@click.option(
+    "--report", type=_OUTPUT, metavar="OUT.html", help="Save a page that shows and explains each decision."
+)
 def command(
     files: tuple[str, ...],
     config: Path,
@@ -35,35 +40,59 @@ def command(
     as_json: bool,
     goose_pcap: Path | None,
     signals: Path | None,
+    report: Path | None,
 ) -> None:
     """Run COMTRADE records or SV captures through the relay, and say what it decides."""
     settings = load_settings(config)
     settings = settings.with_scheme(scheme) if scheme else settings
     if signals and len(files) > 1:
         raise click.UsageError("--signals takes one FILE at a time")
-    refuse_to_overwrite([config, *map(Path, files)], [goose_pcap, signals])
-    table, refused = SignalsCsv(), 0
+    refuse_to_overwrite([config, *map(Path, files)], [goose_pcap, signals, report])
+    table, page, refused = SignalsCsv(), ReplayReport(settings, config.name), 0
     with announcing_compilation(), ExitStack() as outputs:
-        taps = Taps(signals=table.add if signals else None)
+        taps = Taps(
+            signals=_to_each([table.add] * bool(signals) + [page.add_signals] * bool(report)),
+            samples=page.add_samples if report else None,
+        )
         if goose_pcap:
             taps.goose = outputs.enter_context(CaptureWriter(goose_pcap)).write
         for file in files:
             try:
-                _replay(file, settings, taps, as_json)
+                outcomes, doubts = _replay(file, settings, taps, as_json)
             except InputError as error:  # one bad file must not cost the results of the others
                 click.echo(f"error: {error}", err=True)
+                page.refuse_file(file, str(error))
                 refused += 1
+            else:
+                if report:
+                    page.finish_file(file, outcomes, doubts)
         if refused == len(files):
             sys.exit(2)
     if signals:
         table.save(signals)
+    if report:
+        page.save(report)
     sys.exit(2 if refused else 0)
 
 
-def _replay(file: str, settings: Settings, taps: Taps, as_json: bool) -> None:
-    for outcome in replay_file(
-        Path(file), settings, lambda text: warn(text if file in text else f"{file}: {text}"), taps
-    ):
+def _to_each(receivers: Sequence[Callable[[Signals], None]]) -> Callable[[Signals], None] | None:
+    def tap(signals: Signals) -> None:
+        for receive in receivers:
+            receive(signals)
+
+    return tap if receivers else None
+
+
+def _replay(file: str, settings: Settings, taps: Taps, as_json: bool) -> tuple[list[Outcome], list[str]]:
+    """Prints the outcomes, and returns them with the doubts about the file itself."""
+    doubts: list[str] = []
+
+    def doubt(text: str) -> None:
+        doubts.append(text)
+        warn(text if file in text else f"{file}: {text}")
+
+    outcomes = replay_file(Path(file), settings, doubt, taps)
+    for outcome in outcomes:
         for warning in outcome.warnings:
             warn(f"{file}: {outcome.transformer}: {warning}")
         if as_json:
@@ -72,6 +101,7 @@ def _replay(file: str, settings: Settings, taps: Taps, as_json: bool) -> None:
                 click.echo(f"hint: {file}: {outcome.transformer}: {hint}", err=True)
         else:
             click.echo("\n".join(_in_words(file, outcome)))
+    return outcomes, doubts
 
 
 def _in_words(file: str, outcome: Outcome) -> Iterator[str]:

@@ -9,6 +9,7 @@ from relay87.acquisition.waveforms import Waveforms
 from relay87.engine.engine import Engine
 from relay87.engine.events import Event
 from relay87.engine.replay import Replay
+from relay87.engine.samples import Samples, read_samples
 from relay87.engine.signals import Signals, read_signals
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -68,6 +69,7 @@ class Taps:
 
     goose: Callable[[int, bytes], None] | None = None
     signals: Callable[[Signals], None] | None = None
+    samples: Callable[[Samples], None] | None = None
 
 
 def replay_waveforms(
@@ -96,6 +98,11 @@ class _Run:
         self.replay = Replay(self._engine, self._drain)
         self._events: list[Event] = []
         self._rows_read = [0] * len(settings.transformer)
+        self._samples_read = {
+            (number, winding): 0
+            for number, transformer in enumerate(settings.transformer)
+            for winding in range(len(transformer.measured_windings))
+        }
 
     def finish(self) -> list[Outcome]:
         return [self._outcome(number, each) for number, each in enumerate(self._engine.settings.transformer)]
@@ -105,6 +112,11 @@ class _Run:
         if self._taps.goose:
             for utc_ns, frame in self._engine.read_goose():
                 self._taps.goose(utc_ns, frame)
+        if self._taps.samples:
+            for (number, winding), first in self._samples_read.items():
+                samples, self._samples_read[number, winding] = read_samples(self._engine, number, winding, first)
+                if len(samples.time_s):
+                    self._taps.samples(replace(samples, time_s=samples.time_s - self.replay.origin_s(number)))
         if self._taps.signals:
             for number, first in enumerate(self._rows_read):
                 signals, self._rows_read[number] = read_signals(self._engine, number, first)

@@ -1,0 +1,139 @@
+"""`replay --report`: for each file and transformer, the verdict in words and the figures behind it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from relay87.engine.events import Event
+from relay87.engine.outcome import Outcome
+from relay87.engine.samples import Samples
+from relay87.engine.signals import Signals
+from relay87.protection.elements import ELEMENT_NAMES
+from relay87.protection.summary import summarise_elements
+from relay87.reports.page import save_page
+from relay87.reports.plots import Svg
+from relay87.reports.recording import MOST_TRIPS, Approach, Recording
+from relay87.reports.replay_figures import decision_figure, overview_figure, waveforms_figure
+from relay87.settings.model import Settings
+from relay87.settings.transformer import Transformer
+
+_MOST_EVENTS = 200
+_OVERVIEW_FROM_S = 0.1  # of the file that no excerpt shows
+
+
+@dataclass
+class Case:
+    file: str
+    transformer: str
+    verdict: str
+    tone: str  # bad, good or warn
+    sentences: list[str]
+    warnings: list[str] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    events_left_out: int = 0
+    excerpts: list[tuple[str, Svg, Svg]] = field(default_factory=list)
+    overview: Svg | None = None
+
+
+class ReplayReport:
+    """Listens to a replay's taps. End each file with `finish_file` or `refuse_file`."""
+
+    def __init__(self, settings: Settings, settings_name: str) -> None:
+        self._settings, self._settings_name = settings, settings_name
+        self._cases: list[Case] = []
+        self._start_file()
+
+    def add_samples(self, samples: Samples) -> None:
+        self._recordings[samples.transformer].add_samples(samples)
+
+    def add_signals(self, signals: Signals) -> None:
+        self._recordings[signals.transformer].add_signals(signals)
+
+    def finish_file(self, file: str, outcomes: list[Outcome], doubts: list[str]) -> None:
+        self._cases += [_case(file, each, self._recordings[each.transformer], doubts) for each in outcomes]
+        self._start_file()
+
+    def refuse_file(self, file: str, cause: str) -> None:
+        self._cases.append(Case(file, "", "Not read", "warn", [cause]))
+        self._start_file()
+
+    def save(self, path: Path) -> None:
+        save_page(
+            path,
+            "replay.html",
+            cases=self._cases,
+            settings=self._settings,
+            settings_name=self._settings_name,
+            elements_of=self._elements_of,
+        )
+
+    def _start_file(self) -> None:
+        self._recordings = {each.name: Recording(each) for each in self._settings.transformer}
+
+    def _elements_of(self, transformer: Transformer) -> Iterator[tuple[str, str, bool, str]]:
+        for summary in summarise_elements(self._settings, transformer):
+            code, name, _ = ELEMENT_NAMES[summary.element]
+            yield code, name, summary.active, summary.note
+
+
+def _case(file: str, outcome: Outcome, recording: Recording, doubts: list[str]) -> Case:
+    case = Case(file, outcome.transformer, *_verdict(outcome, recording))
+    case.warnings = [*outcome.hints, *outcome.warnings, *doubts]
+    weightiest = sorted(outcome.events, key=lambda event: event.kind != "trip")[:_MOST_EVENTS]
+    case.events = sorted(weightiest, key=lambda event: event.time_s)
+    case.events_left_out = len(outcome.events) - len(case.events)
+    for excerpt in recording.excerpts:
+        if excerpt.trip_s is not None:
+            title = f"Around the trip at {excerpt.trip_s:.4f} s"
+        else:
+            title = "Around the largest current" if outcome.protected else "What the relay received first"
+        case.excerpts.append((title, waveforms_figure(recording, excerpt), decision_figure(recording, excerpt)))
+    if overview := recording.overview:
+        shown = recording.excerpts[0]
+        if max(shown.start_s, overview.time_s[-1] - shown.end_s) > _OVERVIEW_FROM_S:
+            case.overview = overview_figure(overview)
+    return case
+
+
+def _verdict(outcome: Outcome, recording: Recording) -> tuple[str, str, list[str]]:
+    shadows = {event.details["scheme"]: event.time_s for event in reversed(outcome.shadow_trips)}
+    others = [f"In shadow, {name} would have tripped at {at_s:.4f} s." for name, at_s in reversed(shadows.items())]
+    if outcome.trips:
+        return "Trip", "bad", [*_why_tripped(outcome.trips), *others]
+    if not outcome.protected:
+        return "Not protected", "warn", ["Protection never became active, so a fault would have gone unseen."]
+    sentences = [*_why_held(recording.approach), *others]
+    states = [event.details["protected"] for event in outcome.events if event.kind == "protection"]
+    if True in states and not all(states[states.index(True) :]):
+        blind = "The differential was blocked for part of the file, and a fault then would have gone unseen."
+        return "No trip, partly unprotected", "warn", [blind, *sentences]
+    return "No trip", "good", sentences
+
+
+def _why_tripped(trips: list[Event]) -> Iterator[str]:
+    first = trips[0]
+    yield f"At {first.time_s:.4f} s: {first.message}."
+    for code, value in first.details["values"].items():
+        measured, threshold = (f"{value[key]:.3g} {value['unit']}" for key in ("measured", "threshold"))
+        yield f"{code} measured {measured} against a threshold of {threshold}."
+    if len(trips) > 1:
+        shown = f"; the first {MOST_TRIPS} are drawn" if len(trips) > MOST_TRIPS else ""
+        yield f"The relay tripped {len(trips)} times in all{shown}."
+
+
+def _why_held(approach: Approach | None) -> Iterator[str]:
+    if approach is None:
+        yield "No differential current flowed."
+        return
+    reading = (
+        f"{approach.operate_pu:.2f} pu against {approach.threshold_pu:.2f} pu,"
+        f" in phase {approach.phase} at {approach.time_s:.4f} s"
+    )
+    if approach.operate_pu <= approach.threshold_pu:
+        yield f"The operate current stayed below the characteristic. It came closest with {reading}."
+        return
+    second, fifth = (
+        each / approach.operate_pu for each in (approach.second_harmonic_pu, approach.fifth_harmonic_pu)
+    )
+    yield f"The operate current rose above the characteristic and the scheme held. It went furthest with {reading}."
+    yield f"It then carried {100 * second:.0f} % of 2nd harmonic and {100 * fifth:.0f} % of 5th."
