@@ -7,11 +7,18 @@ from pathlib import Path
 
 import click
 
-from tests.benchmarks import engine_speed, flood, latency, scale, startup
+from tests.benchmarks import engine_speed, flood, latency, scale, simulator, startup
 from tests.benchmarks.rig import Rig
 from tests.support.network import Network
 
-PARTS = {"latency": latency, "engine": engine_speed, "scale": scale, "flood": flood, "startup": startup}
+PARTS = {
+    "latency": latency,
+    "engine": engine_speed,
+    "scale": scale,
+    "flood": flood,
+    "startup": startup,
+    "simulator": simulator,
+}
 
 
 @click.command()

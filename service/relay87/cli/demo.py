@@ -18,10 +18,13 @@ from relay87.engine.port import Port
 from relay87.engine.precompile import prepare_live_loop
 from relay87.settings.load import settings_from_data
 from relay87.settings.service import Metrics
-from relay87.testset.demo import Act, demo_story
+from relay87.settings.transformer import SCHEMES, SchemeName
+from relay87.testset.demo import Act, demo_story, scenario_story
 from relay87.testset.emulator.frames import measurements, tracks_from
 from relay87.testset.emulator.player import Player
 from relay87.testset.emulator.programme import TrackProgramme
+from relay87.testset.emulator.seam import closed_loop
+from relay87.testset.judging import WRONG, judge
 from relay87_protocols.goose.decode import decode_goose
 
 _ACT_S, _SLOW_ACT_S = 1.0, 7.5
@@ -29,26 +32,33 @@ _HEAD_START_NS = 200_000_000
 
 
 @click.command()
-@click.option("--forever", is_flag=True, help="Repeat the story every 30 s until stopped, for dashboards.")
+@click.argument("scenario", required=False)
+@click.option("--scheme", type=click.Choice(SCHEMES), default="default", help="The scheme that trips.")
+@click.option("--forever", is_flag=True, help="Repeat until stopped, for dashboards.")
 @click.option(
     "--listen", metavar="ADDRESS:PORT", help=f"For /metrics; with --forever, {Metrics().listen} unless given."
 )
-def command(forever: bool, listen: str | None) -> None:
-    """Play simulated sampled values through the daemon. Needs no root, network or settings."""
+def command(scenario: str | None, scheme: SchemeName, forever: bool, listen: str | None) -> None:
+    """Play simulated sampled values through the daemon. Needs no root, network or settings.
+
+    SCENARIO is a preset or file of `relay87 simulate`. Without one: inrush, load, a through fault and a turn fault.
+    """
+    with announcing_compilation():
+        acts, simulation = scenario_story(scenario) if scenario else demo_story(_SLOW_ACT_S if forever else _ACT_S)
     prepare_live_loop(lambda notice: click.echo(notice, err=True))
     relay_end, bus_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     with announcing_compilation():
-        acts, simulation = demo_story(_SLOW_ACT_S if forever else _ACT_S)
         player = Player([bus_end])
     listen = listen or (Metrics().listen if forever else "127.0.0.1:0")
-    data = simulation.settings.model_dump(exclude_unset=True) | {"metrics": {"listen": listen}}
+    data = simulation.settings.model_dump(exclude_unset=True) | {"scheme": scheme, "metrics": {"listen": listen}}
     settings = settings_from_data(data, "demo")
     transformer, waveforms = settings.transformer[0], simulation.waveforms
-    programme = TrackProgramme(tracks_from(measurements(waveforms, transformer), round(waveforms.rate_hz)), forever)
+    tracks = tracks_from(measurements(waveforms, transformer), round(waveforms.rate_hz))
+    programme = TrackProgramme(closed_loop(tracks) if forever and scenario else tracks, forever)
     voltages = "/".join(f"{winding.rated_kv:g}" for winding in transformer.winding)
     click.echo(
         f"{transformer.name}: {transformer.rated_mva:g} MVA, {voltages} kV, {transformer.vector_group}, "
-        f"two streams of {waveforms.rate_hz:g} samples/s"
+        f"{len(tracks)} streams of {waveforms.rate_hz:g} samples/s"
     )
     with relay_end, bus_end, closing(start_logging("info" if forever else "error")):
         daemon = Daemon(settings, [Port("demo", relay_end, REPLAY_SOURCE_MAC)])
@@ -93,18 +103,20 @@ class _Show:
     async def _tell(self, start_ns: int) -> bool:
         right = True
         for act in self._acts:
-            act_ns = start_ns + round(1e9 * act.at_s)
-            await asyncio.sleep((act_ns - time.time_ns()) / 1e9)
+            await asyncio.sleep(act.at_s - (time.time_ns() - start_ns) / 1e9)
             click.echo(f"{act.at_s:4.1f} s  {act.title}")
-            await asyncio.sleep(0.95 * _ACT_S)
-            tripped = bool(self._goose_trips_ns and self._trips)
+            await asyncio.sleep(act.until_s - (time.time_ns() - start_ns) / 1e9)
+            judgement = judge(act.truth, [(heard_ns - start_ns) / 1e9 for heard_ns in self._goose_trips_ns])
             outcome = "no trip"
-            if tripped:
-                delay_ms = (self._goose_trips_ns[0] - act_ns) / 1e6
-                outcome = f"{self._trips[0].message}; GOOSE heard {delay_ms:.1f} ms after the fault began"
+            if judgement.trip_s is not None:
+                outcome = f"{self._trips[0].message if self._trips else 'trip'}; GOOSE heard " + (
+                    f"at {judgement.trip_s:.3f} s"
+                    if judgement.operate_s is None
+                    else f"{1e3 * judgement.operate_s:.1f} ms after the fault began"
+                )
             self._trips.clear()
             self._goose_trips_ns.clear()
-            right &= tripped == act.must_trip
-            click.secho(f"        {outcome}", fg="green" if tripped == act.must_trip else "red")
+            right &= judgement.result not in WRONG
+            click.secho(f"        {outcome}", fg="red" if judgement.result in WRONG else "green")
         click.echo("Every decision was right." if right else "A decision was wrong.")
         return right

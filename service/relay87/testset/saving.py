@@ -7,7 +7,10 @@ import tomli_w
 
 from relay87.acquisition.from_record import record_from_waveforms
 from relay87.settings.model import Settings
+from relay87.testset.emulator.frames import DEFAULT_START_NS, measurements, tracks_from
+from relay87.testset.emulator.programme import TrackProgramme
 from relay87.testset.simulator import Simulation, scenario_to_toml
+from relay87_protocols.capture import CaptureWriter
 from relay87_protocols.comtrade import write_comtrade
 from relay87_protocols.files import atomic_write
 
@@ -19,6 +22,14 @@ def save_record(path: Path, simulation: Simulation, data_type: str = "FLOAT32") 
     record.station, record.device = transformer.name, "relay87 simulate"
     record.trigger_s, record.header = scenario.first_event_s, scenario_to_toml(scenario)
     write_comtrade(path, record, data_type)
+
+
+def save_capture(path: Path, simulation: Simulation) -> None:
+    waveforms = simulation.waveforms
+    tracks = tracks_from(measurements(waveforms, simulation.settings.transformer[0]), waveforms.rate_hz)
+    with CaptureWriter(path) as writer:
+        for frames in TrackProgramme(tracks).batches(DEFAULT_START_NS):
+            writer.write_batch(frames)
 
 
 def save_settings(path: Path, settings: Settings) -> None:

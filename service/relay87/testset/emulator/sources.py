@@ -121,7 +121,7 @@ def _recorded(path: Path, warn: Warn) -> Signal:
 
 
 def _simulated(source: str, settings: Settings) -> Signal:
-    scenario = load_scenario(source)
+    scenario = load_scenario(source).rotating(settings.phase_rotation)
     return lambda transformer, rate_hz: (
         simulate(scenario, transformer, settings.frequency_hz, rate_hz, source).waveforms
     )

@@ -57,6 +57,9 @@ class Scenario(Section):
         return self.side[index] if index < len(self.side) else Side()
 
     def rotating(self, phase_rotation: str) -> "Scenario":
+        """With a site's phase rotation, unless the scenario states its own."""
+        if "phase_rotation" in self.system.model_fields_set:
+            return self
         return self.model_copy(update={"system": self.system.model_copy(update={"phase_rotation": phase_rotation})})
 
     @property

@@ -1,0 +1,148 @@
+"""The simulator beside ngspice, on the circuits behind the reference records.
+
+One circuit of each kind is solved; RELAY87_ALL_CIRCUITS=1 takes all of them, and `-s` prints each difference.
+"""
+
+import json
+import os
+import runpy
+
+import numpy as np
+import pytest
+
+from relay87.testset.simulator import Scenario, simulate
+from tests.support.programs import need
+
+# The circuit of each kind, among which are all three vector groups.
+CIRCUITS = {
+    "load": 2,
+    "inrush": 1,
+    "inrush-low-harmonic": 2,
+    "inrush-loaded": 3,
+    "inrush-sympathetic": 1,
+    "inrush-bus-vt": 2,
+    "overexcitation": 3,
+    "external": 2,
+    "external-ct-saturation": 1,
+    "turn-to-turn": 1,
+    "turn-to-turn-small": 2,
+    "turn-to-ground": 3,
+    "terminal": 1,
+    "terminal-ct-saturation": 2,
+    "energise-onto-fault": 3,
+    "external-then-internal": 1,
+}
+RECORDS = [
+    f"{kind}-{number:02}.cfg"
+    for kind, chosen in CIRCUITS.items()
+    for number in (range(1, 7) if os.environ.get("RELAY87_ALL_CIRCUITS") else [chosen])
+]
+START_UP_S = EVENT_S = 0.2
+IDEAL_CT = {"limit_pu": 1e6, "time_constant_s": 1e6}
+SIDES = {"HV": 1, "LV": 2}
+
+
+def shunt_fault(fault, kind):
+    phases = {"LG": "0G", "LL": "01", "LLG": "01G", "3P": "012G"}[fault["type"]]
+    return {
+        "at_s": EVENT_S + fault.get("after", 0),
+        "kind": kind,
+        "winding": SIDES[fault["side"]],
+        "phases": "".join(each if each == "G" else "ABC"[(int(each) + fault["phase"]) % 3] for each in phases),
+        "resistance_pu": fault["r"],
+        "clear_after_s": fault.get("clear"),
+    }
+
+
+def winding_fault(fault):
+    first, *second = fault["cuts"]
+    return {
+        "at_s": EVENT_S + fault.get("after", 0),
+        "kind": "turn-to-turn" if second else "turn-to-ground",
+        "winding": SIDES[fault["side"]],
+        "phases": "ABC"[fault["phase"]],
+        "position_percent": 100 * first,
+        "resistance_pu": fault["r"],
+    } | ({"turns_percent": 100 * (second[0] - first)} if second else {})
+
+
+def scenario_of(circuit):
+    """Without hysteresis, CTs, filter or noise, as the netlist is."""
+    plate = circuit["transformer"]
+    windings = [{"name": "HV", "rated_kv": 100}, {"name": "LV", "rated_kv": 20}]
+    source = {"voltage_pu": circuit["volts"], "reactance_pu": circuit["xs"], "x_over_r": circuit["source_xr"]}
+    sides = [
+        {"source": source, "breaker": "open" if circuit.get("energise") else "closed", "ct": IDEAL_CT},
+        {"load_pu": circuit["load"], "power_factor": circuit["pf"], "ct": IDEAL_CT},
+    ]
+    data = {
+        "frequency_hz": plate["hz"],
+        "transformer": {
+            "name": "T1",
+            "rated_mva": 50,
+            "vector_group": plate["group"],
+            "impedance_percent": 100 * plate["z"],
+            "x_over_r": plate["xr"],
+            "winding": windings,
+        },
+        "system": {"frequency_offset_hz": circuit["hz"] - plate["hz"], "angle_deg": circuit["angle"]},
+        "core": {
+            "knee_pu": plate["knee"],
+            "saturated_reactance_pu": plate["xsat"],
+            "zero_sequence_reactance_pu": plate["x0"],
+            "coercive_current_pu": 0,
+            "remanence_pu": circuit.get("remanence", (0, 0, 0)),
+        },
+        "windings": {"tap_percent": 100 * plate["tap"], "first_leakage_share": plate["split"]},
+        "side": sides,
+        "merging_unit": {"filter_hz": 0, "current_noise_pu": 0, "voltage_noise_pu": 0},
+        "fault": [
+            shunt_fault(circuit[f"{kind}_fault"], kind)
+            for kind in ("external", "terminal")
+            if f"{kind}_fault" in circuit
+        ],
+    }
+    if "winding_fault" in circuit:
+        data["fault"].append(winding_fault(circuit["winding_fault"]))
+    if circuit.get("infeed"):
+        voltage_pu = circuit["volts"] / (1 + plate["tap"])
+        sides[1]["source"] = {
+            "voltage_pu": voltage_pu,
+            "reactance_pu": circuit["infeed"],
+            "lead_deg": -np.degrees(0.08),
+        }
+    if circuit.get("energise"):
+        delays_ms = [1e3 * delay_s for delay_s in circuit["scatter"]]
+        data["switching"] = [{"at_s": EVENT_S, "action": "close", "pole_delay_ms": delays_ms}]
+    if "overvoltage" in circuit:
+        data["overvoltage"] = {"at_s": EVENT_S, "factor": circuit["overvoltage"], "rise_s": circuit["rise"]}
+    if "neighbour" in circuit:
+        data["neighbour"] = {"at_s": EVENT_S, "remanence_pu": circuit["neighbour"]}
+    if not any(event in data and data[event] for event in ("fault", "switching", "overvoltage", "neighbour")):
+        data["overvoltage"] = {"at_s": EVENT_S, "factor": 1}  # the angle is that at the first event
+    return Scenario.model_validate(data)
+
+
+@pytest.fixture(scope="module")
+def circuits(shared):
+    lines = (shared / "records/circuits.jsonl").read_text().splitlines()
+    return {circuit["record"]: circuit for circuit in map(json.loads, lines)}
+
+
+def test_every_kind_is_compared(circuits):
+    assert {name.rpartition("-")[0] for name in circuits} == set(CIRCUITS)
+
+
+@pytest.mark.parametrize("record", RECORDS)
+def test_every_sample_of_every_current_is_within_5_percent_of_the_peak(shared, circuits, record):
+    need("ngspice")
+    time_s, theirs = runpy.run_path(str(shared / "ngspice/circuit.py"))["run"](circuits[record])
+    simulation = simulate(scenario_of(circuits[record]))
+    transformer, waveforms = simulation.settings.transformer[0], simulation.waveforms
+    samples_s = START_UP_S + np.arange(len(waveforms.values)) / waveforms.rate_hz
+    expected = np.array([[np.interp(samples_s, time_s, theirs[f"{side} I{p}"]) for p in "ABC"] for side in SIDES])
+    peaks_a = np.sqrt(2) * np.array([transformer.rated_current_a(each) for each in transformer.winding])
+    ours = waveforms.values[:, :, :3].transpose(1, 2, 0) / peaks_a[:, None, None]
+    difference = np.abs(ours - expected).max() / np.abs(expected).max()
+    print(f"{record}: {circuits[record]['transformer']['group']}, {difference:.2%}")
+    assert difference < 0.05
