@@ -20,8 +20,8 @@ _RUSSIAN = "абвгдеёжзийклмнопрстуфхцчшщъыьэюяі
 
 
 def decode_text(data: bytes) -> tuple[str, str | None]:
-    """The text with plain newlines, and the legacy code page if one had to be guessed."""
-    guessed = None
+    """The text with plain newlines, and a warning if its encoding is in doubt."""
+    doubt = None
     if encoding := marked_encoding(data):
         text = data.decode(encoding, "replace")
     else:
@@ -29,9 +29,13 @@ def decode_text(data: bytes) -> tuple[str, str | None]:
             text = data.decode()
         except UnicodeDecodeError:
             lines = b"\n".join(line for line in data.splitlines() if not line.isascii())
-            guessed = max(_CODE_PAGES, key=partial(_plausibility, lines[:_SAMPLE_OCTETS]))
-            text = data.decode(guessed, "replace")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")), guessed
+            encoding, certain = _likely_encoding(lines[:_SAMPLE_OCTETS])
+            text = data.decode(encoding, "replace")
+            if not certain:
+                doubt = (
+                    f"the text is not valid UTF-8 and is read as {encoding}; if names look wrong, save it as UTF-8"
+                )
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")), doubt
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -58,6 +62,16 @@ def legacy_spellings(text: str) -> set[bytes]:
 def printable(text: str) -> str:
     """`text` with control characters escaped, so that a file cannot steer the terminal that shows it."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def _likely_encoding(sample: bytes) -> tuple[str, bool]:
+    """The encoding of text that is not valid UTF-8, and whether no other reading fits as well."""
+    foreign = _foreign(sample.decode(errors="replace"))
+    if 3 * foreign.count("\ufffd") < len(foreign):  # a name cut off mid-character, or one pasted from elsewhere
+        return "utf-8", False
+    scores = {code_page: _plausibility(sample, code_page) for code_page in _CODE_PAGES}
+    best = [code_page for code_page, score in scores.items() if score == max(scores.values())]
+    return best[0], len({sample.decode(code_page, "replace") for code_page in best}) == 1
 
 
 def _plausibility(data: bytes, code_page: str) -> float:

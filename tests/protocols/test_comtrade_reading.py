@@ -164,6 +164,26 @@ def test_encodings_and_line_ends(read, name, encoding, line_end):
     assert (record.analog[0].name, values(record)[0]) == (name, [0, 1, 2, 3])
 
 
+def test_one_broken_character_leaves_the_other_names_in_utf_8(read):
+    record = read(config_text().replace("IA", "Ток фазы А").replace("IB", "Ток Б").encode().replace(b"\x91,", b","))
+    assert record.analog[0].name == "Ток фазы А" and "UTF-8" in record.warnings[0]
+
+
+def test_a_code_page_is_named_where_another_fits_as_well(read):
+    assert "if names look wrong" in read(config_text().replace("IA", "电流").encode("gbk")).warnings[0]
+    assert read(config_text().replace("IA", "主变高压侧电流").encode("gbk")).warnings == []
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_rows_saved_by_a_spreadsheet(read, separator):
+    assert values(read(config_text(), ROWS.replace(",", separator))) == values(read(config_text()))
+
+
+def test_a_1991_record_does_not_say_whether_it_is_primary(read):
+    record = read(config_text([line.removesuffix(",1,1,P") for line in CHANNELS], year="", end=""))
+    assert values(record)[0] == [0, 1, 2, 3] and "taken as primary" in record.warnings[0]
+
+
 @pytest.mark.parametrize("names", [("R.CFG", "R.DAT"), ("r.cfg", "r.DAT"), ("a.b.Cfg", "A.B.dAt")])
 def test_either_file_opens_the_record_in_any_letter_case(read, tmp_path, names):
     assert values(read(config_text(), names=names)) == values(read_comtrade(tmp_path / names[1]))

@@ -30,7 +30,7 @@ class AnalogLine:
     skew_s: float
     least: float
     most: float
-    to_primary: float
+    to_primary: float | None  # None where the line does not say whether its values are primary
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,11 @@ class Config:
 class _Lines:
     """The lines that are not blank, split into fields, with errors that name the one last taken."""
 
-    def __init__(self, part: Part) -> None:
-        text = decode_text(part.content)[0].replace("\x1a", "").replace("\0", "")
+    def __init__(self, part: Part, warn: Callable[[str], None]) -> None:
+        text, doubt = decode_text(part.content)
+        if doubt:
+            warn(doubt)
+        text = text.replace("\x1a", "").replace("\0", "")
         self._part = part
         self._pending = [(number, line) for number, line in enumerate(text.split("\n")) if line.strip()][::-1]
         self._number = 0
@@ -96,10 +99,12 @@ class _Lines:
 
 
 def parse_config(part: Part, warn: Callable[[str], None]) -> Config:
-    lines = _Lines(part)
+    lines = _Lines(part, warn)
     station, device, year, *_ = [*lines.take("the station's name"), "", ""]
     analog_count, status_count = _channel_counts(lines, warn)
     analog = [_analog_line(lines, number + 1, warn) for number in range(analog_count)]
+    if any(line.to_primary is None for line in analog):
+        warn("the record does not say whether its values are primary or secondary; they are taken as primary")
     status_names = [_status_name(lines, number + 1) for number in range(status_count)]
     frequency_hz = _frequency_hz(lines)
     segments = _segments(lines)
@@ -159,7 +164,7 @@ def _analog_line(lines: _Lines, number: int, warn: Callable[[str], None]) -> Ana
         skew_s=lines.number(skew_us, "the skew", blank=0) * 1e-6,
         least=_number(least) or 0,
         most=_number(most) or 0,
-        to_primary=_to_primary(lines, name, ratio, warn),
+        to_primary=_to_primary(lines, name, ratio, warn) if ratio else None,
     )
 
 

@@ -59,7 +59,7 @@ def _channel(
     if mark is not None:
         marked = raw == mark
         missing |= marked & ~_peaks(raw, marked, time_s) if line.least <= mark <= line.most else marked
-    values = (raw * line.gain + line.offset) * line.to_primary
+    values = (raw * line.gain + line.offset) * (1 if line.to_primary is None else line.to_primary)
     values[missing | ~(np.abs(values) < _LARGEST_VALUE)] = np.nan
     return AnalogChannel(line.name, line.unit, values, line.phase, line.circuit, line.skew_s)
 

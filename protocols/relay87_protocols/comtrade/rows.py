@@ -81,6 +81,8 @@ def _check_alignment(part: Part, config: Config, numbers: NDArray[np.float64], r
 
 def _ascii_rows(part: Part, config: Config, warn: Callable[[str], None]) -> Rows:
     text = decode_text(part.content)[0].replace("\x1a", "").rstrip("\0")
+    if "," not in text:  # saved by a spreadsheet
+        text = text.replace(";" if ";" in text else "\t", ",")
     lines = [(number, line) for number, line in enumerate(text.split("\n")) if line.strip(", \t")]
     first_status = 2 + len(config.analog)
     width = first_status + len(config.status_names)

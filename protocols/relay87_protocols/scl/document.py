@@ -18,6 +18,7 @@ SUFFIXES = (".scd", ".cid", ".icd", ".iid", ".sed", ".ssd", ".scl", ".xml")
 # A station's file is mostly other things than SV, which are dropped as they are read.
 _KEPT = {
     *("Communication", "SubNetwork", "ConnectedAP", "SMV", "Address", "P"),
+    *("Substation", "VoltageLevel", "Bay", "ConductingEquipment", "SubEquipment"),
     *("IED", "AccessPoint", "Server", "LDevice", "LN0", "LN", "DataSet", "FCDA", "SampledValueControl"),
     *("DOI", "SDI", "DAI", "Val", "DataTypeTemplates", "LNodeType", "DO", "DOType", "DA", "DAType", "BDA"),
 }
@@ -108,6 +109,6 @@ class _Builder:
 
 
 def _is_kept(tag: str, attributes: dict[str, str]) -> bool:
-    if tag in ("LN", "LNodeType"):
+    if tag in ("LN", "LNodeType", "LNode"):
         return attributes.get("lnClass") in _INSTRUMENT_CLASSES
     return tag in _KEPT

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import count, groupby
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -13,11 +13,13 @@ from relay87_protocols.scl.values import Templates
 
 MAX_STREAMS = 10_000
 MAX_MEMBERS = 1000
+MAX_ALL_MEMBERS = 200_000  # of all streams together
 USUAL_SCALES = {"A": 0.001, "V": 0.01}  # 9-2LE and IEC 61869-9
 
 _UNITS = {"TCTR": "A", "TVTR": "V"}
 _MULTIPLIERS = {"m": 1e-3, "k": 1e3, "M": 1e6}
-_PHASE_PREFIX = re.compile(r"[IU](?:\d\d|nn)?(AB|BC|CA|[ABCN])")
+_PHASES = ("AB", "BC", "CA", "A", "B", "C", "N")
+_PHASE_PREFIX = re.compile(rf"[IU](?:\d\d|nn)?({'|'.join(_PHASES)})")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class SclChannel:
     phase: str  # A, B, C, N, a pair, or empty if unknown
     scale: float  # primary units per count
     offset: float = 0.0
+    phase_assumed: bool = False  # the file does not state it
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,8 @@ class SclStream:
             {"A": "I", "V": "V"}[each.unit] + each.phase if each.unit and each.phase else f"ch{place}"
             for place, each in enumerate(self.channels, 1)
         ]
-        counts = [stems[: place + 1].count(stem) for place, stem in enumerate(stems)]
-        return [f"{stem}{count}" if count > 1 else stem for stem, count in zip(stems, counts, strict=True)]
+        numbers = {stem: count(1) for stem in stems}
+        return [stem if (number := next(numbers[stem])) == 1 else f"{stem}{number}" for stem in stems]
 
 
 def read_streams(path: Path, warn: Callable[[str], None]) -> list[SclStream]:
@@ -63,31 +66,55 @@ def read_streams(path: Path, warn: Callable[[str], None]) -> list[SclStream]:
     for point in root.iterfind("Communication/SubNetwork/ConnectedAP"):
         for smv in point.iterfind("SMV"):
             addresses.setdefault((point.get("iedName"), smv.get("ldInst"), smv.get("cbName")), smv)
+    phases = _wired_phases(root)
+    ieds = [_Ied(element, templates, phases, warn) for element in root.iterfind("IED")]
+    blocks = [(ied, device, control) for ied in ieds for device, control in ied.controls()]
+    if len(blocks) > MAX_STREAMS:
+        raise InputError(f"{path}: describes more than {MAX_STREAMS:,} streams")
+    if sum(len(ied.members(device, control)) for ied, device, control in blocks) > MAX_ALL_MEMBERS:
+        raise InputError(f"{path}: its streams' datasets have more than {MAX_ALL_MEMBERS:,} members")
     streams = []
-    for element in root.iterfind("IED"):
-        ied = _Ied(element, templates, warn)
-        for device, control in ied.controls():
-            address = addresses.get((ied.name, device.get("inst"), control.get("name")), Element("SMV"))
-            try:
-                streams.append(ied.stream(device, control, address))
-            except ValueError as error:
-                raise InputError(f"{path}: IED {ied.name!r:.80}, {control.get('name')!r:.80}: {error}") from None
-            if len(streams) > MAX_STREAMS:
-                raise InputError(f"{path}: describes more than {MAX_STREAMS:,} streams")
+    for ied, device, control in blocks:
+        address = addresses.get((ied.name, device.get("inst"), control.get("name")), Element("SMV"))
+        try:
+            streams.append(ied.stream(device, control, address))
+        except ValueError as error:  # one unfinished unit must not cost the rest of the station
+            warn(f"stream {control.get('smvID')!r:.140} of {ied.name!r:.80} is left out: {error}")
     return streams
+
+
+def _wired_phases(root: Element) -> dict[tuple[str | None, ...], str]:
+    """The phase that the single-line diagram gives a node, by IED, logical device and node name."""
+    return {
+        (node.get("iedName"), *_node_key(Element("LDevice"), node)): phase
+        for part in root.iter("SubEquipment")
+        if (phase := part.get("phase", "")) in _PHASES
+        for node in part.iterfind("LNode")
+    }
 
 
 class _Ied:
     """Names resolve within one IED only: another may use the same for something else."""
 
-    def __init__(self, element: Element, templates: Templates, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        element: Element,
+        templates: Templates,
+        phases: dict[tuple[str | None, ...], str],
+        warn: Callable[[str], None],
+    ) -> None:
         self.name = element.get("name", "")
-        self._templates, self._warn = templates, warn
+        self._templates, self._phases, self._warn = templates, phases, warn
         self._devices = element.findall("AccessPoint/Server/LDevice")
         self._nodes = {
             (device.get("inst"), node.get("prefix", "") + node.get("lnClass", "") + node.get("inst", "")): node
             for device in self._devices
             for node in device.iterfind("LN")
+        }
+        self._datasets = {
+            (device, dataset.get("name")): dataset.findall("FCDA")
+            for device in self._devices
+            for dataset in device.iterfind("LN0/DataSet")
         }
 
     def controls(self) -> Iterator[tuple[Element, Element]]:
@@ -97,7 +124,10 @@ class _Ied:
 
     def stream(self, device: Element, control: Element, address: Element) -> SclStream:
         sv_id = control.get("smvID", "")
-        members = self._members(device, control)
+        if len(members := self.members(device, control)) > MAX_MEMBERS:
+            raise ValueError(f"its dataset has more than {MAX_MEMBERS} members")
+        if not members:
+            self._warn(f"stream {sv_id!r:.140} of {self.name!r:.80} has no dataset")
         values = [each for each in members if each.get("daName", "") not in ("q", "t")]
         nodes = [self._nodes.get(_node_key(device, member)) for member in values]
         channels = [self._channel(device, member, node) for member, node in zip(values, nodes, strict=True)]
@@ -119,18 +149,12 @@ class _Ied:
             samples_per_cycle=rate if mode == "SmpPerPeriod" else None,
             frequency_hz=frequency_hz,
             asdus_per_frame=_integer(control.get("nofASDU"), "nofASDU"),
-            channels=tuple(_with_phases(channels)),
+            channels=_with_phases(channels),
             has_qualities=re.fullmatch("(w|vq)*", "".join(map(_member_kind, members))) is not None,
         )
 
-    def _members(self, device: Element, control: Element) -> list[Element]:
-        for dataset in device.iterfind("LN0/DataSet"):
-            if dataset.get("name") == control.get("datSet"):
-                if len(members := dataset.findall("FCDA")) > MAX_MEMBERS:
-                    raise ValueError(f"its dataset has more than {MAX_MEMBERS} members")
-                return members
-        self._warn(f"stream {control.get('smvID')!r:.140} of {self.name!r:.80} has no dataset")
-        return []
+    def members(self, device: Element, control: Element) -> list[Element]:
+        return self._datasets.get((device, control.get("datSet")), [])
 
     def _channel(self, device: Element, member: Element, node: Element | None) -> SclChannel:
         device_name, node_name = _node_key(device, member)
@@ -141,7 +165,7 @@ class _Ied:
         return SclChannel(
             reference=f"{device_name}/{node_name}.{data_object}",
             unit=unit,
-            phase=phase[1] if phase else "",
+            phase=self._phases.get((self.name, device_name, node_name), phase[1] if phase else ""),
             scale=scale * multiplier if scale else USUAL_SCALES.get(unit, 1),
             offset=(self._templates.number(node, data_object, "sVC", "offset") or 0) * multiplier,
         )
@@ -157,16 +181,28 @@ def _member_kind(member: Element) -> str:
     return {"": "w", "q": "q", "t": "t"}.get(member.get("daName", ""), "v")
 
 
-def _with_phases(channels: list[SclChannel]) -> Iterator[SclChannel]:
-    """Where prefixes do not name the phases, custom does: A, B, C and perhaps N, in the order of the nodes."""
-    for _, group in groupby(channels, lambda each: each.unit):
-        run = list(group)
-        cycle = "ABCN" if len(run) % 4 == 0 else "ABC" if len(run) % 3 == 0 else ""
-        if not cycle or any(each.phase for each in run):
-            yield from run
-        else:
-            ordered = sorted(run, key=_node_order)
-            yield from (replace(each, phase=cycle[ordered.index(each) % len(cycle)]) for each in run)
+def _with_phases(channels: list[SclChannel]) -> tuple[SclChannel, ...]:
+    """Custom fills in what the file does not say: within each run of one unit, else among all of that unit."""
+    phased = list(channels)
+    runs = [list(run) for _, run in groupby(range(len(channels)), lambda place: channels[place].unit)]
+    by_unit = [[place for place, each in enumerate(channels) if each.unit == unit] for unit in USUAL_SCALES]
+    for places in (*runs, *by_unit):
+        ordered = sorted(places, key=lambda place: _node_order(channels[place]))
+        for place, phase in zip(ordered, _customary_phases([phased[place] for place in ordered]), strict=False):
+            if not phased[place].phase:
+                phased[place] = replace(phased[place], phase=phase, phase_assumed=True)
+    return tuple(phased)
+
+
+def _customary_phases(channels: list[SclChannel]) -> str:
+    """A, B, C and perhaps N, over and over; nothing if that contradicts a stated phase."""
+    for cycle in ("ABCN", "ABC"):
+        phases = cycle * (len(channels) // len(cycle))
+        if len(phases) == len(channels) and all(
+            each.unit and each.phase in ("", phase) for each, phase in zip(channels, phases, strict=True)
+        ):
+            return phases
+    return ""
 
 
 def _node_order(channel: SclChannel) -> tuple[str, int]:

@@ -39,6 +39,7 @@ def channel_sets(channels: Sequence[AnalogChannel], quantity: Quantity, phase_co
     between_phases = _claim(free, _neighbours(free, between_phases=True))
     to_ground = [found for letters, mark in _MARKS for found in _claim(free, _by_name(free, letters, mark))]
     to_ground += _claim(free, _neighbours(free, between_phases=False))
+    to_ground += _claim(free, _lettered_throughout(free))
     return sorted(to_ground, key=lambda found: found.places) + (between_phases if quantity == "voltage" else [])
 
 
@@ -90,6 +91,18 @@ def _neighbours(free: dict[int, AnalogChannel], between_phases: bool) -> Iterato
             three = [free[place] for place in places]
             if pairs_of(three) if between_phases else [_stated_phase(each) for each in three] == [0, 1, 2]:
                 yield ChannelSet(places, latin(three[0].name))
+
+
+def _lettered_throughout(free: dict[int, AnalogChannel]) -> Iterator[ChannelSet]:
+    """Three channels in a row whose names differ only in reading A, B and C, as a simulator's `BUSA-TRA` does."""
+    for first in free:
+        places = (first, first + 1, first + 2)
+        names = [latin(free[place].name).lower() for place in places if place in free]
+        if len(names) == 3 and len(set(map(len, names))) == 1:
+            differing = {"".join(column) for column in zip(*names, strict=True) if len(set(column)) > 1}
+            if differing == {"abc"}:
+                label = zip(latin(free[first].name), *names[:2], strict=False)
+                yield ChannelSet(places, "".join(own if one == other else " " for own, one, other in label))
 
 
 def _stated_phase(channel: AnalogChannel) -> int | None:

@@ -17,6 +17,8 @@ from relay87_protocols.record import AnalogChannel, Record
 
 Floats = NDArray[np.float64]
 
+_SUSPICIOUSLY_SMALL_PU = 0.05  # below any pickup, so "no trip" would mean nothing
+
 
 def waveforms_from_record(
     record: Record, transformer: Transformer, origin: str, warn: Callable[[str], None]
@@ -45,6 +47,11 @@ def waveforms_from_record(
         elif places.voltages:
             voltages = read(places.voltages, "voltage")
             own[:, VOLTAGES][:, :phases] = voltages @ _differences(pairs) / 3 if pairs else voltages
+    if 0 < (peak_pu := _largest_current_pu(values, transformer)) < _SUSPICIOUSLY_SMALL_PU:
+        warn(
+            f"no current of {transformer.name} exceeds {peak_pu:.2g} of its rated peak; "
+            "if the record holds secondary values, set record_scale to the CT ratio"
+        )
     return Waveforms(grid.rate_hz, values)
 
 
@@ -73,6 +80,13 @@ def _channels_of(values: Floats, transformer: Transformer, winding: Winding) -> 
             for index, label in enumerate(labels):
                 name = names[index] if names else f"{winding.name} {letter}{label}"
                 yield AnalogChannel(name, unit, columns[:, index].copy(), label, own_circuit(transformer, winding))
+
+
+def _largest_current_pu(values: Floats, transformer: Transformer) -> float:
+    peaks_a = np.fmax.reduce(np.abs(values[:, :, CURRENTS]), axis=(0, 2), initial=0)
+    return float(
+        np.max(peaks_a / [2**0.5 * transformer.rated_current_a(each) for each in transformer.measured_windings])
+    )
 
 
 def _differences(pairs: list[tuple[int, int]]) -> Floats:

@@ -20,7 +20,7 @@ from relay87.settings.transformer import Transformer
 @config_option
 def command(config: Path) -> None:
     """Validate settings, and show the rated currents and the elements that follow from them."""
-    settings = load_settings(config)
+    settings = load_settings(config, warn)
     click.echo(f"{config}: valid; {settings.frequency_hz} Hz, {settings.samples_per_cycle} samples a cycle")
     for transformer in settings.transformer:
         click.echo("\n".join(_describe(settings, transformer)))

@@ -1,5 +1,6 @@
 """The `relay87` command. A command's module loads only when it is called, so `check` never waits for numba."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -45,6 +46,8 @@ def relay87() -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the relay's core
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a record's names may not fit the terminal's code page
     try:
         relay87(prog_name="relay87")
     except InputError as error:

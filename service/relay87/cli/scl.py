@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from relay87.cli.common import config_option
 from relay87.cli.nameplate_options import deliver, nameplate_from, nameplate_options, output_options
 from relay87.engineering.scl_export import icd_of
 from relay87.engineering.scl_import import settings_from_scl
@@ -39,7 +40,7 @@ def import_command(file: Path, stream: tuple[str, ...], output: Path | None, for
 
 
 @command.command("export")
-@click.option("--config", required=True, type=click.Path(path_type=Path), help="The settings file.")
+@config_option
 @output_options
 def export_command(config: Path, output: Path | None, force: bool) -> None:
     """Write an ICD file that describes the relay's GOOSE."""

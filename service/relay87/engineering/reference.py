@@ -29,7 +29,9 @@ _BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
 def reference_page() -> str:
-    return "\n".join([_INTRODUCTION, *_section(Settings, (), "Top level", "These keys come before any table.")])
+    return "\n".join(
+        [_INTRODUCTION, *_section(Settings, None, (), "Top level", "These keys come before any table.")]
+    )
 
 
 def summary_of(field: FieldInfo) -> str:
@@ -37,31 +39,45 @@ def summary_of(field: FieldInfo) -> str:
     return " ".join((field.description or "").split())
 
 
-def _section(model: type[BaseModel], path: tuple[str, ...], title: str, summary: str) -> Iterator[str]:
+def _section(model: type[BaseModel], preset: Any, path: tuple[str, ...], title: str, summary: str) -> Iterator[str]:
+    """`preset` is the table's default in its parent, which may differ from the model's own defaults."""
+    defaults = {
+        key: getattr(preset, key) if isinstance(preset, model) else _default(field)
+        for key, field in model.model_fields.items()
+    }
     tables = {key: next(sections_in(field.annotation), None) for key, field in model.model_fields.items()}
     yield from (f"## {title}", "", summary, "")
     if keys := [key for key, table in tables.items() if table is None]:
         yield from ("| Key | Unit | Default | Range | Meaning |", "|---|---|---|---|---|")
-        yield from (_row(key, model.model_fields[key]) for key in keys)
+        yield from (_row(key, model.model_fields[key], defaults[key]) for key in keys)
         yield ""
     for key, table in tables.items():
         if table is not None:
             field, name = model.model_fields[key], ".".join((*path, key))
             heading = f"`[[{name}]]`" if _is_list(field.annotation) else f"`[{name}]`"
-            optional = " Off unless the table is present." * (field.default is None)
-            yield from _section(table, (*path, key), heading, summary_of(field) + optional)
+            optional = " Off unless the table is present." * (defaults[key] is None and not field.is_required())
+            yield from _section(table, defaults[key], (*path, key), heading, summary_of(field) + optional)
 
 
-def _row(key: str, field: FieldInfo) -> str:
-    default = None if field.is_required() else field.get_default(call_default_factory=True)
+def _default(field: FieldInfo) -> Any:
+    return None if field.is_required() else field.get_default(call_default_factory=True)
+
+
+def _row(key: str, field: FieldInfo, default: Any) -> str:
     cells = (
         f"`{key}`",
-        _UNITS.get(key.rpartition("_")[2], "") if "_" in key else "",
+        _unit(key),
         "required" if field.is_required() else "none" if default is None else f"`{toml_value(default)}`",
         _range(field.annotation, field.metadata),
         summary_of(field),
     )
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def _unit(key: str) -> str:
+    quantity, per, divisor = key.partition("_per_")
+    unit = _UNITS.get(quantity.rpartition("_")[2], "") if "_" in quantity else ""
+    return f"{unit}/{_UNITS.get(divisor, divisor)}" if unit and per else unit
 
 
 def _is_list(hint: Any) -> bool:
@@ -76,6 +92,8 @@ def _range(hint: Any, notes: list[Any]) -> str:
         return ", ".join(f"`{toml_value(choice)}`" for choice in arguments)
     if origin in (tuple, list):
         return f"list of: {_range(arguments[0], [])}"
+    if origin is dict:
+        return f"table of: {_range(arguments[1], [])}"
     if arguments:
         return " or ".join(_range(each, notes) for each in arguments if each is not type(None))
     return _bounds(notes) or _TYPE_WORDS.get(hint, "text")

@@ -15,6 +15,7 @@ from relay87_protocols.errors import InputError
 from relay87_protocols.scl.streams import USUAL_SCALES, SclStream, read_streams
 
 _LISTED_STREAMS = 200
+_SPARE_HEADING = "Also in the file. Choose with --stream; a stream that is named again gives its next currents."
 
 
 @dataclass(frozen=True)
@@ -33,16 +34,16 @@ def settings_from_scl(
 ) -> str:
     """`wanted` names each winding's stream, by svID or by IED. Without it, streams go to windings in file order."""
     if not (streams := read_streams(path, warn)):
-        raise InputError(f"{path}: describes no SV stream: it has no SampledValueControl")
+        raise InputError(f"{path}: describes no SV stream: it has no usable SampledValueControl")
     sets = [each for stream in streams for each in _sets(stream, warn)]
     chosen = _chosen(path, sets, wanted) if wanted else _in_file_order(sets, nameplate.winding_count, warn)
     if nameplate.frequency_hz is None:
         stated = {stream.frequency_hz for stream in streams} - {None}
         nameplate = replace(nameplate, frequency_hz=next((hz for hz in (50, 60) if stated == {hz}), None))
-    sources = [Source(_checked(path, each, nameplate.frequency_hz), [_origin(each)]) for each in chosen]
+    sources = [Source(_checked(path, each, nameplate.frequency_hz), list(_notes(each))) for each in chosen]
     spare = [each for each in sets if each not in chosen][:_LISTED_STREAMS]
-    closing = [f"{_origin(each)} {_inline(_keys(each, nameplate.frequency_hz))}" for each in spare]
-    text = settings_text(nameplate, sources, interface, ["Also in the file:", *closing] if closing else [])
+    closing = [f"{each.stream.sv_id!r}, currents {toml_value(each.currents)}. {_origin(each)}" for each in spare]
+    text = settings_text(nameplate, sources, interface, [_SPARE_HEADING, *closing] if closing else [])
     if not nameplate.is_complete:
         warn("the nameplate is not complete: set the keys marked FILL IN, or give --mva, --kv and --vector-group")
     if len(chosen) < (nameplate.winding_count or 2):
@@ -133,8 +134,6 @@ def _checked(path: Path, found: _Set, frequency_hz: int | None) -> dict[str, Any
             raise InputError(
                 f"{place}: channels {toml_value(places)} differ in scale, but a winding's phases share one"
             )
-    if found.neutral and found.stream.channels[found.neutral - 1].scale != keys["sv_current_scale"]:
-        raise InputError(f"{place}: channel {found.neutral} differs in scale from its phases, but they share one")
     try:
         Winding.model_validate({"name": "W", "rated_kv": 1, **keys})
     except ValidationError as error:
@@ -149,5 +148,13 @@ def _origin(found: _Set) -> str:
     return f"From IED {stream.ied}, {stream.control_block}: {references}."
 
 
-def _inline(keys: dict[str, Any]) -> str:
-    return "; ".join(f"{key} = {toml_value(value)}" for key, value in keys.items())
+def _notes(found: _Set) -> Iterator[str]:
+    channels = found.stream.channels
+    yield _origin(found)
+    if found.voltages:
+        references = ", ".join(channels[place - 1].reference for place in found.voltages)
+        yield f"Check that these VTs are on this winding: {references}."
+    if any(channels[place - 1].phase_assumed for place in (*found.currents, *found.voltages)):
+        yield "Check the phases: the file does not state them, so they follow the order of the logical nodes."
+    if found.neutral and channels[found.neutral - 1].scale != channels[found.currents[0] - 1].scale:
+        yield "Do not set sv_neutral: IN has another scale than the phases."

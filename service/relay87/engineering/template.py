@@ -96,15 +96,15 @@ def _winding_names(rated_kv: Sequence[float], count: int) -> list[str]:
 
 def _winding(nameplate: Nameplate, name: str, rated_kv: float | None, source: Source) -> Iterator[str]:
     phases = "A" if re.match(r"\s*[Ii]", nameplate.vector_group or "") else "ABC"
-    examples = {
+    examples: dict[str, Any] = {
         "rated_kv": 110,
         "sv_id": f"{name}MU0101",
         "sv_mac": "01:0C:CD:04:00:01",
-        "sv_neutral": True,
         "record_currents": [f"{name} I{phase}" for phase in phases],
         "record_voltages": [f"{name} V{phase}" for phase in phases],
-        "record_neutral": f"{name} IN",
     }
+    if len(phases) == 3:
+        examples |= {"sv_neutral": True, "record_neutral": f"{name} IN"}
     stated = {"name": name, "rated_kv": rated_kv, **source.keys}
     return _table("[[transformer.winding]]", Winding, stated, examples, source.notes)
 

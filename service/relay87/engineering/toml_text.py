@@ -7,6 +7,8 @@ from typing import Any
 def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{toml_value(key)} = {toml_value(each)}" for key, each in value.items()) + "}"
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, bool | int):

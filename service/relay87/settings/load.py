@@ -1,5 +1,6 @@
 """Reading a settings file, with every problem reported at once."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from relay87.settings.toml_file import read_toml
 from relay87.settings.transformer import Transformer
 
 
-def load_settings(path: Path) -> Settings:
-    return settings_from_data(read_toml(path), str(path))
+def load_settings(path: Path, warn: Callable[[str], None] | None = None) -> Settings:
+    return settings_from_data(read_toml(path, warn), str(path))
 
 
 def settings_from_data(data: dict[str, Any], origin: str = "settings") -> Settings:

@@ -57,6 +57,8 @@ def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
     )
     if kind.endswith("_parsing") and isinstance(given, str) and "," in given:
         cause = "has a decimal comma: write a point"
+    elif kind == "literal_error" and isinstance(given, str) and given in detail["ctx"]["expected"].split():
+        cause = "is a number: write it without quotes"
     return cause if isinstance(given, dict | list) else f"{cause} (found {given!r:.80})"
 
 

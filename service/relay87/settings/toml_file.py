@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,14 @@ _SLIPS = {  # matched against a line without its strings and comment
 }
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, warn: Callable[[str], None] | None = None) -> dict[str, Any]:
     """Keys come back in lower case, whichever way they were typed."""
-    text = decode_text(read_bounded(path, MAX_FILE_MIB, "a settings file"))[0].rstrip("\x1a")
+    text, doubt = decode_text(read_bounded(path, MAX_FILE_MIB, "a settings file"))
+    text = text.rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
+    if doubt and warn:
+        warn(f"{path}: {doubt}")
     lines = text.split("\n")
     too_deep = InputError(f"{path}: keys or lists are nested more than {MAX_NESTING} deep")
     if any(_is_deep_key(line) for line in lines):  # the parser's time grows with the square of a key's depth
