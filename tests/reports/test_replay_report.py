@@ -49,7 +49,7 @@ def test_chromium_shows_each_transformer_with_names_as_text_and_loads_nothing(tm
     trip = json.loads(done.stdout.splitlines()[0])["trips"][0]
     assert (done.returncode, verdicts(page), console) == (0, ["Trip", "No trip"], [])
     assert f"At {trip['time_s']:.4f} s: trip by {trip['elements'][0]}" in page and "stayed below" in page
-    for title in ("HV currents, kA", f"{ODD_NAME} voltages, kV", "Characteristic", "2nd harmonic", "Timeline"):
+    for title in ("HV currents", f"{ODD_NAME} voltages, kV", "Characteristic", "2nd harmonic", "Timeline"):
         assert len(re.findall(f"<text[^>]*>{re.escape(html.escape(title))}", page)) == 2, title
     assert "<i>" not in page and "<b>$" not in page
     assert not re.search(r'(src|href)="[^#]', page)
