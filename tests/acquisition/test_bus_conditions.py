@@ -135,6 +135,16 @@ def test_a_burst_of_frames_does_not_hide_a_wrong_counter(stream, samples, start_
     assert played(through_fault, jump, "pause=200,start=0.35").trips == []
 
 
+@pytest.mark.parametrize("pause_ms", [30, 200])
+def test_a_pause_does_not_hide_a_second_sender(pause_ms):
+    assert played(load, "second-sender=0,stream=T1HV", f"pause={pause_ms},start=0.3").trips == []
+
+
+def test_a_backlog_with_other_counts_does_not_delay_recovery():
+    bench = played(load, "restart=100,start=0.2,duration=0.3", "pause=200,start=0.32,stream=T1LV")
+    assert bench.trips == [] and bench.is_protecting and changes(bench)[-1][0] < 0.62
+
+
 @pytest.mark.parametrize(("burst", "bridged"), [(1, 4), (2, 8), (3, 0)])
 def test_up_to_two_samples_in_a_row_are_bridged(burst, bridged):
     bench = played(through_fault, f"burst={burst},start=0.2,stream=T1LV")

@@ -144,7 +144,7 @@ def test_a_step_in_delay_during_detection_is_not_taken_for_another_rate(rate_hz,
             assert bench.bay.timeline.streams[0].rate_hz == rate_hz
 
 
-def test_a_wrong_smp_rate_or_a_misleading_start_is_overruled_before_the_wrap():
+def test_a_misleading_start_is_overruled_before_the_wrap():
     sent = frames(SETTINGS, load(SETTINGS, 0.5))
     elapsed_ns = sent.times_ns - sent.times_ns[0]
     hurried = sent._replace(times_ns=sent.times_ns - np.minimum(elapsed_ns, 72_000_000) // 6)  # looks like 5760
@@ -158,6 +158,14 @@ def test_a_lagging_lan_does_not_disturb_the_wrap():
     bench = Bench(SETTINGS).play(inject(merge([sent, delayed(sent, 900_000)]), "jitter=0.5"))
     assert (bench.trips, bench.blocks, bench.counts(0).lost) == ([], [], 0)
     assert bench.counts(0).duplicate == 5 * 4800
+
+
+def test_the_quicker_lan_fails_and_returns():
+    def send(event):
+        sent = frames(SETTINGS, event(SETTINGS))
+        return merge([inject(sent, "outage,start=0.2,duration=0.105"), delayed(sent, 2_500_000)])
+
+    assert_protects(SETTINGS, send)
 
 
 @pytest.mark.parametrize("modulus", [65535, 65536])

@@ -113,3 +113,16 @@ def test_counters_grow_an_octet_and_roll_over_to_one():
             sent.append(frame)
     for frame, theirs in zip(sent, dissect(sent, ["goose.length", "_ws.expert"]), strict=True):
         assert theirs == {"goose.length": [str(len(frame) - 18)], "_ws.expert": []}
+
+
+def test_a_strict_subscriber_ignores_a_restarted_relay_for_at_most_the_last_time_to_live(bench):
+    monitor, (stopped_s, last) = GooseMonitor(), bench.goose[-1]
+    monitor.receive(round(1e9 * stopped_s), last)
+    restarted = Bench(SETTINGS).play(frames(SETTINGS, load(SETTINGS, 3.5))).goose
+    heeded_s = next(
+        time_s
+        for time_s, message in restarted
+        if monitor.receive(round(1e9 * (stopped_s + time_s)), message).is_new_state
+    )
+    assert last.time_allowed_to_live_ms == 2000
+    assert 2 < heeded_s < 3  # the first heartbeat after that

@@ -11,7 +11,7 @@ from relay87.testset.emulator.frames import frames_from_waveforms
 from relay87_protocols.goose.decode import decode_goose
 from tests.support.bus import RATE_HZ
 from tests.support.nameplates import settings_with
-from tests.support.waves import internal_fault
+from tests.support.waves import through_fault
 
 STEPS_S = (3600, -3600, 0.2, -0.2, 0.002, -0.002)
 
@@ -25,7 +25,9 @@ def wait_for(condition):
 
 def test_steps_either_way_cost_no_sample_no_heartbeat_and_no_trip(network, bus):
     settings, problems = settings_with(), []
-    frames = frames_from_waveforms(internal_fault(settings, 3, at_s=2.8), settings.transformer[0], start_ns=0)
+    waveforms = through_fault(settings, 3, at_s=0.3, size_pu=4)
+    waveforms.values[round(2.8 * RATE_HZ) :, 1, :3] *= -1  # the fault moves into the zone
+    frames = frames_from_waveforms(waveforms, settings.transformer[0], start_ns=0)
     compile_loop()
     engine = Engine(settings)
     streams = engine.bays[0].timeline.streams[:2]
@@ -48,7 +50,7 @@ def test_steps_either_way_cost_no_sample_no_heartbeat_and_no_trip(network, bus):
 
     assert (problems, [stream.counts.lost for stream in streams]) == ([], [0, 0])
     [trip] = [event for event in engine.read_events() if event.kind == "trip"]
-    assert trip.details["smp_cnt"] == pytest.approx(0.81 * RATE_HZ, abs=0.012 * RATE_HZ)
+    assert trip.details["smp_cnt"] == pytest.approx(0.82 * RATE_HZ, abs=0.02 * RATE_HZ)
     [tripped_ns] = bus.trip_times_ns()
     assert abs(trip.utc_ns - tripped_ns) < 1e9
     heard = [(time_ns, decode_goose(frame)) for time_ns, frame in bus.goose()]

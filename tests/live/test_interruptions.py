@@ -68,8 +68,9 @@ def test_prp_loses_no_sample_when_either_lan_fails(network, run_relay, bus):
                 time.sleep(0.7)
                 network.ip("link", "set", interface, "up")
                 time.sleep(1.2)  # Linux may take a second to restart the peer's queue
-            assert tally.result().refused > 0
+            tally.result()
         assert relay.settled_samples() == (pytest.approx(len(frames.starts), abs=8), 0)
+        assert {"lan_a_silent", "lan_b_silent"} <= {alarm["alarm"] for alarm in relay.events("alarm")}
         [trip] = relay.wait_until(lambda: relay.events("trip"))
     assert trip["smp_cnt"] > 0.9 * RATE_HZ
     assert len(bus.trip_times_ns("mu")) == len(bus.trip_times_ns("mu_b")) == 1

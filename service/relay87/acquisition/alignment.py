@@ -1,7 +1,7 @@
 """Puts each sample in its place by smpCnt, whatever the order and time of its arrival."""
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.probation import note_refusal, vet_timing
+from relay87.acquisition.probation import LONGEST_FRAME_GAP_NS, note_refusal, vet_timing
 from relay87.acquisition.rate import (
     NEARBY_SAMPLES,
     adopt_rate,
@@ -37,13 +37,17 @@ _CATCH_UP_NS = 200_000_000  # for a paused sender to work off its backlog
 def accept(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> None:
     if stream.heard:
         _review_counter(timeline, stream, smp_cnt, sample.arrival_ns)
+    if stream.heard_ns < stream.doubted_until_ns:
+        # A silence does not show that the rival has gone: both may have been held up.
+        silence_ns = max(0, sample.arrival_ns - stream.heard_ns - LONGEST_FRAME_GAP_NS)
+        stream.doubted_until_ns = min(stream.doubted_until_ns + silence_ns, sample.arrival_ns + DOUBT_NS)
     if sample.arrival_ns < stream.doubted_until_ns:
         spoil(sample, Condition.TWO_SENDERS.value)
     if sample.arrival_ns - stream.absence_ns > _ABSENCE_NS:
         stream.absence = Condition.LOST_SAMPLES
     duplicates = stream.counts.duplicate
     if stream.rate_in_doubt and stream.heard:
-        _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns), True)
+        _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns))
     if not (stream.joined and _place(timeline, stream, smp_cnt, sample)):
         _gather(timeline, stream, smp_cnt, sample)
     if stream.counts.duplicate == duplicates:  # the slower LAN's copies would make every wrap seem early
@@ -66,7 +70,7 @@ def _review_counter(timeline: Timeline, stream: Stream, smp_cnt: int, arrival_ns
     elif stream.paused_index and stream.joined and arrival_ns - stream.resumed_ns > _CATCH_UP_NS:
         _count_lost_laps(stream)
     if smp_cnt == 0:
-        _change_rate(timeline, stream, rate_from_wrap(stream), False)
+        _change_rate(timeline, stream, rate_from_wrap(stream))
     if stream.joined:
         follow_free_counter(stream, smp_cnt)
 
@@ -82,11 +86,11 @@ def _count_lost_laps(stream: Stream) -> None:
 
 
 @kernel
-def _change_rate(timeline: Timeline, stream: Stream, rate_hz: float, in_doubt: bool) -> None:
+def _change_rate(timeline: Timeline, stream: Stream, rate_hz: float) -> None:
     if rate_hz != 0.0:
         if stream.joined:
             restart(timeline)
-        adopt_rate(stream, rate_hz, in_doubt)
+        adopt_rate(stream, rate_hz)
 
 
 @kernel
@@ -105,9 +109,9 @@ def _gather(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) ->
     store(stream, index, sample)
     stream.last_smp_cnt = smp_cnt
     if stream.rate_hz == 0.0:
-        _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns), True)
+        _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns))
     elif smp_cnt >= stream.modulus:
-        adopt_rate(stream, stream.rate_hz, stream.rate_in_doubt)
+        adopt_rate(stream, stream.rate_hz)
     if stream.rate_hz == 0.0:
         return
     # A unit that comes back with a wild counter must not drag the timeline away from the healthy ones.

@@ -9,7 +9,7 @@ from relay87.acquisition.stream import Sample, Stream, spoil
 from relay87_protocols.jit import kernel
 
 _PROBATION_NS = 20_000_000
-_LONGEST_CREDIT_NS = 4_000_000  # for one gap between frames
+LONGEST_FRAME_GAP_NS = 4_000_000  # anything longer is a silence
 _REFUSED_FOR_S = 0.005  # a few late samples are only jitter
 
 
@@ -29,6 +29,6 @@ def vet_timing(stream: Stream, index: int, sample: Sample, wait_s: float) -> Non
     if (index - stream.newest) / stream.rate_hz - 1e-9 * elapsed_ns > wait_s and index - stream.newest > 3:
         stream.probation_ns, stream.probation_cause = _PROBATION_NS, Condition.OUT_OF_STEP
     elif stream.probation_ns > 0 and index > stream.newest:
-        stream.probation_ns -= min(elapsed_ns, _LONGEST_CREDIT_NS)
+        stream.probation_ns -= min(elapsed_ns, LONGEST_FRAME_GAP_NS)
     if stream.probation_ns > 0:
         spoil(sample, stream.probation_cause)

@@ -44,8 +44,14 @@ def detected_rate(stream: Stream, arrival_ns: int) -> float:
 
 
 @kernel
-def adopt_rate(stream: Stream, rate_hz: float, in_doubt: bool) -> None:
-    stream.rate_hz, stream.rate_in_doubt = rate_hz, in_doubt
+def _is_listed(rate_hz: int) -> bool:
+    return rate_hz in STANDARD_RATES_HZ or rate_hz in OTHER_RATES_HZ
+
+
+@kernel
+def adopt_rate(stream: Stream, rate_hz: float) -> None:
+    if rate_hz != stream.rate_hz:
+        stream.rate_hz, stream.rate_in_doubt = rate_hz, _is_listed(int(rate_hz))  # no survey finds the others
     stream.modulus = int(rate_hz) if stream.last_smp_cnt < rate_hz else FREE_RUNNING
 
 
@@ -63,7 +69,7 @@ def rate_from_wrap(stream: Stream) -> float:
     if wrap == stream.modulus or not LOWEST_RATE_HZ <= wrap <= HIGHEST_RATE_HZ:
         return 0.0
     repeated, stream.odd_wrap = wrap == stream.odd_wrap, wrap
-    if not (repeated or wrap in STANDARD_RATES_HZ or wrap in OTHER_RATES_HZ):
+    if not (repeated or _is_listed(wrap)):
         return 0.0
     if wrap > stream.rate_hz:
         return float(wrap)

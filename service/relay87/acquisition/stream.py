@@ -41,7 +41,7 @@ class Stream(Struct):
     declared_rate_hz: float  # from smpRate; 0 if not sent
     rate_hz: float  # 0 until known
     modulus: int  # where smpCnt wraps
-    rate_in_doubt: bool  # taken from timing or from smpRate, and not yet confirmed
+    rate_in_doubt: bool  # detected, and not yet confirmed
     surveyed_rate_hz: float
     agreeing_surveys: int
     next_survey_ns: int

@@ -84,7 +84,7 @@ def join(timeline: Timeline, stream: Stream) -> None:
     if stream.accounted:
         counted = index_at(stream, stream.accounted_s)
         stream.counts.lost += max(0, stream.settled - counted)
-        stream.settled = max(stream.settled, counted)
+        stream.settled = max(stream.settled, min(counted, stream.newest))
     timeline.slowest_period_s = 0.0
     for place in range(timeline.stream_count):
         if timeline.streams[place].joined:
