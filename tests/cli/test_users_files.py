@@ -109,6 +109,32 @@ def test_a_captures_time_comes_from_the_sample_counter(tmp_path, config, kind):
     assert FAULT_S < plain["time_s"] == other["time_s"]
 
 
+def replayed_at_pace(tmp_path, config, pace, **options):
+    batch = frames(SETTINGS, FAULT, **options)
+    paced = batch._replace(times_ns=batch.times_ns[0] + (pace * (batch.times_ns - batch.times_ns[0])).astype(int))
+    (tmp_path / "a.pcap").write_bytes(pcap(paced.frames()))
+    return command("replay", tmp_path / "a.pcap", "-c", config, "--json")
+
+
+@pytest.mark.parametrize(
+    ("pace", "witness"),
+    [
+        *((pace, {"first_sample": 4000}) for pace in (0, 0.8, 1.2, 5)),
+        *((pace, {"smp_rate": 80}) for pace in (0, 0.8, 5)),
+    ],
+)
+def test_timestamps_at_the_wrong_pace_do_not_set_the_rate(tmp_path, config, pace, witness):
+    result = replayed_at_pace(tmp_path, config, pace, **witness)
+    (trip,) = json.loads(result.stdout)["trips"]
+    assert FAULT_S < trip["time_s"] < FAULT_S + 0.03 and "replayed at the 4800" in result.stderr
+
+
+@pytest.mark.parametrize(("pace", "options"), [(0, {}), (0.8, {}), (1.2, {"smp_rate": 80})])
+def test_a_rate_that_is_ambiguous_is_asked_for(tmp_path, config, pace, options):
+    assert "set sv_rate_hz" in replayed_at_pace(tmp_path, config, pace, **options).stderr
+    assert replayed_at_pace(tmp_path, config, 1, **options).stderr == ""
+
+
 def test_names_that_the_terminal_cannot_show_are_escaped(tmp_path):
     path = save_record(tmp_path, *record_text(load(SETTINGS, 0.01)))
     assert r"\u0422" in relay87("inspect", path, env=os.environ | {"PYTHONIOENCODING": "latin-1"}).stdout

@@ -2,6 +2,7 @@
 
 import click
 
+from relay87.acquisition.capture_rates import compile_tally
 from relay87.cli.common import announcing_compilation
 from relay87.engine.live import compile_loop
 from relay87.engine.replay import compile_replay
@@ -20,4 +21,5 @@ def command() -> None:
     with announcing_compilation():
         compile_loop()
         compile_replay()
+        compile_tally()
     click.echo(f"kernels are ready in {folder}")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import UTC
 from pathlib import Path
 
+from relay87.acquisition.capture_rates import with_counted_rates
 from relay87.acquisition.from_record import waveforms_from_record
 from relay87.engine.outcome import Outcome, Taps, replay_frames, replay_waveforms
 from relay87.settings.consistency import stream_problems
@@ -23,7 +24,7 @@ def replay_file(
     if is_capture(path):
         if problems := list(stream_problems(settings)):
             raise report(f"{path} is a capture, and the settings do not name its streams", problems)
-        return replay_frames(settings, read_capture(path, warn), taps)
+        return replay_frames(with_counted_rates(settings, path, warn), read_capture(path, warn), taps)
 
     record = read_comtrade(path)
     for warning in record.warnings:

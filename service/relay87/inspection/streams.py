@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from relay87.inspection.tally import MAX_CHANNELS, RATES_HZ, Tally, nearest_rate_hz
+from relay87.acquisition.tally import MAX_CHANNELS, RATES_HZ, Tally, arrival_rate_hz, nearest_rate_hz, sv_id_of
 from relay87_protocols.scl.streams import USUAL_SCALES, SclStream
 from relay87_protocols.sv.decode import ABSENT, CHANNEL_OCTETS
 
@@ -20,10 +20,10 @@ _RATE_TOLERANCE = 0.02
 
 
 def stream_figures(tally: Tally) -> dict[str, Any]:
-    measured_hz = 1e9 * tally.sum_n / (tally.last_ns - tally.first_ns) if tally.last_ns > tally.first_ns else None
+    measured_hz = arrival_rate_hz(tally)
     rate_hz = _rate_hz(tally, measured_hz)
     return {
-        "sv_id": bytes(tally.sv_id[: tally.sv_id_size]).decode(errors="replace"),
+        "sv_id": sv_id_of(tally),
         "destination_mac": _octets(tally.destination, 6),
         "source_mac": _octets(tally.source, 6),
         "appid": int(tally.appid),
@@ -33,7 +33,7 @@ def stream_figures(tally: Tally) -> dict[str, Any]:
         "conf_rev_changes": int(tally.conf_rev_changes),
         "asdus_per_frame": int(tally.asdus_per_frame),
         "rate_hz": rate_hz,
-        "arrival_rate_hz": measured_hz and round(float(measured_hz), 2),
+        "arrival_rate_hz": measured_hz and round(measured_hz, 2),
         "frames": int(tally.frames),
         "samples": int(tally.samples),
         "lost": int(tally.newest - tally.oldest + 1 - tally.samples),
@@ -78,7 +78,7 @@ def _rate_hz(tally: Tally, measured_hz: float | None) -> int | None:
         return int(tally.smp_rate)
     if measured_hz is None:
         return None
-    usual_hz = nearest_rate_hz(float(measured_hz))
+    usual_hz = nearest_rate_hz(measured_hz)
     return usual_hz if abs(measured_hz / usual_hz - 1) < _RATE_TOLERANCE else None
 
 

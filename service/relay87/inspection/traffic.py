@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from relay87.acquisition.tally import MAX_STREAMS, Tallies, tally_batch
 from relay87.inspection.publishers import Publishers
 from relay87.inspection.streams import stream_channels, stream_figures
-from relay87.inspection.tally import MAX_STREAMS, Tallies, tally_batch
 from relay87_protocols.capture import FrameBatch
 from relay87_protocols.goose.decode import decode_goose
 from relay87_protocols.scl.streams import SclStream

@@ -83,6 +83,14 @@ class Tallies(Struct):
     streams: Annotated[Sequence[Tally], MAX_STREAMS]
 
 
+def sv_id_of(tally: Tally) -> str:
+    return bytes(tally.sv_id[: tally.sv_id_size]).decode(errors="replace")
+
+
+def arrival_rate_hz(tally: Tally) -> float | None:
+    return float(1e9 * tally.sum_n / (tally.last_ns - tally.first_ns)) if tally.last_ns > tally.first_ns else None
+
+
 @kernel
 def tally_batch(tallies: Tallies, batch: FrameBatch, decoded: SvFrame, outcomes: Ints) -> None:
     """Count every frame of the batch, and note in `outcomes` what the decoder made of each."""
