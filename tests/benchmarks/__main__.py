@@ -7,13 +7,14 @@ from pathlib import Path
 
 import click
 
-from tests.benchmarks import engine_speed, flood, latency, scale, simulator, startup
+from tests.benchmarks import captures, engine_speed, flood, latency, scale, simulator, startup
 from tests.benchmarks.rig import Rig
 from tests.support.network import Network
 
 PARTS = {
     "latency": latency,
     "engine": engine_speed,
+    "captures": captures,
     "scale": scale,
     "flood": flood,
     "startup": startup,

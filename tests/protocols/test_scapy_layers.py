@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from scapy.layers.l2 import Dot1Q, Ether
 from scapy.packet import Padding
@@ -44,3 +46,10 @@ def test_real_frames_are_rebuilt_to_the_octet(shared, name):
     packet = rdpcap(str(shared / "outside/sv" / name), count=1)[0]
     assert len(packet[SV].asdus[0].samples) == 8
     assert bytes(packet.copy()) == packet.original
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/files.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    exec(page.partition("```python")[2].partition("```")[0], {})
+    assert len(rdpcap("two.pcap")) == 2
