@@ -64,6 +64,11 @@ def operate(verdict: Verdict, element: int, phases: int, measured: float, thresh
         verdict.threshold[element] = threshold
 
 
+@kernel
+def withdraw(verdict: Verdict, elements: int) -> None:
+    verdict.elements &= ~elements
+
+
 def element_codes(mask: int) -> list[str]:
     return [ELEMENT_NAMES[element][0] for element in Element if mask >> element & 1]
 

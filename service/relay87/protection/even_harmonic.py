@@ -40,11 +40,21 @@ def configure_even_harmonic(element: EvenHarmonic, transformer: Transformer) -> 
 def even_harmonic(element: EvenHarmonic, differential: Differential, cycle_ticks: int, verdict: Verdict) -> None:
     if not differential.ready:
         return
-    blocked = blocked_phases(element, differential)
+    restrained(element, differential, cycle_ticks, 0, verdict)
     for phase in range(3):
         operate_pu = differential.operate_pu[phase]
         if operate_pu > element.unrestrained_pu:
             operate(verdict, Element.UNRESTRAINED.value, 1 << phase, operate_pu, element.unrestrained_pu)
+
+
+@kernel
+def restrained(
+    element: EvenHarmonic, differential: Differential, cycle_ticks: int, held_phases: int, verdict: Verdict
+) -> None:
+    """87R alone. `held_phases` has a bit for each phase that something else blocks."""
+    blocked = held_phases | blocked_phases(element, differential)
+    for phase in range(3):
+        operate_pu = differential.operate_pu[phase]
         needed_pu = restrained_threshold_pu(element, differential, phase)
         if operate_pu <= threshold_pu(differential, phase):
             element.held_ticks[phase] = element.free_ticks[phase] = 0

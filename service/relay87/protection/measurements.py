@@ -102,5 +102,10 @@ def has_phasors(measured: Measurements, winding: int, group: int) -> bool:
 
 
 @kernel
+def dot(first: complex, second: complex) -> float:
+    return first.real * second.real + first.imag * second.imag
+
+
+@kernel
 def magnitude(phasor: complex) -> float:
     return math.sqrt(phasor.real * phasor.real + phasor.imag * phasor.imag)  # abs() is five times slower

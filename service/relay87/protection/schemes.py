@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from relay87.protection.alarms import Alarm, alarm_bit
+from relay87.protection.default_scheme import DefaultScheme, configure_default_scheme, default_scheme
 from relay87.protection.differential import Differential, configure_differential, update_differential
 from relay87.protection.elements import Verdict
 from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, even_harmonic
 from relay87.protection.measurements import CHANNEL_COUNT, Measurements, configure_measurements, measure
 from relay87.protection.misalignment import Misalignment, check_alignment
+from relay87.protection.overcurrent import Overcurrent, configure_overcurrent, overcurrent
+from relay87.protection.overexcitation import Overexcitation, configure_overexcitation, overexcitation
+from relay87.protection.supervision import Supervision, configure_supervision, supervise
 from relay87.settings.model import Settings
 from relay87.settings.transformer import SCHEMES, Transformer
 from relay87_protocols.jit import kernel
@@ -25,6 +30,10 @@ class Protection(Struct):
     measured: Measurements
     differential: Differential
     misalignment: Misalignment
+    watch: Supervision
+    overexcitation: Overexcitation
+    overcurrent: Overcurrent
+    default: DefaultScheme
     even_harmonic: EvenHarmonic
 
 
@@ -34,6 +43,11 @@ def configure_protection(protection: Protection, settings: Settings, transformer
     protection.running_schemes = sum(1 << SCHEMES.index(name) for name in {tripping, *settings.shadow_schemes})
     configure_measurements(protection.measured, settings, transformer)
     configure_differential(protection.differential, transformer)
+    configure_supervision(protection.watch, transformer)
+    configure_overexcitation(protection.overexcitation, transformer)
+    configure_overcurrent(protection.overcurrent, transformer)
+    if protection.running_schemes >> DEFAULT & 1:
+        configure_default_scheme(protection.default, settings, transformer)
     configure_even_harmonic(protection.even_harmonic, transformer)
 
 
@@ -45,15 +59,29 @@ def protect(protection: Protection) -> None:
     update_differential(differential, measured)
     check_alignment(protection.misalignment, differential, measured.winding_count, measured.clock.angle == 0)
     differential.ready &= not protection.misalignment.found
+    watch = protection.watch
+    supervise(watch, measured, differential)
     for scheme in range(SCHEME_COUNT):
         verdicts[scheme].elements = 0
 
     running = protection.running_schemes
-    if running & (1 << DEFAULT | 1 << EVEN_HARMONIC):
-        even_harmonic(protection.even_harmonic, differential, measured.clock.cycle_ticks, verdicts[DEFAULT])
-        verdicts[EVEN_HARMONIC] = verdicts[DEFAULT]  # type: ignore[index]
-        verdicts[EVEN_HARMONIC].elements *= running >> EVEN_HARMONIC & 1
-        verdicts[DEFAULT].elements *= running >> DEFAULT & 1
+    if running >> DEFAULT & 1:
+        default_scheme(protection.default, measured, differential, watch, verdicts[DEFAULT])
+    if running >> EVEN_HARMONIC & 1:
+        even_harmonic(protection.even_harmonic, differential, measured.clock.cycle_ticks, verdicts[EVEN_HARMONIC])
+
+    tripping = verdicts[protection.tripping_scheme]
+    if protection.overexcitation.enabled:
+        overexcitation(protection.overexcitation, measured, watch.voltages.trusted, tripping)
+    if protection.overcurrent.enabled:
+        overcurrent(protection.overcurrent, measured, watch.surges, tripping)
+    protection.alarms = (
+        alarm_bit(Alarm.VT_FAILURE.value, watch.voltages.failed)
+        | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)
+        | alarm_bit(Alarm.STANDING_DIFFERENTIAL.value, watch.cts.standing)
+        | alarm_bit(Alarm.OVEREXCITATION.value, protection.overexcitation.alarm)
+        | alarm_bit(Alarm.NEUTRAL_UNUSABLE.value, protection.default.earth_fault.unusable)
+    )
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field, field_validator
 
 from relay87.settings.differential import Differential
+from relay87.settings.elements import EarthFault, Fast, NegativeSequence, Overexcitation, Supervision
 from relay87.settings.fields import ANY_CASE, Label, Number, Section
 from relay87.settings.goose import Goose
 from relay87.settings.vector_group import Connection, parse_vector_group
@@ -38,6 +39,16 @@ class Transformer(Section):
     """The GOOSE control block."""
     differential: Differential = Differential()
     """The percentage differential (87R) and the unrestrained stage (87U)."""
+    fast: Fast = Fast()
+    """The default scheme's sub-cycle elements: flux-supervised (87F) and waveshape (87S)."""
+    negative_sequence: NegativeSequence = NegativeSequence()
+    """The default scheme's negative-sequence differential (87Q)."""
+    earth_fault: EarthFault = EarthFault()
+    """The default scheme's restricted earth fault (87N)."""
+    overexcitation: Overexcitation = Overexcitation()
+    """Volts per hertz (24)."""
+    supervision: Supervision = Supervision()
+    """The open-CT and standing-differential alarms."""
 
     @field_validator("vector_group")
     @classmethod

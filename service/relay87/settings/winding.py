@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from relay87.settings.elements import Overcurrent
 from relay87.settings.fields import ANY_CASE, Label, Mac, Number, Section, Whole, WireText
 
 MAX_DATASET_CHANNELS = 64
@@ -23,6 +24,8 @@ class Winding(Section):
     """Leakage inductance of one phase winding, on its own side."""
     vt_location: Annotated[Literal["unknown", "terminal", "bus"], ANY_CASE] = "unknown"
     """`terminal` if no breaker lies between the VTs and the winding, `bus` if one does."""
+    overcurrent: Overcurrent = Overcurrent()
+    """Backup overcurrent (50/51) on this winding's line currents."""
 
     sv_id: WireText | None = None
     """The svID of the winding's stream."""

@@ -1,0 +1,94 @@
+"""Finds an open CT circuit, and a differential current that stands too low to trip."""
+
+from typing import Annotated
+
+from relay87.protection.differential import Differential
+from relay87.protection.increments import Increments
+from relay87.protection.measurements import Measurements, magnitude
+from relay87.settings.transformer import MAX_WINDINGS, Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Ints, Struct
+
+LARGEST_LOAD_PU = 2.0
+_LEAST_LOAD_PU = 0.06
+_NOTHING_PU, _NOTHING_SHARE = 0.01, 0.03  # what an open circuit still reads
+_UNEXPLAINED = 0.35  # of the load: taps, and the load's own zero sequence
+_OPEN_CYCLES = 0.375  # before any element that works from currents alone can trip
+_RETURNED_PU = 0.04
+_INRUSH_SHARE = 0.15
+
+
+class CtSupervision(Struct):
+    restrains: bool
+    standing_pu: float
+    standing_share: float
+    standing_delay_s: float
+
+    missing_ticks: Annotated[Ints, MAX_WINDINGS, 3]
+    open_lines: int  # bit 3 · winding + line
+    returned_cycles: int
+    standing_s: float
+    standing: bool
+
+
+def configure_ct_supervision(state: CtSupervision, transformer: Transformer) -> None:
+    settings = transformer.supervision
+    state.restrains = settings.open_ct == "restrain"
+    state.standing_pu, state.standing_delay_s = settings.standing_differential_pu, settings.standing_differential_s
+    state.standing_share = settings.standing_differential_percent / 100
+
+
+@kernel
+def supervise_cts(
+    state: CtSupervision, increments: Increments, differential: Differential, measured: Measurements
+) -> None:
+    if measured.aligned and measured.phase_count == 3:
+        for winding in range(measured.winding_count):
+            _find_open_line(state, increments, measured, winding)
+    if differential.ready and measured.clock.angle == 4:
+        _find_standing_differential(state, differential, 1 / measured.clock.frequency_hz)
+        if state.open_lines:
+            _find_returned_lines(state, measured)
+
+
+@kernel
+def _find_open_line(state: CtSupervision, increments: Increments, measured: Measurements, winding: int) -> None:
+    """A line reads nothing, and the current that the other two imply for it would balance the transformer."""
+    lines_pu = measured.prompt_pu[winding]
+    size_pu = max(abs(lines_pu[0]), abs(lines_pu[1]), abs(lines_pu[2]))
+    for line in range(3):
+        missing = abs(lines_pu[line]) < _NOTHING_PU + _NOTHING_SHARE * size_pu
+        if missing:
+            implied_pu = -(lines_pu[0] + lines_pu[1] + lines_pu[2])
+            left = increments.differential + increments.weights[winding, line] * implied_pu
+            missing = _LEAST_LOAD_PU / 2 < size_pu < LARGEST_LOAD_PU and magnitude(left) < _UNEXPLAINED * size_pu
+        state.missing_ticks[winding, line] = state.missing_ticks[winding, line] + 1 if missing else 0
+        if state.missing_ticks[winding, line] > _OPEN_CYCLES * measured.clock.cycle_ticks:
+            # A line that truly carries nothing, as with one pole open, leaves no differential current.
+            if abs(implied_pu) > _LEAST_LOAD_PU and magnitude(left) < magnitude(increments.differential) / 2:
+                state.open_lines |= 1 << (3 * winding + line)
+                state.returned_cycles = 0
+
+
+@kernel
+def _find_returned_lines(state: CtSupervision, measured: Measurements) -> None:
+    returned = True
+    for winding in range(measured.winding_count):
+        for line in range(3):
+            if state.open_lines >> (3 * winding + line) & 1:
+                returned &= magnitude(measured.phasors[winding, line]) > _RETURNED_PU
+    state.returned_cycles = state.returned_cycles + 1 if returned else 0
+    if state.returned_cycles > 3:  # the gap has left every window
+        state.open_lines = 0
+
+
+@kernel
+def _find_standing_differential(state: CtSupervision, differential: Differential, cycle_s: float) -> None:
+    standing = False
+    for phase in range(3):
+        operate_pu, restraint_pu = differential.operate_pu[phase], differential.restraint_pu[phase]
+        harmonic_pu = max(differential.second_harmonic_pu[phase], differential.fifth_harmonic_pu[phase])
+        needed_pu = max(state.standing_pu, state.standing_share * restraint_pu) * (0.9 if state.standing else 1.0)
+        standing |= operate_pu > max(needed_pu, harmonic_pu / _INRUSH_SHARE) and restraint_pu < LARGEST_LOAD_PU
+    state.standing_s = state.standing_s + cycle_s if standing else 0.0
+    state.standing = state.standing_s > state.standing_delay_s

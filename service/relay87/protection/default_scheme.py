@@ -1,0 +1,90 @@
+"""The default scheme: fast and sensitive elements where they are safe, over a guarded even-harmonic element."""
+
+from relay87.protection.ct_supervision import LARGEST_LOAD_PU
+from relay87.protection.differential import Differential
+from relay87.protection.earth_fault import EarthFault, configure_earth_fault, earth_fault
+from relay87.protection.elements import Element, Verdict, operate, withdraw
+from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, restrained
+from relay87.protection.flux_supervised import FluxSupervised, configure_flux_supervised, flux_supervised
+from relay87.protection.measurements import Measurements
+from relay87.protection.negative_sequence import NegativeSequence, configure_negative_sequence, negative_sequence
+from relay87.protection.sudden_differential import (
+    SuddenDifferential,
+    configure_sudden_differential,
+    sudden_differential,
+)
+from relay87.protection.supervision import Supervision
+from relay87.protection.surge import phasors_hold_a_surge
+from relay87.protection.waveshape import Waveshape, configure_waveshape, waveshape
+from relay87.settings.model import Settings
+from relay87.settings.transformer import Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Struct
+
+_THROUGH_FAULT_MARGIN = 1.3  # over the reciprocal of the impedance: voltage, taps and the impedance's tolerance
+_LEAST_IMPEDANCE_PERCENT = 6  # assumed where the nameplate is silent
+_SENSITIVE = sum(
+    1 << element
+    for element in (Element.FLUX_SUPERVISED, Element.WAVESHAPE, Element.NEGATIVE_SEQUENCE, Element.EARTH_FAULT)
+)
+_FROM_PHASORS = sum(1 << element for element in (Element.RESTRAINED, Element.UNRESTRAINED, Element.EARTH_FAULT))
+
+
+class DefaultScheme(Struct):
+    enabled: bool
+    secure_unrestrained_pu: float  # more than a through fault can show, even with one side's CTs fully saturated
+    even_harmonic: EvenHarmonic
+    flux_supervised: FluxSupervised
+    sudden: SuddenDifferential
+    waveshape: Waveshape
+    negative_sequence: NegativeSequence
+    earth_fault: EarthFault
+
+
+def configure_default_scheme(scheme: DefaultScheme, settings: Settings, transformer: Transformer) -> None:
+    scheme.enabled = True
+    through_pu = _THROUGH_FAULT_MARGIN * 100 / (transformer.impedance_percent or _LEAST_IMPEDANCE_PERCENT)
+    scheme.secure_unrestrained_pu = max(transformer.differential.unrestrained_pu, through_pu)
+    configure_even_harmonic(scheme.even_harmonic, transformer)
+    configure_flux_supervised(scheme.flux_supervised, transformer)
+    configure_sudden_differential(scheme.sudden, transformer, settings.samples_per_cycle)
+    configure_waveshape(scheme.waveshape, transformer, settings.samples_per_cycle)
+    configure_negative_sequence(scheme.negative_sequence, settings, transformer)
+    configure_earth_fault(scheme.earth_fault, transformer, settings.samples_per_cycle)
+
+
+@kernel
+def default_scheme(
+    scheme: DefaultScheme, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
+) -> None:
+    through_fault = watch.disturbance.through_fault_s > 0
+    if scheme.flux_supervised.enabled:
+        trusted = watch.voltages.trusted
+        flux_supervised(scheme.flux_supervised, watch.increments, watch.disturbance, measured, trusted, verdict)
+    if scheme.sudden.enabled:
+        sudden_differential(scheme.sudden, watch.increments, differential, watch.disturbance, measured, verdict)
+    waveshape(scheme.waveshape, differential, measured, watch.disturbance, verdict)
+    if scheme.negative_sequence.enabled:
+        permitted = differential.ready and not through_fault
+        negative_sequence(scheme.negative_sequence, differential, measured, permitted, verdict)
+    if scheme.earth_fault.enabled:
+        earth_fault(scheme.earth_fault, measured, differential.ready, through_fault, verdict)
+    if differential.ready:
+        held = 0b111 if through_fault else scheme.waveshape.magnetising
+        restrained(scheme.even_harmonic, differential, measured.clock.cycle_ticks, held, verdict)
+        _unrestrained(scheme, differential, through_fault, verdict)
+
+    if verdict.elements & _FROM_PHASORS and phasors_hold_a_surge(watch.surges, measured.clock):
+        withdraw(verdict, _FROM_PHASORS)
+    if watch.cts.open_lines and watch.cts.restrains:
+        withdraw(verdict, _SENSITIVE)
+        if verdict.measured[Element.RESTRAINED.value] < LARGEST_LOAD_PU:
+            withdraw(verdict, 1 << Element.RESTRAINED.value)
+
+
+@kernel
+def _unrestrained(scheme: DefaultScheme, differential: Differential, through_fault: bool, verdict: Verdict) -> None:
+    needed_pu = scheme.secure_unrestrained_pu if through_fault else scheme.even_harmonic.unrestrained_pu
+    for phase in range(3):
+        if differential.operate_pu[phase] > needed_pu:
+            operate(verdict, Element.UNRESTRAINED.value, 1 << phase, differential.operate_pu[phase], needed_pu)

@@ -1,0 +1,70 @@
+"""Unfiltered currents and voltages as space vectors, and how they differ from a cycle ago.
+
+A space vector holds the three compensated phases in one complex number, whose length is about the largest of them.
+Taking away the last cycle removes load, and with it the error that taps and CT ratios leave.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from relay87.protection.compensation import compensation_matrix
+from relay87.protection.measurements import HISTORY_TICKS, IA, VA, Measurements, ago, dot, magnitude
+from relay87.settings.transformer import MAX_WINDINGS, Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import SIGNAL, Phasors, Struct
+
+PHASE_AXES = tuple(complex(axis) for axis in np.exp(2j * np.pi / 3 * np.arange(3)))
+LEADING_SHARE = 0.7
+_CURRENT, _VOLTAGE = range(2)
+
+
+class Increments(Struct):
+    weights: Annotated[Phasors, MAX_WINDINGS, 3]  # of each line in its winding's vector
+    differential: complex
+    through_pu: float  # what enters by one winding and leaves by another
+    current_changes: Annotated[Phasors, MAX_WINDINGS]
+    flux_changes: Annotated[Phasors, MAX_WINDINGS]  # the voltage's integral over the last cycle
+    differential_change: complex
+    differential_change_pu: Annotated[float, SIGNAL]
+    through_change_pu: Annotated[float, SIGNAL]
+    past: Annotated[Phasors, HISTORY_TICKS, MAX_WINDINGS, 2]
+
+
+def configure_increments(increments: Increments, transformer: Transformer) -> None:
+    axes = np.array(PHASE_AXES) * (2 / 3 if transformer.phase_count == 3 else 1)
+    for winding in range(len(transformer.measured_windings)):
+        increments.weights[winding] = axes @ compensation_matrix(transformer, winding)
+
+
+@kernel
+def update_increments(increments: Increments, measured: Measurements) -> None:
+    clock = measured.clock
+    now, cycle_ago, tick_rad = ago(clock, 0), ago(clock, clock.cycle_ticks), 2 * np.pi / clock.cycle_ticks
+    total, total_change, sizes_pu, change_sizes_pu = 0j, 0j, 0.0, 0.0
+    for winding in range(measured.winding_count):
+        current, voltage = 0j, 0j
+        for line in range(3):
+            current += increments.weights[winding, line] * measured.prompt_pu[winding, IA + line]
+            voltage += increments.weights[winding, line] * measured.prompt_pu[winding, VA + line]
+        change = current - increments.past[cycle_ago, winding, _CURRENT]
+        increments.current_changes[winding] = change
+        increments.flux_changes[winding] += tick_rad * (voltage - increments.past[cycle_ago, winding, _VOLTAGE])
+        increments.past[now, winding, _CURRENT], increments.past[now, winding, _VOLTAGE] = current, voltage
+        total, sizes_pu = total + current, sizes_pu + magnitude(current)
+        total_change, change_sizes_pu = total_change + change, change_sizes_pu + magnitude(change)
+    increments.differential, increments.differential_change = total, total_change
+    increments.through_pu = (sizes_pu - magnitude(total)) / 2
+    increments.differential_change_pu = magnitude(total_change)
+    increments.through_change_pu = (change_sizes_pu - increments.differential_change_pu) / 2
+
+
+@kernel
+def leading_phases(vector: complex, phase_count: int) -> int:
+    """One bit for each phase that carries the vector. A fault on one limb shows at half its size in the others."""
+    largest, phases = 0.0, 0
+    for phase in range(phase_count):
+        largest = max(largest, abs(dot(vector, PHASE_AXES[phase])))
+    for phase in range(phase_count):
+        phases |= 1 << phase if abs(dot(vector, PHASE_AXES[phase])) > LEADING_SHARE * largest else 0
+    return phases

@@ -1,0 +1,96 @@
+"""The shape of the last cycle of differential current: it holds 87R for inrush, and trips 87S for a plain fault.
+
+Inrush that saturates a CT can lose its offset and nearly all of its 2nd harmonic, but its half-waves never mirror
+each other. A fault's do, once its decaying offset is fitted and taken away, so the test can be far stricter than
+a harmonic ratio. A current with no distortion of any kind comes from no saturated core or CT at all.
+"""
+
+from typing import Annotated
+
+from relay87.protection.differential import Differential, dc_ratio, slope_pu
+from relay87.protection.disturbance import Disturbance
+from relay87.protection.elements import Element, Verdict, operate
+from relay87.protection.increments import LEADING_SHARE
+from relay87.protection.measurements import Measurements, ago, magnitude
+from relay87.protection.shape import Shape, configure_shape, fit
+from relay87.settings.transformer import Transformer
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import SIGNAL, Floats, Ints, Struct
+
+_ASYMMETRY = 0.04
+_DISTORTION = 0.04
+_OVEREXCITED_PU = 4.0  # more than overvoltage draws; above it, odd harmonics come from a saturated CT
+_OVEREXCITED_DISTORTION = 0.3  # of one limb, which keeps its 3rd harmonic; an arc gives less
+_BALANCED_DISTORTION = 0.06  # of three limbs: their 5th harmonic fades as the overvoltage grows
+_NOISE_PU = 0.004
+_LEAST_DC_RATIO = 0.1  # a core that never leaves saturation draws a clean sine wave, but of one polarity
+_CONFIRM_CYCLES = 0.125
+
+
+class Waveshape(Struct):
+    trips: bool
+    pickup_pu: float
+    magnetising: int  # one bit for each phase in which 87R must be held
+    from_service: bool  # the current rose out of calm load, so it is no energisation
+    asymmetry: Annotated[Floats, 3, SIGNAL]
+    distortion: Annotated[Floats, 3, SIGNAL]
+    clean_ticks: Annotated[Ints, 3]
+    whole: Shape
+    folded: Shape
+
+
+def configure_waveshape(element: Waveshape, transformer: Transformer, cycle_ticks: int) -> None:
+    element.trips, element.pickup_pu = transformer.fast.waveshape, transformer.fast.pickup_pu
+    configure_shape(element.whole, cycle_ticks, 1, offset_terms=2)
+    configure_shape(element.folded, cycle_ticks, (cycle_ticks // 2) / cycle_ticks, offset_terms=2, has_sine=False)
+
+
+@kernel
+def waveshape(
+    element: Waveshape,
+    differential: Differential,
+    measured: Measurements,
+    disturbance: Disturbance,
+    verdict: Verdict,
+) -> None:
+    element.magnetising, through_fault = 0, disturbance.through_fault_s > 0
+    largest_pu = max(differential.operate_pu[0], differential.operate_pu[1], differential.operate_pu[2])
+    smallest_pu = min(differential.operate_pu[0], differential.operate_pu[1], differential.operate_pu[2])
+    overexcited = _BALANCED_DISTORTION if smallest_pu > 0.6 * largest_pu else _OVEREXCITED_DISTORTION
+    element.from_service |= (
+        disturbance.onset_ticks == measured.clock.cycle_ticks and disturbance.loaded_windings != 0
+    )
+    element.from_service &= largest_pu > differential.pickup_pu and not through_fault
+    for phase in range(measured.phase_count):
+        operate_pu, restraint_pu = differential.operate_pu[phase], differential.restraint_pu[phase]
+        needed_pu = slope_pu(differential, restraint_pu)
+        if not differential.ready or operate_pu <= max(needed_pu, min(element.pickup_pu, differential.pickup_pu)):
+            element.asymmetry[phase] = element.distortion[phase] = 0.0
+            element.clean_ticks[phase] = 0
+            continue
+        _measure(element, differential, measured, phase)
+        inrush = element.asymmetry[phase] > _ASYMMETRY and not element.from_service
+        if inrush or (element.distortion[phase] > overexcited and largest_pu < _OVEREXCITED_PU):
+            element.magnetising |= 1 << phase
+        needed_pu = max(element.pickup_pu, differential.slope2 * restraint_pu if through_fault else needed_pu)
+        clean = element.distortion[phase] < _DISTORTION and dc_ratio(differential, phase) > _LEAST_DC_RATIO
+        element.clean_ticks[phase] = element.clean_ticks[phase] + 1 if clean and operate_pu > needed_pu else 0
+        confirmed = element.clean_ticks[phase] > _CONFIRM_CYCLES * measured.clock.cycle_ticks
+        if element.trips and confirmed and operate_pu > LEADING_SHARE * largest_pu:
+            operate(verdict, Element.WAVESHAPE.value, 1 << phase, operate_pu, needed_pu)
+
+
+@kernel
+def _measure(element: Waveshape, differential: Differential, measured: Measurements, phase: int) -> None:
+    clock, whole, folded = measured.clock, element.whole, element.folded
+    for back in range(whole.tick_count):
+        whole.samples[back] = differential.history_pu[ago(clock, back), phase]
+    fit(whole)
+    half_below, half_above = clock.cycle_ticks // 2, (clock.cycle_ticks + 1) // 2
+    for back in range(folded.tick_count):
+        opposite_pu = (whole.samples[back + half_below] + whole.samples[back + half_above]) / 2
+        folded.samples[back] = (whole.samples[back] + opposite_pu) / 2
+    fit(folded)
+    sine_pu = max(magnitude(whole.phasor), _NOISE_PU)  # not the operate current, which a decaying offset inflates
+    element.distortion[phase] = max(_NOISE_PU / 10, whole.residual - _NOISE_PU) / sine_pu
+    element.asymmetry[phase] = max(_NOISE_PU / 10, folded.residual - _NOISE_PU) / sine_pu
