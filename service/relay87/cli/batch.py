@@ -1,15 +1,22 @@
 """What `score`, `soak` and `simulate` share."""
 
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 from tqdm import tqdm
 
+from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
+from relay87.testset.labels import Label, read_labels
 from relay87_protocols.errors import InputError
 from relay87_protocols.text import printable
+
+INTERRUPTED = 130  # the exit status after Ctrl-C
 
 tqdm.monitor_interval = 0  # no thread may be running when workers are forked
 
@@ -44,6 +51,27 @@ def chosen_transformer(settings: Settings, name: str | None, config: Path) -> Tr
         names = " or ".join(each.name for each in settings.transformer)
         raise InputError(f"{config}: --transformer must say {names}")
     return fitting[0]
+
+
+def known_kinds(chosen: Sequence[str], present: list[str]) -> list[str]:
+    if unknown := [kind for kind in chosen if kind not in present]:
+        raise InputError(f"--kind {unknown[0]}: there are only {', '.join(dict.fromkeys(present))}")
+    return list(dict.fromkeys(chosen or present))
+
+
+def labelled(
+    folders: Sequence[Path], kinds: Sequence[str], config: Path | None, transformer_name: str | None, absolute: bool
+) -> list[tuple[Label, Settings]]:
+    """Each with its settings. Paths must be `absolute` for workers that run elsewhere."""
+    labels = [label for folder in folders for label in read_labels(folder.absolute() if absolute else folder)]
+    kinds, settings_in = known_kinds(kinds, [label.kind for label in labels]), functools.cache(load_settings)
+    pairs = []
+    for label in labels:
+        if (path := config or label.settings) is None:
+            raise InputError(f"{label.record}: its label names no settings; add that column, or give --config")
+        if label.kind in kinds:
+            pairs.append((replace(label, transformer=label.transformer or transformer_name), settings_in(path)))
+    return pairs
 
 
 def make_empty_folder(folder: Path, flag: str) -> None:

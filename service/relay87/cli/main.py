@@ -23,6 +23,7 @@ COMMANDS = {
     "publish": "Act as merging units: play sampled values onto an interface.",
     "simulate": "Solve a transformer scenario and save it as a record or a capture.",
     "score": "Count right and wrong decisions over labelled records or random scenarios.",
+    "soak": "Play events for hours, live or through the engine, and judge every trip.",
 }
 
 

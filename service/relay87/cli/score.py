@@ -1,11 +1,9 @@
 """`relay87 score`"""
 
-import functools
 import json
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -15,14 +13,11 @@ from relay87.cli.common import announcing_compilation
 from relay87.settings.load import load_settings
 from relay87.settings.transformer import SCHEMES
 from relay87.testset.judging import WRONG
-from relay87.testset.labels import Label, read_labels, write_labels
-from relay87.testset.scoring.cases import LabelledCase, RandomCase, alone
+from relay87.testset.labels import Label, write_labels
+from relay87.testset.scoring.cases import LabelledCase, RandomCase
 from relay87.testset.scoring.scorecard import Job, Scorecard, score
 from relay87.testset.simulator.random_scenarios import KINDS
 from relay87.testset.workers import Workers
-from relay87_protocols.errors import InputError
-
-_INTERRUPTED = 130
 
 
 @click.command(epilog=f"Kinds of random scenario: {', '.join(KINDS)}.")
@@ -73,7 +68,8 @@ def command(
     if count:
         cases = _random_cases(seed, range(first, first + count), kinds, config, transformer_name)
     else:
-        cases = _labelled_cases(folders, kinds, config, transformer_name, absolute=bool(scheduler))
+        labelled = batch.labelled(folders, kinds, config, transformer_name, absolute=bool(scheduler))
+        cases = [LabelledCase(number, *pair) for number, pair in enumerate(labelled, 1)]
         count = len(cases)
     if save:
         batch.make_empty_folder(save, "--save")
@@ -82,40 +78,19 @@ def command(
         (Job(case, chosen, not no_voltages) for case in cases), count, Workers(jobs, scheduler, batch.warn), save
     )
     click.echo(json.dumps(card.as_json()) if as_json else "\n".join(card.lines()))
-    sys.exit(2 if card.errors else 1 if card.wrong else 0 if card.complete else _INTERRUPTED)
+    sys.exit(2 if card.errors else 1 if card.wrong else 0 if card.complete else batch.INTERRUPTED)
 
 
 def _random_cases(
     seed: int, numbers: range, kinds: Sequence[str], config: Path | None, transformer_name: str | None
 ) -> Iterable[RandomCase]:
-    kinds, settings = _known(kinds, list(KINDS)), None
+    kinds, settings = batch.known_kinds(kinds, list(KINDS)), None
     if config:
         settings = load_settings(config)
-        settings = alone(settings, batch.chosen_transformer(settings, transformer_name, config))
+        settings = settings.alone(batch.chosen_transformer(settings, transformer_name, config))
     elif transformer_name:
         raise click.UsageError("--transformer needs --config")
     return (RandomCase(seed, number, kinds[number % len(kinds)], settings) for number in numbers)
-
-
-def _labelled_cases(
-    folders: Sequence[Path], kinds: Sequence[str], config: Path | None, transformer_name: str | None, absolute: bool
-) -> list[LabelledCase]:
-    labels = [label for folder in folders for label in read_labels(folder.absolute() if absolute else folder)]
-    kinds, settings_in = _known(kinds, [label.kind for label in labels]), functools.cache(load_settings)
-    cases = []
-    for number, label in enumerate(labels, 1):
-        if (path := config or label.settings) is None:
-            raise InputError(f"{label.record}: its label names no settings; add that column, or give --config")
-        if label.kind in kinds:
-            named = replace(label, transformer=label.transformer or transformer_name)
-            cases.append(LabelledCase(number, named, settings_in(path)))
-    return cases
-
-
-def _known(chosen: Sequence[str], present: list[str]) -> list[str]:
-    if unknown := [kind for kind in chosen if kind not in present]:
-        raise InputError(f"--kind {unknown[0]}: there are only {', '.join(dict.fromkeys(present))}")
-    return list(dict.fromkeys(chosen or present))
 
 
 def _run(jobs: Iterable[Job], count: int, workers: Workers, folder: Path | None) -> Scorecard:

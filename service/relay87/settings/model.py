@@ -48,6 +48,11 @@ class Settings(Section):
         number = [each.name for each in self.transformer].index(transformer.name) + 1
         return transformer.goose.with_defaults(self.name, transformer.name, number)
 
+    def alone(self, transformer: Transformer) -> "Settings":
+        """The same settings for this one transformer, which keeps its GOOSE addresses."""
+        addressed = transformer.model_copy(update={"goose": self.goose_of(transformer)})
+        return self.model_copy(update={"transformer": (addressed,)})
+
     def with_scheme(self, scheme: SchemeName) -> "Settings":
         """The same settings with `scheme` tripping on every transformer."""
         transformers = tuple(each.model_copy(update={"scheme": None}) for each in self.transformer)

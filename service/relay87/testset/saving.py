@@ -1,6 +1,7 @@
 """Writes simulations and settings as files that `relay87 replay` takes."""
 
 import re
+import shlex
 from pathlib import Path
 
 import tomli_w
@@ -9,6 +10,7 @@ from relay87.acquisition.from_record import record_from_waveforms
 from relay87.settings.model import Settings
 from relay87.testset.emulator.frames import DEFAULT_START_NS, measurements, tracks_from
 from relay87.testset.emulator.programme import TrackProgramme
+from relay87.testset.labels import Label
 from relay87.testset.simulator import Simulation, scenario_to_toml
 from relay87_protocols.capture import CaptureWriter
 from relay87_protocols.comtrade import write_comtrade
@@ -45,3 +47,7 @@ def save_text(path: Path, text: str) -> None:
 
 def file_stem(text: str) -> str:
     return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "case"
+
+
+def replay_command(label: Label, *options: str) -> str:
+    return shlex.join(["relay87", "replay", str(label.record), "--config", str(label.settings), *options])

@@ -33,8 +33,9 @@ class _Counts:
 
 
 class Tally:
-    def __init__(self) -> None:
-        self._kinds: defaultdict[str, _Counts] = defaultdict(_Counts)
+    def __init__(self, kinds: Sequence[str] = ()) -> None:
+        """`kinds` sets the order of the rows; others follow as they come."""
+        self._kinds = defaultdict(_Counts, {kind: _Counts() for kind in kinds})
         self._total = _Counts()
 
     def add(self, kind: str, must_trip: bool, judgement: Judgement, frequency_hz: float) -> None:
@@ -58,12 +59,14 @@ class Tally:
     def as_json(self) -> dict[str, Any]:
         return {
             "total": self._total.as_json(),
-            "kinds": {kind: counts.as_json() for kind, counts in self._kinds.items()},
+            "kinds": {kind: counts.as_json() for kind, counts in self._kinds.items() if counts.results},
         }
 
     def rows(self) -> Iterator[list[str]]:
         """Under HEADINGS; the last is the total."""
         for kind, counts in (*self._kinds.items(), ("all", self._total)):
+            if not counts.results:
+                continue
             figures = counts.as_json()
             yield [
                 printable(kind),

@@ -19,7 +19,7 @@ from relay87_protocols.structs import Floats
 _FADE_CYCLES = 6
 _SETTLE_CYCLES = 12  # long enough for a trip to reset before the next round begins
 _LOWEST_HZ, _HIGHEST_HZ = 44.0, 66.0
-_SHORTEST_S = 2.1 / _LOWEST_HZ
+SHORTEST_S = 2.1 / _LOWEST_HZ
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ class Seam:
 
 def plan_seam(before: NDArray[Any], after: NDArray[Any], rate_hz: float, step_s: float) -> Seam:
     """A seam of a whole number of `step_s`, as long as it takes for both sides to be in phase as they fade."""
-    if min(len(before), len(after)) < _SHORTEST_S * rate_hz:
-        raise InputError(f"it takes {_SHORTEST_S * 1e3:.0f} ms of samples or more to loop")
-    span = math.floor(_SHORTEST_S * rate_hz)
+    if min(len(before), len(after)) < SHORTEST_S * rate_hz:
+        raise InputError(f"it takes {SHORTEST_S * 1e3:.0f} ms of samples or more to loop")
+    span = math.floor(SHORTEST_S * rate_hz)
     ending, starting = before[-span:].astype(float), after[:span].astype(float)
     scale = np.maximum(np.abs(ending).max(axis=0), np.abs(starting).max(axis=0)).clip(min=1e-9)
     ending, starting = ending / scale, starting / scale
@@ -79,6 +79,13 @@ def closed_loop(tracks: Sequence[Track]) -> list[Track]:
             replace(track, counts=np.vstack([counts, joint]), qualities=np.vstack([qualities, joint_qualities]))
         )
     return looped
+
+
+def lead_in(values: Floats, rate_hz: float, count: int) -> Floats:
+    """`count` samples to put before an array that is by sample and channel: its first cycle, over and over."""
+    start = np.nan_to_num(values[: math.floor(SHORTEST_S * rate_hz)])
+    period = _period(start / np.abs(start).max(axis=0).clip(min=1e-9), rate_hz)
+    return _interpolate(values, np.arange(-count, 0) % period)
 
 
 def _period(values: Floats, rate_hz: float) -> float:

@@ -1,6 +1,5 @@
 """The cases of a score run. Each is small enough to send to a worker, which loads or simulates it."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,11 +10,12 @@ from relay87.acquisition.waveforms import VOLTAGES, Waveforms
 from relay87.engine.outcome import Outcome, replay_waveforms
 from relay87.engine.replay_file import replay_file
 from relay87.settings.model import Settings
-from relay87.settings.transformer import SchemeName, Transformer
+from relay87.settings.transformer import SchemeName
 from relay87.testset.judging import Truth
 from relay87.testset.labels import Label
 from relay87.testset.saving import file_stem, save_record, save_settings, save_text
 from relay87.testset.simulator import Simulation, scenario_to_toml, simulate
+from relay87.testset.simulator.nameplate import fitted_to
 from relay87.testset.simulator.random_scenarios import draw_scenario
 
 
@@ -40,7 +40,7 @@ class Trial:
         transformer, source = self.settings.transformer[0], self.source
         none = {"sv_voltages": (), "record_voltages": ()}
         windings = tuple(each.model_copy(update=none) for each in transformer.winding)
-        settings = alone(self.settings, transformer.model_copy(update={"winding": windings}))
+        settings = self.settings.alone(transformer.model_copy(update={"winding": windings}))
         if isinstance(source, Simulation):
             values = source.waveforms.values.copy()
             values[:, :, VOLTAGES] = np.nan
@@ -66,7 +66,7 @@ class LabelledCase:
 
     def prepare(self) -> Trial:
         label, stem = self.label, f"{file_stem(self.label.record.stem)}-{self.number}"
-        settings = alone(self.settings, label.transformer_in(self.settings))
+        settings = self.settings.alone(label.transformer_in(self.settings))
         return Trial(str(label.record), label.kind, label.truth, settings, label.record, stem)
 
 
@@ -81,14 +81,6 @@ class RandomCase:
         name, given = f"{self.kind}-seed{self.seed}-{self.number}", self.settings
         transformer, frequency_hz = (given.transformer[0], given.frequency_hz) if given else (None, None)
         scenario = draw_scenario(self.seed, self.number, transformer, frequency_hz, self.kind).scenario
-        simulation = simulate(scenario.rotating(given.phase_rotation) if given else scenario, origin=name)
-        settings = alone(given, simulation.settings.transformer[0]) if given else simulation.settings
+        simulation = simulate(fitted_to(scenario, given) if given else scenario, origin=name)
+        settings = given.alone(simulation.settings.transformer[0]) if given else simulation.settings
         return Trial(name, self.kind, Truth.of(simulation), settings, simulation, name)
-
-
-def alone(settings: Settings, transformer: Transformer) -> Settings:
-    return settings.model_copy(update={"transformer": (transformer,)})
-
-
-def replay_command(label: Label, *options: str) -> str:
-    return shlex.join(["relay87", "replay", str(label.record), "--config", str(label.settings), *options])

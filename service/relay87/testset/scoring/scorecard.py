@@ -10,7 +10,8 @@ from relay87.engine.outcome import Outcome
 from relay87.settings.transformer import SchemeName
 from relay87.testset.judging import WRONG, Judgement, Truth, judge
 from relay87.testset.labels import Label
-from relay87.testset.scoring.cases import LabelledCase, RandomCase, Trial, replay_command
+from relay87.testset.saving import replay_command
+from relay87.testset.scoring.cases import LabelledCase, RandomCase, Trial
 from relay87.testset.tally import LEGEND, Tally
 from relay87_protocols.errors import InputError
 from relay87_protocols.text import printable

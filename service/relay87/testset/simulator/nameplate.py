@@ -76,12 +76,34 @@ def relay_settings(scenario: Scenario, transformer: Transformer) -> Settings:
     )
 
 
+def with_stream_names(transformer: Transformer) -> Transformer:
+    """With an svID for each winding that has CTs and names none."""
+    windings = list(transformer.winding)
+    for index, winding in enumerate(transformer.measured_windings):
+        windings[index] = winding.model_copy(update={"sv_id": winding.sv_id or _sv_id(transformer, index)})
+    return transformer.model_copy(update={"winding": tuple(windings)})
+
+
+def fitted_to(scenario: Scenario, settings: Settings) -> Scenario:
+    """A drawn scenario with the phase rotation and the VTs that the settings of its transformer state."""
+    sides = []
+    for side, winding in zip(scenario.side, settings.transformer[0].measured_windings, strict=True):
+        drawn = "terminal" if side.vt == "none" else side.vt
+        place = drawn if winding.vt_location == "unknown" else winding.vt_location
+        sides.append(side.model_copy(update={"vt": "none" if winding.sv_voltages == () else place}))
+    return scenario.model_copy(update={"side": tuple(sides)}).rotating(settings.phase_rotation)
+
+
+def _sv_id(transformer: Transformer, index: int) -> str:
+    stem = re.sub(r"[^A-Za-z0-9]", "", transformer.name + transformer.winding[index].name)
+    return f"{stem[:100]}MU0{index + 1}01"
+
+
 def _source_names(transformer: Transformer, index: int, has_vts: bool) -> dict[str, Any]:
     winding, phases = transformer.winding[index], "ABC"[: transformer.phase_count]
-    stem = re.sub(r"[^A-Za-z0-9]", "", transformer.name + winding.name)
     label = " ".join(winding.name.replace(",", " ").split())  # COMTRADE cannot quote a comma
     names: dict[str, Any] = {
-        "sv_id": f"{stem[:100]}MU0{index + 1}01",
+        "sv_id": _sv_id(transformer, index),
         "record_currents": tuple(f"{label} I{phase}" for phase in phases),
     }
     if has_vts:

@@ -1,0 +1,117 @@
+"""`relay87 soak`"""
+
+import json
+import shlex
+import signal
+import sys
+from collections.abc import Callable, Generator
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from relay87.cli import batch
+from relay87.cli.common import announcing_compilation
+from relay87.cli.soak_options import Options, options
+from relay87.testset.saving import save_text
+from relay87.testset.soak.failures import save_failures
+from relay87.testset.soak.fast import soak_in_stretches, soak_one_engine
+from relay87.testset.soak.findings import Findings
+from relay87.testset.soak.live import LiveSoak
+from relay87.testset.soak.referee import Played
+from relay87.testset.soak.report import failure_in_words, save_report, summary_lines
+from relay87.testset.workers import Workers
+from relay87_protocols.errors import InputError
+
+_STATUS = {"passed": 0, "failed": 1, "stopped": batch.INTERRUPTED}
+_MOST_TOLD = 50
+
+
+@click.command()
+@options
+def command(**given: Any) -> None:
+    """Play load, inrush, faults and bus faults for a long time, and judge every GOOSE trip.
+
+    With --interface it plays in real time to the relay there, which will trip: use a test network. Without, it runs
+    through the engine as fast as it can. FOLDER is a labelled folder, as for `score`, to play in place of random
+    scenarios. The exit status is 1 if the soak failed.
+    """
+    chosen, started = Options(**given), datetime.now(UTC)
+    mix = chosen.mix()
+    findings = Findings(mix.kinds)
+    live = LiveSoak(mix, chosen.stretch, chosen.target(mix), batch.warn) if chosen.interface else None
+    folder = chosen.output or Path(f"soak-{started:%Y%m%d-%H%M%S}")
+    batch.make_empty_folder(folder, "--output")
+    if live:
+        episodes = live.run(chosen.seconds)
+    elif chosen.one_engine:
+        episodes = soak_one_engine(mix, chosen.stretch, chosen.seconds)
+    else:
+        episodes = soak_in_stretches(
+            mix, chosen.stretch, chosen.seconds, Workers(chosen.jobs, chosen.scheduler, batch.warn)
+        )
+
+    with announcing_compilation():
+        _on_stop_signals(lambda: _stop(live))
+        error = _follow(episodes, findings, chosen.seconds)
+        _on_stop_signals(lambda: batch.say("writing the report"))
+        if error and not findings.played_s:
+            folder.rmdir()
+            raise error
+        sender = live.sender if live else None
+        findings.frames_refused = sender.refused if sender else 0
+        findings.cut_short = bool(live and (live.cut_short or error))
+        result = findings.as_json() | {
+            "mode": "live" if live else "fast",
+            "seed": mix.seed,
+            "command": shlex.join(["relay87", *sys.argv[1:]]),
+            "started": f"{started:%Y-%m-%dT%H:%M:%SZ}",
+            "asked_s": chosen.seconds,
+            "wall_s": round((datetime.now(UTC) - started).total_seconds(), 1),
+            "sender": sender and {"frames": sender.sent, "worst_delay_ms": round(sender.worst_delay_ns / 1e6, 3)},
+        }
+        result["failures"] = save_failures(folder / "failures", mix, findings.failures, chosen.rerun_command)
+    save_text(folder / "soak.json", json.dumps(result, indent=1) + "\n")
+    save_report(folder / "soak.html", findings, result)
+    click.echo(json.dumps(result) if chosen.as_json else "\n".join(summary_lines(findings, result)))
+    batch.say(f"report: {folder / 'soak.html'}")
+    if error:
+        raise error
+    sys.exit(_STATUS[findings.verdict])
+
+
+def _follow(episodes: Generator[Played, None, None], findings: Findings, seconds: float) -> InputError | None:
+    """An error is returned, so that what was played before it is still reported."""
+    layout = "{l_bar}{bar}| {n:,.0f}/{total:,.0f} s [{elapsed}<{remaining}{postfix}]"
+    try:
+        with (
+            suppress(KeyboardInterrupt),
+            batch.progress_bar(seconds, "s", bar_format=layout) as bar,
+            closing(episodes),
+        ):
+            for played in episodes:
+                findings.add(played)
+                if played.wrong and len(findings.failures) <= _MOST_TOLD:
+                    batch.say(failure_in_words(played))
+                bar.set_postfix_str(f"{findings.tally.case_count} events, {len(findings.failures)} wrong", False)
+                bar.update(min(played.seconds, seconds - bar.n))
+    except InputError as error:
+        return error
+    findings.complete = findings.played_s >= seconds
+    return None
+
+
+def _stop(live: LiveSoak | None) -> None:
+    if live is None:
+        _on_stop_signals(lambda: None)  # a second one must not break off the clearing up
+        raise KeyboardInterrupt
+    live.stop()
+    if not live.cut_short:
+        batch.say("stopping after this event; Ctrl-C again stops at once")
+
+
+def _on_stop_signals(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())

@@ -1,0 +1,114 @@
+"""What a soak plays. Every episode follows from the seed and its two numbers, so any worker can make any of them."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from relay87.settings.model import Settings
+from relay87.settings.transformer import SchemeName
+from relay87.testset.emulator.batches import merge
+from relay87.testset.emulator.frames import DEFAULT_START_NS
+from relay87.testset.emulator.injection import Injection
+from relay87.testset.emulator.injector import Injector
+from relay87.testset.emulator.sources import SAMPLES_PER_CYCLE, Choices, tracks_of
+from relay87.testset.labels import Label
+from relay87.testset.simulator.nameplate import fitted_to, relay_settings, with_stream_names
+from relay87.testset.simulator.random_plant import Dice
+from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario
+from relay87.testset.soak.bus_faults import BLOCKING, BUS_FAULTS, LEAD_FOR_BLOCKING_S, draw_bus_fault
+from relay87.testset.soak.recorded import recorded_story
+from relay87.testset.soak.simulated import on_plant, simulated_story
+from relay87.testset.soak.story import Room, Story
+from relay87_protocols.capture import FrameBatch
+
+_LEAD_S = 0.6
+_BUS_FAULT_SHARE = 0.5
+_NUMBERS_PER_STRETCH = 10**9
+
+
+@dataclass(frozen=True)
+class Site:
+    settings: Settings  # with one transformer
+    records: Sequence[Label] = ()  # played in place of random scenarios
+
+
+@dataclass(frozen=True)
+class Mix:
+    seed: int = 0
+    sites: Sequence[Site] = ()  # stretches take turns; with none, each draws a transformer
+    kinds: Sequence[str] = field(default_factory=lambda: list(KINDS))
+    bus_faults: Sequence[str] = BUS_FAULTS
+    spacing_s: int = 5
+    scheme: SchemeName | None = None
+    asdus: int = 1
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Episode:
+    stretch: int
+    number: int
+    start_s: int  # in its stretch
+    story: Story
+    bus_fault: Injection | None
+    frames: FrameBatch  # timed from DEFAULT_START_NS, whatever `start_s` is
+    sample_count: int  # that the merging units took, over all windings
+
+    @property
+    def end_s(self) -> int:
+        return self.start_s + self.story.seconds
+
+
+class Stretch:
+    """The episodes that one relay sees from its start, all on one transformer."""
+
+    def __init__(self, mix: Mix, number: int) -> None:
+        self._mix, self.number = mix, number
+        site = mix.sites[number % len(mix.sites)] if mix.sites else None
+        given, frequency_hz = (site.settings.transformer[0], site.settings.frequency_hz) if site else (None, None)
+        plant = draw_scenario(mix.seed, number * _NUMBERS_PER_STRETCH, given, frequency_hz, "load").scenario
+        assert plant.transformer
+        settings = site.settings if site else relay_settings(plant, plant.transformer)
+        self._transformer = with_stream_names(settings.transformer[0]).model_copy(update={"lockout": False})
+        settings = settings.alone(self._transformer)
+        self.settings = settings.with_scheme(mix.scheme) if mix.scheme else settings
+        self._plant, self._records = fitted_to(plant, settings), site.records if site else ()
+        self._rates_hz = [
+            each.sv_rate_hz or SAMPLES_PER_CYCLE * settings.frequency_hz
+            for each in self._transformer.measured_windings
+        ]
+
+    def episodes(self, seconds: float) -> Iterator[Episode]:
+        """Whole ones, so the last may end after `seconds`."""
+        start_s, numbers = 0, itertools.count()
+        while start_s < seconds:
+            yield (episode := self.episode(next(numbers), start_s))
+            start_s = episode.end_s
+
+    def episode(self, number: int, start_s: int = 0) -> Episode:
+        mix, dice = self._mix, Dice(f"{self._mix.seed} {self.number} {number} bus")
+        kind = dice.pick(mix.bus_faults) if mix.bus_faults and dice.chance(_BUS_FAULT_SHARE) else None
+        story = self._story(number, Room(mix.spacing_s, LEAD_FOR_BLOCKING_S if kind in BLOCKING else _LEAD_S))
+        choices = Choices(asdus=mix.asdus, simulated=mix.simulated)
+        tracks = tracks_of(lambda _, rate_hz: story.waveforms_at(rate_hz), self.settings, choices)
+        frames = merge([track.frames(0, track.frame_count, 0, DEFAULT_START_NS) for track in tracks])
+        bus_fault, rates_hz = None, {track.stream.sv_id: track.rate_hz for track in tracks}
+        if kind:
+            bus_fault = draw_bus_fault(dice, kind, story, rates_hz, self.settings.bus.wait_ms)
+            injector = Injector([bus_fault], rates_hz, int(dice.random() * 2**31))
+            frames = merge([lan for lans in injector.carry([frames]) for lan in lans])
+        return Episode(self.number, number, start_s, story, bus_fault, frames, story.seconds * sum(self._rates_hz))
+
+    def _story(self, number: int, room: Room) -> Story:
+        if self._records:
+            return recorded_story(self._records[self._turn(number, len(self._records))], self._transformer, room)
+        kind, settings = self._mix.kinds[self._turn(number, len(self._mix.kinds))], self.settings
+        place = self.number * _NUMBERS_PER_STRETCH + number
+        drawn = draw_scenario(self._mix.seed, place, self._transformer, settings.frequency_hz, kind).scenario
+        scenario = on_plant(drawn, self._plant).rotating(settings.phase_rotation)
+        return simulated_story(kind, scenario, room, self._rates_hz[0])
+
+    def _turn(self, number: int, count: int) -> int:
+        """Each of `count` comes once in a round, in an order that changes from round to round."""
+        dice = Dice(f"{self._mix.seed} {self.number} round {number // count}")
+        return sorted(range(count), key=lambda _: dice.random())[number % count]

@@ -1,0 +1,93 @@
+"""A labelled record or capture as a story.
+
+A record may end in the midst of inrush or a fault, where no healthy continuation is known. So between records the
+samples are flagged invalid, which makes a relay block. A record's first cycle is repeated to lead into it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from relay87.acquisition.from_record import waveforms_from_record
+from relay87.acquisition.waveforms import CHANNELS, CURRENTS, NEUTRAL, VOLTAGES, Waveforms
+from relay87.settings.transformer import Transformer
+from relay87.settings.winding import Winding
+from relay87.testset.emulator.batches import merge
+from relay87.testset.emulator.captured import tracks_in
+from relay87.testset.emulator.programme import CaptureProgramme
+from relay87.testset.emulator.resample import resampled
+from relay87.testset.emulator.seam import SHORTEST_S, lead_in
+from relay87.testset.emulator.track import Track
+from relay87.testset.labels import Label
+from relay87.testset.soak.story import Room, Story
+from relay87_protocols.capture import is_capture
+from relay87_protocols.comtrade import read_comtrade
+from relay87_protocols.errors import InputError
+from relay87_protocols.structs import Floats
+from relay87_protocols.sv.decode import QUALITY_VALIDITY
+
+Warn = Callable[[str], None]
+
+
+def recorded_story(label: Label, transformer: Transformer, room: Room) -> Story:
+    recorded, fault_s = read_waveforms(label, transformer, lambda _: None), label.truth.fault_s
+    seconds, lead_s = room.around(recorded.duration_s)
+
+    def waveforms_at(rate_hz: int) -> Waveforms:
+        own, first = resampled(recorded, rate_hz).values, round(lead_s * rate_hz)
+        values = np.full((seconds * rate_hz, *own.shape[1:]), np.nan)
+        values[:first] = lead_in(own.reshape(len(own), -1), rate_hz, first).reshape(first, *own.shape[1:])
+        values[first : first + len(own)] = own
+        return Waveforms(rate_hz, values)
+
+    truth = label.truth if fault_s is None else replace(label.truth, fault_s=round(fault_s + lead_s, 9))
+    return Story(label.kind, seconds, lead_s, truth, waveforms_at, str(label.record))
+
+
+def read_waveforms(label: Label, transformer: Transformer, warn: Warn) -> Waveforms:
+    path = label.record
+    if is_capture(path):
+        waveforms = _captured(path, transformer, warn)
+    else:
+        record = read_comtrade(path)
+        for warning in record.warnings:
+            warn(warning)
+        waveforms = waveforms_from_record(record, transformer, str(path), warn)
+    steady_s = waveforms.duration_s if label.truth.fault_s is None else label.truth.fault_s
+    if min(steady_s, waveforms.duration_s) < SHORTEST_S + 0.002:
+        raise InputError(f"{path}: a soak needs 50 ms of samples before any fault, to lead into the record by")
+    if steady_s > waveforms.duration_s:
+        raise InputError(f"{path}: ends at {waveforms.duration_s:g} s, before its fault_s")
+    return waveforms
+
+
+def _captured(path: Path, transformer: Transformer, warn: Warn) -> Waveforms:
+    capture = CaptureProgramme(path, warn, {str(each.sv_id) for each in transformer.measured_windings}, False)
+    tracks = {track.stream.sv_id: track for track in tracks_in(merge(list(capture.frames())))}
+    rate_hz, parts = max(track.rate_hz for track in tracks.values()), []
+    for winding in transformer.measured_windings:
+        track = tracks.get(str(winding.sv_id))
+        if track is None or max(winding.sv_currents[: transformer.phase_count]) > track.counts.shape[1]:
+            raise InputError(f"{path}: lacks the currents of {winding.sv_id!r} ({winding.name})")
+        values = _primary_values(track, winding, transformer.phase_count)
+        parts.append(resampled(Waveforms(track.rate_hz, values[:, None]), rate_hz).values)
+    return Waveforms(rate_hz, np.concatenate([part[: min(map(len, parts))] for part in parts], axis=1))
+
+
+def _primary_values(track: Track, winding: Winding, phase_count: int) -> Floats:
+    counts = np.where(track.qualities & QUALITY_VALIDITY, np.nan, track.counts)
+    values = np.full((len(counts), len(CHANNELS)), np.nan)
+    values[:, CURRENTS] = 0
+    usual = counts.shape[1] == 8 and not {5, 6, 7} & set(winding.sv_currents)
+    voltages = (5, 6, 7) * usual if winding.sv_voltages is None else winding.sv_voltages
+    for first, places, scale in (
+        (CURRENTS.start, winding.sv_currents[:phase_count], winding.sv_current_scale),
+        (NEUTRAL, (winding.sv_neutral_channel,) * winding.sv_neutral, winding.sv_current_scale),
+        (VOLTAGES.start, voltages[:phase_count], winding.sv_voltage_scale),
+    ):
+        for channel, place in enumerate(places, first):
+            if place <= counts.shape[1]:
+                values[:, channel] = scale * counts[:, place - 1]
+    return values
