@@ -10,6 +10,15 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_state_home(tmp_path_factory):
+    """Keeps the state of the relays that tests start out of the user's home."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        patch.delenv("RELAY87_STATE_DIR", raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference records beside the checkout."""

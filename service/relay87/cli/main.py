@@ -16,6 +16,8 @@ COMMANDS = {
     "run": "Run the relay as a daemon.",
     "init": "Write a commented settings file from a nameplate.",
     "scl": "Import settings from an SCL file, or export the relay's GOOSE as one.",
+    "ctl": "Show a running relay's status, change its mode, reset lockout or take a record.",
+    "events": "Read a relay's sequence of events.",
     "check": "Validate settings and show what follows from them.",
     "replay": "Run COMTRADE records or SV captures through the relay.",
     "compile": "Compile the kernels now, so that the first start is quick.",

@@ -1,85 +1,196 @@
-"""The daemon's life: it starts the live loop, reports on it, and stops it."""
+"""The daemon's life: it starts the live loop and the services around it, watches them, and stops them."""
 
 import asyncio
 import signal
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
 
 import structlog
-from prometheus_client import CollectorRegistry, ProcessCollector
 
 from relay87 import __version__
-from relay87.daemon.health import Health
+from relay87.daemon.commands import Commands
+from relay87.daemon.control_socket import answering
 from relay87.daemon.http import serving
-from relay87.daemon.metrics import RelayCollector
-from relay87.engine.engine import Engine
+from relay87.daemon.logs import LogWriter
+from relay87.daemon.metrics import metrics_registry
+from relay87.daemon.mqtt import MqttPublisher
+from relay87.daemon.recorder import Recorder
+from relay87.daemon.relay import Relay
+from relay87.daemon.reloading import reload_settings
+from relay87.daemon.state_folder import is_temporary
+from relay87.daemon.systemd import Notifier
 from relay87.engine.events import Event
-from relay87.engine.live import LiveLoop
 from relay87.engine.port import Port
 from relay87.settings.model import Settings
+from relay87_protocols.errors import InputError
 
 EXIT_LOOP_DIED = 3
 _POLL_S = 0.05
+_REVIEW_S = 0.25
+_RESTART_S = 1.0
+_LAST_WRITES_S = 5.0
 
 log = structlog.get_logger()
 
 
 class Daemon:
-    """Call `prepare_live_loop` first: compiling here would hold up everything else."""
+    """Call `prepare_live_loop` first: compiling here would hold up everything else.
 
-    def __init__(self, settings: Settings, ports: Sequence[Port]) -> None:
+    Without a state `folder` it uses one that goes when it stops. Without a `config` it cannot reload.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        ports: Sequence[Port],
+        folder: Path | None = None,
+        config: Path | None = None,
+        logs: LogWriter | None = None,
+    ) -> None:
         self.listeners: list[Callable[[Event], None]] = [_log_event]
         self.started = asyncio.Event()
         self.url = ""
-        self._stopping = asyncio.Event()
-        self._live = LiveLoop(Engine(settings, ports[0].source_mac), ports, log.warning, lambda: None)
-        self._health = Health(self._live)
-        self._links_up = {port.name: True for port in ports}
+        self._config, self._logs, self._notifier = config, logs, Notifier()
+        self._stopping, self._hung_up = asyncio.Event(), asyncio.Event()
+        self._cleanup = AsyncExitStack()
+        folder = folder or Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="relay87-")))
+        self.relay = Relay(settings, ports, folder)
+        self._recorder = Recorder(self.relay)
+        self._mqtt = MqttPublisher(self.relay, config.parent if config else Path())
+        self.relay.listeners += [self._hear, self._recorder.hear]
+        self._jobs = [self._recorder.writing, self.relay.saving, self.relay.storing, self._mqtt.saving]
 
     def stop(self) -> None:
         self._stopping.set()
 
     async def serve(self) -> int:
         """Returns the exit status."""
+        loop, relay = asyncio.get_running_loop(), self.relay
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, self.stop)
-        registry, settings = CollectorRegistry(), self._live.engine.settings
-        registry.register(RelayCollector(self._live, self._health))
-        ProcessCollector(namespace="relay87", registry=registry)
-        async with serving(settings.metrics, registry, self._health) as self.url:
-            self._live.start()
-            names = [transformer.name for transformer in settings.transformer]
-            log.info("started", version=__version__, transformers=names, http=self.url)
+            loop.add_signal_handler(number, self.stop)
+        if self._config:
+            loop.add_signal_handler(signal.SIGHUP, self._hung_up.set)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+        registry = metrics_registry(relay, self._recorder, self._mqtt, self._logs)
+        async with self._cleanup as stack:
+            self.url = await stack.enter_async_context(serving(relay.settings.metrics, registry, relay.health))
+            self._announce_start()
+            relay.restore()
+            relay.live.start()
+            services = [self._pass_on, self._review, self._reload_on_signal, self._answer, self._mqtt.run]
+            tasks = [asyncio.create_task(self._keep(each)) for each in services + [job.run for job in self._jobs]]
             self.started.set()
             try:
-                await self._watch()
+                while relay.live.is_alive and not self._stopping.is_set():
+                    self._notifier.progress(int(relay.live.loop.turns))
+                    await asyncio.sleep(_POLL_S)
             finally:
-                self._live.stop()
-                self._pass_on_events()
-        if not self._stopping.is_set():
-            log.critical("the live loop died: nothing is protected")
-            return EXIT_LOOP_DIED
-        log.info("stopped")
-        return 0
+                asked = self._stopping.is_set()
+                await self._wind_up(tasks, asked)
+        return 0 if asked else EXIT_LOOP_DIED
 
-    async def _watch(self) -> None:
-        while self._live.is_alive and not self._stopping.is_set():
-            self._pass_on_events()
+    def _announce_start(self) -> None:
+        relay = self.relay
+        relay.announce(
+            "started",
+            "info",
+            "started",
+            software=__version__,
+            settings_id=relay.settings_id,
+            transformers=list(relay.bays),
+            http=self.url,
+            state=str(relay.folder),
+        )
+        if is_temporary(relay.folder):
+            log.warning(f"no home folder can be written, so state is in {relay.folder}; set state.directory")
+
+    async def _wind_up(self, tasks: list[asyncio.Task[None]], asked: bool) -> None:
+        relay = self.relay
+        self._notifier.send("STOPPING=1")
+        relay.live.stop()
+        relay.pass_on_events(last=True)
+        self._recorder.poll(closing=True)
+        await _briefly(self._recorder.writing.flush())
+        self._recorder.poll()
+        if asked:
+            relay.announce("stopped", "info", "stopped")
+        else:
+            relay.announce("stopped", "critical", "the live loop died: nothing is protected")
+        await self._mqtt.drain()
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=_LAST_WRITES_S)
+        await _briefly(*(job.flush() for job in self._jobs if job.is_due))
+
+    async def _keep(self, service: Callable[[], Awaitable[None]]) -> None:
+        """A fault in a service must never end the process, which would end protection."""
+        while True:
+            try:
+                await service()
+            except Exception as error:
+                if "internal_error" not in self.relay.alarms.standing:
+                    log.exception("internal error")
+                self.relay.alarms.set("internal_error", f"a service failed and was restarted: {error!r:.200}")
+            await asyncio.sleep(_RESTART_S)
+
+    def _hear(self, event: Event) -> None:
+        self._mqtt.wake()
+        for listener in self.listeners:
+            listener(event)
+
+    async def _pass_on(self) -> None:
+        while True:
+            self.relay.pass_on_events()
+            self._recorder.poll()
             self._watch_links()
             await asyncio.sleep(_POLL_S)
 
-    def _pass_on_events(self) -> None:
-        for event in self._live.engine.read_events():
-            for listener in self.listeners:
-                listener(event)
-
     def _watch_links(self) -> None:
-        for port in self._live.ports:
-            if (up := port.maintain()) != self._links_up[port.name]:
-                self._links_up[port.name] = up
-                report = log.info if up else log.warning
-                report(f"the link is {'up' if up else 'down'}", kind="link", interface=port.name, up=up)
+        for port in self.relay.live.ports:
+            if (up := port.maintain()) != self.relay.links_up[port.name]:
+                self.relay.links_up[port.name] = up
+                message = f"the link of {port.name} is {'up' if up else 'down'}"
+                self.relay.announce("link", "info" if up else "warning", message, interface=port.name, up=up)
+
+    async def _review(self) -> None:
+        while True:
+            self.relay.alarms.set("log", self._logs.trouble if self._logs else None)
+            obstacles = "; ".join(f"{name}: {why}" for name, why in self.relay.health.obstacles().items())
+            self._notifier.show(f"NOT protecting {obstacles}" if obstacles else "protecting")
+            await asyncio.sleep(_REVIEW_S)
+
+    async def _answer(self) -> None:
+        relay = self.relay
+        try:
+            async with answering(relay.folder, Commands(relay, self._recorder, self._reload).handle):
+                relay.alarms.set("control_socket", None)
+                await asyncio.Future()
+        except OSError as error:
+            relay.alarms.set("control_socket", f"`relay87 ctl` has no socket in {relay.folder}: {error.strerror}")
+
+    async def _reload_on_signal(self) -> None:
+        while await self._hung_up.wait():
+            self._hung_up.clear()
+            async with self.relay.changing:
+                with suppress(InputError):  # it is an event and an alarm by now
+                    await self._reload()
+
+    async def _reload(self) -> str:
+        before = self.relay.settings
+        message = await reload_settings(self.relay, self._config, lambda: self._recorder.poll(closing=True))
+        if (before.mqtt, before.name) != (self.relay.settings.mqtt, self.relay.settings.name):
+            self._mqtt.reconfigure()
+        self._recorder.writing.request()
+        return message
+
+
+async def _briefly(*writes: Awaitable[bool]) -> None:
+    if writes:
+        await asyncio.wait([asyncio.ensure_future(write) for write in writes], timeout=_LAST_WRITES_S)
 
 
 def _log_event(event: Event) -> None:
-    report = getattr(log, event.severity)
-    report(event.message, kind=event.kind, transformer=event.transformer, at=event.utc, **event.details)
+    subject = {"transformer": event.transformer} if event.transformer else {}
+    getattr(log, event.severity)(event.message, **{"kind": event.kind, **subject, "at": event.utc} | event.details)

@@ -7,7 +7,7 @@ from pydantic import Field
 from relay87.settings.bus import Bus, Realtime
 from relay87.settings.fields import ANY_CASE, Label, Section, Whole
 from relay87.settings.goose import Goose
-from relay87.settings.service import Metrics, Mqtt, Records
+from relay87.settings.service import Metrics, Mqtt, Records, State
 from relay87.settings.transformer import Scheme, SchemeName, Transformer
 
 MAX_SAMPLES_PER_CYCLE = 128
@@ -37,6 +37,8 @@ class Settings(Section):
     """Events and status over MQTT."""
     records: Records | None = None
     """The fault recorder."""
+    state: State = State()
+    """What the daemon keeps across a restart."""
     transformer: tuple[Transformer, ...] = Field(min_length=1, max_length=MAX_TRANSFORMERS)
     """One table for each transformer."""
 

@@ -1,8 +1,15 @@
 """The settings of the service plane."""
 
-from pydantic import field_validator
+from typing import Annotated, Self
+from urllib.parse import urlsplit
 
-from relay87.settings.fields import Section
+from pydantic import Field, field_validator, model_validator
+
+from relay87.settings.fields import Number, Section, Whole
+
+SERVICE_TABLES = frozenset({"metrics", "mqtt", "records", "state"})  # none of them bears on a decision
+PathText = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+_MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 class Metrics(Section):
@@ -25,9 +32,72 @@ class Metrics(Section):
 
 class Mqtt(Section):
     url: str
-    """The broker, such as `mqtt://127.0.0.1:1883`."""
+    """The broker, such as `mqtt://127.0.0.1:1883`; `mqtts://` for TLS, which is always verified."""
+    username: str | None = None
+    """Without it, RELAY87_MQTT_USERNAME."""
+    password_file: PathText | None = None
+    """A file that holds the password. Without it, RELAY87_MQTT_PASSWORD. Files are found from the settings file."""
+    ca_file: PathText | None = None
+    """The authorities to trust, as PEM. Without it, the system's."""
+    cert_file: PathText | None = None
+    """A client certificate, as PEM."""
+    key_file: PathText | None = None
+    """Its key, unless `cert_file` holds that too."""
+    topic_prefix: str = Field("relay87", max_length=200)
+    """Topics start with this and the relay's name."""
+    keepalive_s: Whole = Field(10, ge=1, le=600)
+    """A broker that hangs is noticed within twice this time."""
+    measurements_s: Number = Field(1, ge=0, le=3600)
+    """The time between measurements; 0 for none."""
+
+    @field_validator("topic_prefix")
+    @classmethod
+    def _is_topic(cls, text: str) -> str:
+        if not (text.strip("/") and text.isprintable()) or text.startswith("$") or set(text) & set("+#"):
+            raise ValueError("must be a topic such as grid/north, without +, # or a leading $")
+        return text.rstrip("/")
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        """The URL is checked here because an error in a field quotes the value, which may hold a password."""
+        if "@" in self.url:
+            raise ValueError("url must not hold credentials; set username and password_file")
+        try:
+            parts = urlsplit(self.url)
+            usable = parts.scheme in _MQTT_PORTS and (parts.hostname or "").encode("idna") and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable or parts.path.strip("/") or parts.query or parts.fragment:
+            raise ValueError("url must be such as mqtt://127.0.0.1:1883 or mqtts://broker.example:8883")
+        if (self.ca_file or self.cert_file) and not self.uses_tls:
+            raise ValueError("ca_file and cert_file need a url that starts with mqtts://")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @property
+    def host_and_port(self) -> tuple[str, int]:
+        parts = urlsplit(self.url)
+        return parts.hostname or "", parts.port or _MQTT_PORTS[parts.scheme]
 
 
 class Records(Section):
-    directory: str = "records"
-    """Where fault records go."""
+    directory: PathText = "records"
+    """Where fault records go, from the working directory."""
+    before_s: Number = Field(0.5, ge=0.2, le=2)
+    """Time before the trigger. The relay holds the last 16,384 samples of a stream and 8,192 of its own."""
+    after_s: Number = Field(0.5, ge=0.1, le=5)
+    """Time after the trigger."""
+    quota_mb: Number = Field(500, ge=1, le=10_000_000)
+    """The oldest records are deleted to keep within this."""
+
+
+class State(Section):
+    directory: PathText | None = None
+    """Holds mode, lockout, events and the control socket; found from the settings file. Without it, chosen."""
+    events_mb: Number = Field(16, ge=0.1, le=1000)
+    """The oldest events are deleted to keep within this."""

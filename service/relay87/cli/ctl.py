@@ -1,0 +1,112 @@
+"""`relay87 ctl`"""
+
+import json
+import sys
+from typing import Any
+
+import click
+
+from relay87.cli.common import warn
+from relay87.cli.relay_options import Command, chosen_folder, relay_options
+from relay87.daemon.control_socket import Message, ask
+
+_MODES = ("on", "blocked", "test", "test/blocked", "off")
+
+
+def _acting(action: Command) -> Command:
+    one = click.option("--transformer", "-t", metavar="NAME", help="Needed if the relay has several.")
+    every = click.option("--all", "every", is_flag=True, help="Every transformer of the relay.")
+    return relay_options(one(every(action)))
+
+
+@click.group()
+@relay_options
+def command() -> None:
+    """Operate a running relay, as its own user or as root. Every action goes into the sequence of events."""
+
+
+@command.command()
+@relay_options
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def status(as_json: bool) -> None:
+    """Show what is protected, and why anything is not."""
+    answer = ask(chosen_folder(), {"command": "status"})
+    if as_json:
+        click.echo(json.dumps(answer))
+        return
+    click.echo(f"{answer['relay']}: software {answer['software']}, settings {answer['settings_id']}")
+    for cause in answer["alarms"].values():
+        click.secho(f"  alarm: {cause}", fg="yellow")
+    _show_transformers(answer)
+
+
+@command.command()
+@relay_options
+def ping() -> None:
+    """Exit with 0 if the live loop runs, with or without samples."""
+    runs = ask(chosen_folder(), {"command": "status"})["loop_runs"]
+    click.echo("ok" if runs else "the live loop is not running")
+    sys.exit(0 if runs else 1)
+
+
+@command.command()
+@click.argument("mode", type=click.Choice(_MODES, case_sensitive=False))
+@_acting
+def mode(mode: str, **target: Any) -> None:
+    """Change the mode. Only `on` trips a breaker in service."""
+    _show_transformers(_act("mode", mode, **target))
+
+
+@command.command()
+@click.argument("setting", type=click.Choice(["on", "off"], case_sensitive=False))
+@_acting
+def simulation(setting: str, **target: Any) -> None:
+    """Accept simulated streams while in a test mode."""
+    _show_transformers(_act("simulation", setting, **target))
+
+
+@command.command()
+@_acting
+def reset(**target: Any) -> None:
+    """Reset lockout (86), which releases the trip."""
+    _show_transformers(_act("reset", None, **target))
+
+
+@command.command()
+@_acting
+def record(**target: Any) -> None:
+    """Take a fault record now, and print its path."""
+    click.echo("\n".join(_act("record", None, **target)["records"]))
+
+
+@command.command()
+@relay_options
+def reload() -> None:
+    """Read the settings again, as SIGHUP does, and say how it went."""
+    click.echo(ask(chosen_folder(), {"command": "reload"})["message"])
+
+
+def _act(name: str, value: str | None, transformer: str | None, every: bool) -> Message:
+    if every and transformer is not None:
+        raise click.UsageError("give --transformer or --all, not both")
+    answer = ask(chosen_folder(), {"command": name, "value": value, "transformer": every or transformer})
+    if answer.get("warning"):
+        warn(answer["warning"])
+    return answer
+
+
+def _show_transformers(answer: Message) -> None:
+    for name, each in answer["transformers"].items():
+        verdict = "protected" if each["protected"] else f"NOT protected: {each['reason']}"
+        click.secho(f"{name}: {verdict}", fg="green" if each["protected"] else "red")
+        trip = [f"standing ({', '.join(each['elements'])})"] * each["tripped"] + ["LOCKED OUT"] * each["locked_out"]
+        rows = {
+            "mode": each["mode"] + ", simulation on" * each["simulation"],
+            "streams": ", ".join(f"{winding} {condition}" for winding, condition in each["streams"].items()),
+            "trip": ", ".join(trip) or "none",
+            "last trip": each["last_trip"] and "{time} {message}".format(**each["last_trip"]),
+            "alarms": ", ".join(each["alarms"]),
+        }
+        for label, text in rows.items():
+            if text:
+                click.echo(f"  {label:<10} {text}")

@@ -1,0 +1,81 @@
+"""The sequence of events on disk: JSON Lines, in a current file and the one before it."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+EVENT_VERSION = 1
+EVENT_KINDS = (
+    *("trip", "element", "trip_reset", "shadow_trip", "protection", "stream", "alarm", "mode", "lockout"),
+    *("started", "stopped", "restored", "command", "settings", "record", "link", "service_alarm"),
+)
+_CURRENT, _PREVIOUS = "events.jsonl", "events.1.jsonl"
+_KEYS = {"seq": int, "time": str, "kind": str, "severity": str, "message": str}
+
+
+def append_lines(folder: Path, lines: Sequence[bytes], quota_octets: int, stored: Callable[[int], None]) -> None:
+    """`stored` hears how many lines are safe each time that grows. An error leaves no part of a line behind."""
+    path, done = folder / _CURRENT, 0
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    while done < len(lines):
+        with path.open("a+b", buffering=0) as file:
+            size = end = _whole_size(file.fileno())
+            file.truncate(size)
+            count = done
+            while count < len(lines) and (end == 0 or end + len(lines[count]) <= quota_octets // 2):
+                end, count = end + len(lines[count]), count + 1
+            try:
+                octets = b"".join(lines[done:count])
+                while octets:
+                    octets = octets[file.write(octets) :]
+                os.fsync(file.fileno())
+            except OSError as error:
+                file.truncate(size)
+                raise OSError(error.errno, error.strerror, str(path)) from None
+        stored(done := count)
+        if done < len(lines):
+            path.replace(folder / _PREVIOUS)
+
+
+def read_lines(folder: Path) -> Iterator[bytes]:
+    """Oldest first. A last line that has no end is still being written, or was cut short by a power failure."""
+    with ExitStack() as stack:
+        files = {}
+        for name in (_CURRENT, _PREVIOUS):  # in this order, a rotation in between skips nothing recent
+            with suppress(FileNotFoundError):
+                file = stack.enter_context((folder / name).open("rb"))
+                files[os.fstat(file.fileno()).st_ino] = file
+        for file in reversed(files.values()):
+            yield from (line for line in file if line.endswith(b"\n") and line.strip())
+
+
+def change_mark(folder: Path) -> tuple[int, int] | None:
+    """Differs once an event has been added. None if there is no file of events."""
+    for name in (_CURRENT, _PREVIOUS):
+        with suppress(FileNotFoundError):
+            status = (folder / name).stat()
+            return status.st_ino, status.st_size
+    return None
+
+
+def parse_line(line: bytes) -> dict[str, Any] | None:
+    """None for a line that is damaged or of another version."""
+    try:
+        event = json.loads(line)
+    except ValueError:
+        return None
+    known = isinstance(event, dict) and event.get("version") == EVENT_VERSION
+    return event if known and all(isinstance(event.get(key), kind) for key, kind in _KEYS.items()) else None
+
+
+def _whole_size(descriptor: int) -> int:
+    end = os.fstat(descriptor).st_size
+    while end:
+        start = max(0, end - 4096)
+        if (place := os.pread(descriptor, end - start, start).rfind(b"\n")) >= 0:
+            return start + place + 1
+        end = start
+    return 0

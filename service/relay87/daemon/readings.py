@@ -1,0 +1,67 @@
+"""A transformer's state and measurements in plain values, for `ctl`, MQTT and metrics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relay87.acquisition.conditions import Condition
+from relay87.acquisition.waveforms import CHANNELS, NEUTRAL
+from relay87.engine.events import MODE_NAMES
+from relay87.engine.state import Bay, Bus, Mode
+from relay87.engine.timekeeping import SILENCE_NS
+from relay87.protection.alarms import Alarm
+from relay87.protection.elements import element_codes
+from relay87.protection.measurements import IA, IN, VA
+from relay87.settings.transformer import Transformer
+
+_GROUP_OF_CHANNEL = [IA, IA, IA, IN, VA, VA, VA]
+
+
+def transformer_status(transformer: Transformer, bay: Bay, obstacle: str | None) -> dict[str, Any]:
+    trip, alarms = bay.trips[bay.protection.tripping_scheme], int(bay.alarms)
+    return {
+        "protected": obstacle is None,
+        "reason": obstacle,
+        "mode": MODE_NAMES[Mode(bay.mode)],
+        "simulation": bool(bay.simulation),
+        "tripped": bool(trip.asserted),
+        "elements": element_codes(int(trip.elements)),
+        "locked_out": bool(bay.locked_out or bay.locked_out_in_test),
+        "trips": int(trip.count),
+        "alarms": [alarm.name.lower() for alarm in Alarm if alarms >> alarm & 1],
+        "streams": {
+            winding.name: Condition(report.condition).name.lower()
+            for winding, report in zip(transformer.measured_windings, bay.stream_reports, strict=False)
+        },
+    }
+
+
+def is_sampling(bus: Bus, bay: Bay) -> bool:
+    return bool(bay.timeline.running and bus.now_ns - bay.timeline.progress_ns < 5 * SILENCE_NS)
+
+
+def measurements(transformer: Transformer, bus: Bus, bay: Bay) -> dict[str, Any]:
+    """RMS of the fundamental, in primary values. NaN for what is not being measured, never its last value."""
+    measured, differential, fresh = bay.protection.measured, bay.protection.differential, is_sampling(bus, bay)
+    usable = fresh & (measured.good_ticks[:, _GROUP_OF_CHANNEL] >= measured.clock.cycle_ticks)
+    magnitudes_pu = np.where(usable, np.abs(measured.phasors), np.nan).tolist()
+    phases = "ABC"[: transformer.phase_count]
+    windings = {}
+    for winding, values_pu in zip(transformer.measured_windings, magnitudes_pu, strict=False):
+        rated_a, rated_v = transformer.rated_current_a(winding), transformer.rated_phase_voltage_v(winding)
+        by_name = dict(zip(CHANNELS, values_pu, strict=True))
+        currents = {phase: round(rated_a * by_name[f"I{phase}"], 2) for phase in phases}
+        windings[winding.name] = {
+            "current_a": currents | ({"N": round(rated_a * values_pu[NEUTRAL], 2)} if winding.sv_neutral else {}),
+            "voltage_v": {phase: round(rated_v * by_name[f"V{phase}"], 1) for phase in phases},
+        }
+    scale = 1.0 if fresh and differential.ready else math.nan
+    return {
+        "frequency_hz": round(float(bay.tracker.frequency_hz), 3) if fresh else math.nan,
+        **{
+            name: dict(zip(phases, (scale * getattr(differential, name)).round(4).tolist(), strict=False))
+            for name in ("operate_pu", "restraint_pu", "second_harmonic_pu")
+        },
+        "windings": windings,
+    }

@@ -1,0 +1,124 @@
+"""A running relay as the parts of the service plane share it: its loop, its events and its alarms."""
+
+import asyncio
+import hashlib
+import json
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from relay87 import __version__
+from relay87.daemon.alarms import Alarms
+from relay87.daemon.chatter import ChatterFilter
+from relay87.daemon.disk_job import DiskJob
+from relay87.daemon.health import Health
+from relay87.daemon.journal import Journal
+from relay87.daemon.readings import transformer_status
+from relay87.daemon.saved_state import restore_state, save_state
+from relay87.engine.engine import Engine
+from relay87.engine.events import Event
+from relay87.engine.live import LiveLoop
+from relay87.engine.port import Port
+from relay87.engine.state import Bay
+from relay87.settings.model import Settings
+from relay87.settings.service import SERVICE_TABLES
+from relay87_protocols.errors import InputError
+
+STATUS_VERSION = 1
+
+log = structlog.get_logger()
+
+
+class Relay:
+    def __init__(self, settings: Settings, ports: Sequence[Port], folder: Path) -> None:
+        self.live = LiveLoop(Engine(settings, ports[0].source_mac), ports, log.warning, lambda: None)
+        self.folder, self.health, self.journal = folder, Health(self.live), Journal(folder)
+        self.alarms = Alarms(self.announce)
+        self.listeners: list[Callable[[Event], None]] = []
+        self.changing = asyncio.Lock()  # one command or reload at a time
+        self.storing = DiskJob(self.journal.store, self.alarms, "event_log", "events")
+        self.saving = DiskJob(lambda: save_state(folder, self.engine), self.alarms, "state", "mode and lockout")
+        self.settings_id, self.settings_since_s = settings_id(settings), time.time()
+        self.links_up = {port.name: True for port in ports}
+        self.operations: Counter[tuple[str, str]] = Counter()  # by transformer and element
+        self.last_trips: dict[str, Event] = {}
+        self.events_missed = 0
+        self._chatter = ChatterFilter()
+
+    @property
+    def engine(self) -> Engine:
+        return self.live.engine
+
+    @property
+    def settings(self) -> Settings:
+        return self.live.engine.settings
+
+    @property
+    def bays(self) -> dict[str, Bay]:
+        return {each.name: bay for each, bay in zip(self.settings.transformer, self.engine.bays, strict=True)}
+
+    def restore(self) -> None:
+        try:
+            restored = restore_state(self.folder, self.engine)
+        except InputError as error:  # to protect is the safer guess; the alarm stands until an operator sets a mode
+            self.alarms.set("state", f"{error}; starting in mode on and not locked out")
+            return
+        for name, kept in restored.items():
+            message = f"as before the restart, the mode is {kept.mode}" + ", simulation is on" * kept.simulation
+            message += ", and the trip is locked out (86)" * kept.locked_out
+            self.announce("restored", "warning", message, name, **kept.model_dump())
+        self.saving.request()  # so that a folder that cannot be written shows now, not at the first lockout
+
+    def announce(self, kind: str, severity: str, message: str, transformer: str = "", **details: Any) -> None:
+        """An event of the service plane, on the host's clock."""
+        self._publish([Event(kind, transformer, message, severity, 0.0, time.time_ns(), details)])
+
+    def pass_on_events(self, engine: Engine | None = None, last: bool = False) -> None:
+        engine = engine or self.engine
+        events = engine.read_events()
+        self.events_missed, engine.events_missed = self.events_missed + engine.events_missed, 0
+        for event in events:
+            if event.kind in ("trip", "element"):
+                self.operations.update((event.transformer, code) for code in event.details["elements"])
+            if event.kind == "trip":
+                self.last_trips[event.transformer] = event
+            if event.kind in ("mode", "lockout"):
+                self.saving.request()
+        self._publish(self._chatter.thin(events, time.monotonic()))
+        if last:
+            self._publish(self._chatter.release())
+
+    def status(self) -> dict[str, Any]:
+        obstacles, transformers = self.health.obstacles(), {}
+        for transformer, bay in zip(self.settings.transformer, self.engine.bays, strict=True):
+            trip = self.last_trips.get(transformer.name)
+            transformers[transformer.name] = transformer_status(transformer, bay, obstacles.get(transformer.name))
+            transformers[transformer.name]["last_trip"] = trip and {"time": trip.utc, "message": trip.message}
+        return {
+            "version": STATUS_VERSION,
+            "relay": self.settings.name,
+            "online": True,
+            "software": __version__,
+            "settings_id": self.settings_id,
+            "loop_runs": self.health.loop_runs,
+            "protected": not obstacles,
+            "alarms": dict(self.alarms.standing),
+            "transformers": transformers,
+        }
+
+    def _publish(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self.journal.add(event, self.settings)
+            self.storing.request()
+            for listener in self.listeners:
+                listener(event)
+
+
+def settings_id(settings: Settings) -> str:
+    """A digest of the settings that bear on protection, with defaults filled in. Comments and order do not count."""
+    data = settings.model_dump(mode="json", exclude=set(SERVICE_TABLES))
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:12]

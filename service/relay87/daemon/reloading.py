@@ -1,0 +1,69 @@
+"""Reading the settings for a daemon, at its start and again on SIGHUP."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import structlog
+
+from relay87.daemon.relay import Relay, settings_id
+from relay87.engine.engine import Engine
+from relay87.settings.advice import doubts
+from relay87.settings.consistency import Problem, stream_problems
+from relay87.settings.load import load_settings
+from relay87.settings.model import Settings
+from relay87.settings.problems import key_name, report
+from relay87_protocols.errors import InputError
+
+_FIXED_KEYS = (("bus", "interface"), ("bus", "interface_b"), ("metrics", "listen"), ("state", "directory"))
+
+log = structlog.get_logger()
+
+
+def load_live_settings(config: Path, in_force: Settings | None = None) -> Settings:
+    settings = load_settings(config)
+    problems: list[Problem] = list(stream_problems(settings))
+    if settings.bus.interface is None:
+        problems.insert(0, (("bus", "interface"), "is needed to run; there is no default interface"))
+    for table, key in _FIXED_KEYS if in_force else ():
+        if getattr(getattr(settings, table), key) != getattr(getattr(in_force, table), key):
+            problems.append(((table, key), "changes only with a restart"))
+    if problems:
+        raise report(str(config), problems)
+    return settings
+
+
+def log_doubts(config: Path, settings: Settings) -> None:
+    for path, doubt in doubts(settings):
+        log.warning(f"{config}: {key_name(path)}: {doubt}")
+
+
+async def reload_settings(relay: Relay, config: Path | None, before_switch: Callable[[], None]) -> str:
+    """All or nothing. Raises InputError, having raised the alarm, if the old settings stay."""
+    try:
+        if config is None:
+            raise InputError("this relay has no settings file")
+        settings = await asyncio.to_thread(load_live_settings, config, relay.settings)
+        engine = await asyncio.to_thread(Engine, settings, relay.live.ports[0].source_mac)
+        if not relay.live.is_alive:
+            raise InputError("the relay is stopping")
+        relay.pass_on_events()
+        before_switch()
+        old = relay.engine
+        relay.live.switch(engine)
+    except (InputError, OSError) as error:
+        cause = " ".join(line.strip() for line in str(error).splitlines())
+        relay.announce("settings", "warning", f"settings refused: {cause}", accepted=False)
+        relay.alarms.set("settings", f"the settings file was refused, and {relay.settings_id} stays in force")
+        raise InputError(f"{error}\nThe settings in force stay.") from None
+    relay.pass_on_events(old)
+    previous_id, relay.settings_id, relay.settings_since_s = relay.settings_id, settings_id(settings), time.time()
+    message = f"settings {relay.settings_id} are in force" + f", in place of {previous_id}" * (
+        previous_id != relay.settings_id
+    )
+    relay.announce("settings", "info", message, accepted=True, settings_id=relay.settings_id)
+    relay.alarms.set("settings", None)
+    relay.saving.request()
+    log_doubts(config, settings)
+    return message
