@@ -4,13 +4,15 @@ import asyncio
 import socket
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
+from pathlib import Path
 
 import click
 
 from relay87.cli.common import announcing_compilation
 from relay87.daemon.logs import start_logging
 from relay87.daemon.service import Daemon
+from relay87.daemon.state_folder import claiming
 from relay87.engine.dataset import GENERAL_TRIP
 from relay87.engine.engine import REPLAY_SOURCE_MAC
 from relay87.engine.events import Event
@@ -38,7 +40,20 @@ _HEAD_START_NS = 200_000_000
 @click.option(
     "--listen", metavar="ADDRESS:PORT", help=f"For /metrics; with --forever, {Metrics().listen} unless given."
 )
-def command(scenario: str | None, scheme: SchemeName, forever: bool, listen: str | None) -> None:
+@click.option("--mqtt", metavar="URL", help="A broker for events, status and measurements.")
+@click.option("--records", metavar="DIR", help="A folder for fault records.")
+@click.option(
+    "--state", metavar="DIR", type=click.Path(path_type=Path), help="A state folder, for `ctl` and `events`."
+)
+def command(
+    scenario: str | None,
+    scheme: SchemeName,
+    forever: bool,
+    listen: str | None,
+    mqtt: str | None,
+    records: str | None,
+    state: Path | None,
+) -> None:
     """Play simulated sampled values through the daemon. Needs no root, network or settings.
 
     SCENARIO is a preset or file of `relay87 simulate`. Without one: inrush, load, a through fault and a turn fault.
@@ -51,6 +66,7 @@ def command(scenario: str | None, scheme: SchemeName, forever: bool, listen: str
         player = Player([bus_end])
     listen = listen or (Metrics().listen if forever else "127.0.0.1:0")
     data = simulation.settings.model_dump(exclude_unset=True) | {"scheme": scheme, "metrics": {"listen": listen}}
+    data |= {"mqtt": mqtt and {"url": mqtt}, "records": records and {"directory": records}}
     settings = settings_from_data(data, "demo")
     transformer, waveforms = settings.transformer[0], simulation.waveforms
     tracks = tracks_from(measurements(waveforms, transformer), round(waveforms.rate_hz))
@@ -60,8 +76,9 @@ def command(scenario: str | None, scheme: SchemeName, forever: bool, listen: str
         f"{transformer.name}: {transformer.rated_mva:g} MVA, {voltages} kV, {transformer.vector_group}, "
         f"{len(tracks)} streams of {waveforms.rate_hz:g} samples/s"
     )
-    with relay_end, bus_end, closing(start_logging("info" if forever else "error")):
-        daemon = Daemon(settings, [Port("demo", relay_end, REPLAY_SOURCE_MAC)])
+    claim = claiming(state) if state else nullcontext()
+    with relay_end, bus_end, claim, closing(start_logging("info" if forever else "error")) as logs:
+        daemon = Daemon(settings, [Port("demo", relay_end, REPLAY_SOURCE_MAC)], state, logs=logs)
         status = asyncio.run(_Show(daemon, bus_end, None if forever else acts).run(player, programme))
     sys.exit(status)
 

@@ -93,9 +93,8 @@ class _RelayCollector(Collector):
         yield from (("mode", mode == each, name, mode_name) for each, mode_name in MODE_NAMES.items())
         yield "simulation", bay.simulation, name
         yield from (("alarm", alarms >> alarm & 1, name, alarm.name.lower()) for alarm in Alarm)
-        protected_ticks = int(bay.protected_ticks)
-        yield "ticks_total", protected_ticks, name, "protected"
-        yield "ticks_total", bay.ticks - protected_ticks, name, "blocked"
+        yield "protected_ticks_total", bay.protected_ticks, name
+        yield "ticks_total", bay.ticks, name
         yield "goose_frames_total", bay.publisher.frames_sent, name
         yield "goose_state_number", bay.publisher.message.st_num, name
 

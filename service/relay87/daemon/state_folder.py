@@ -55,6 +55,7 @@ def is_temporary(folder: Path) -> bool:
 def claiming(folder: Path) -> Iterator[None]:
     """Keeps a second daemon out. The kernel drops the claim when the process ends, however it ends."""
     try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     except OSError:  # whatever writes there raises the alarm
         yield

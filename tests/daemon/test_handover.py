@@ -1,0 +1,79 @@
+"""New settings at any moment, on the bench, where the time without protection is exact."""
+
+import numpy as np
+import pytest
+
+from relay87.engine.engine import Engine
+from relay87.engine.handover import hand_over
+from relay87.engine.state import Mode
+from tests.support.bench import Bench, between, frames, tripping
+from tests.support.bus import preset_waveforms
+from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.waves import internal_fault, load, through_fault
+
+TABLE = transformer_toml()
+CHANGES = {
+    "nothing": TABLE,
+    "slope": TABLE + "[transformer.differential]\nslope1_percent = 35\n",
+    "rating": TABLE.replace("rated_mva = 55", "rated_mva = 60"),
+    "winding": transformer_toml(windings=("sv_voltages = []", "")),
+    "rate": "samples_per_cycle = 48\n" + TABLE,
+    "another transformer": transformer_toml("T0") + TABLE,
+}
+OLD = settings_with(TABLE)
+
+
+def reloaded(batch, at_s, table, before=lambda bench: None, old=OLD):
+    bench = Bench(old).play(between(batch, 0, at_s))
+    before(bench)
+    engine = Engine(settings_with(table))
+    hand_over(bench.engine, engine)
+    for clock in ("started_ns", "now_ns", "next_due_ns"):  # as the live loop sets them when it starts
+        engine.bus[clock] = bench.engine.bus.now_ns
+    engine.bus.utc_offset_ns = bench.engine.bus.utc_offset_ns
+    bench.engine = bench._replay.engine = engine
+    bench.bay = engine.bays[-1]
+    return bench.play(between(batch, at_s))
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("duty", ["load", "through fault", "inrush"])
+def test_no_false_trip_whenever_it_comes(change, duty):
+    waveforms = {
+        "load": load,
+        "through fault": through_fault,
+        "inrush": lambda settings: preset_waveforms("inrush", settings.transformer[0]),
+    }[duty](OLD)
+    batch = frames(OLD, waveforms)
+    for at_s in (0.19, 0.203, 0.21, 0.29, 0.304, 0.33):
+        bench = reloaded(batch, at_s, CHANGES[change])
+        assert not [event for event in bench._events if event.kind == "trip"]
+        assert not any(tripping(message) for _, message in bench.goose)
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_under_100_ms_without_protection(change):
+    bench = reloaded(frames(OLD, internal_fault(OLD)), 0.3, CHANGES[change])
+    tripped_s = next(time_s for time_s, message in bench.goose if tripping(message))
+    assert 0.3 < tripped_s < (0.325 if change in ("nothing", "another transformer") else 0.36)
+    assert bench.counts(0).lost == 0
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_standing_trip_never_drops(change):
+    bench = reloaded(frames(OLD, internal_fault(OLD)), 0.35, CHANGES[change])
+    states = np.array([tripping(message) for _, message in bench.goose if "T1" in message.gocb_ref], int)
+    assert states[-1] and np.diff(states).min() == 0
+    assert bench.bay.trips[bench.bay.protection.tripping_scheme].count == 1
+
+
+def test_mode_and_lockout_stay():
+    locking = TABLE.replace("rated_mva", "lockout = true\nrated_mva")
+    batch = frames(OLD, internal_fault(OLD, until_s=0.34))
+    bench = reloaded(batch, 0.55, CHANGES["rating"], old=settings_with(locking))
+    assert tripping(bench.goose[-1][1])
+
+    def block(bench):
+        bench.bay.control.mode = Mode.BLOCKED
+
+    assert not any(tripping(message) for _, message in reloaded(batch, 0.2, CHANGES["slope"], block).goose)

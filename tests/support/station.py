@@ -1,0 +1,52 @@
+"""A live relay with what an operator has besides: `ctl`, the stored events and the fault records."""
+
+import json
+import signal
+
+from relay87.testset.emulator.frames import frames_from_waveforms
+from tests.support.files import command
+from tests.support.live_relay import LiveRelay
+from tests.support.waves import internal_fault
+
+
+class Station(LiveRelay):
+    """May be entered again, for a restart."""
+
+    @property
+    def folder(self):
+        """The working directory."""
+        return self._folder
+
+    def ctl(self, *arguments):
+        return command("ctl", *arguments, "--config", self.config).stdout
+
+    def status(self):
+        return json.loads(self.ctl("status", "--json"))
+
+    def stored(self, *kinds):
+        done = command("events", "--config", self.config, "--json", *(f"--kind={kind}" for kind in kinds))
+        assert (done.exit_code, done.stderr) == (0, "")
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def records(self):
+        return sorted(self._folder.glob("records/*.cfg"))
+
+    def fault(self, duration_s=0.6, **options):
+        """Frames of load with an internal fault from 0.3 s to 0.36 s."""
+        waveforms = internal_fault(self.settings, duration_s, until_s=0.36, **options)
+        return frames_from_waveforms(waveforms, self.settings.transformer[0], start_ns=0)
+
+    def edit(self, old, new):
+        text = self.config.read_text()
+        assert old in text
+        self.config.write_text(text.replace(old, new))
+
+    def hang_up(self):
+        """Returns the event that tells how the reload went."""
+        before = len(self.events("settings"))
+        self.process.send_signal(signal.SIGHUP)
+        return self.wait_until(lambda: self.events("settings")[before:])[0]
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
