@@ -5,13 +5,18 @@ from typing import Annotated
 
 from relay87.protection.alarms import Alarm, alarm_bit
 from relay87.protection.default_scheme import DefaultScheme, configure_default_scheme, default_scheme
+from relay87.protection.delta_currents import estimate_delta_currents
 from relay87.protection.differential import Differential, configure_differential, update_differential
 from relay87.protection.elements import Verdict
 from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, even_harmonic
+from relay87.protection.harmonic_blocking import harmonic_blocking
+from relay87.protection.induced_voltage import induced_voltage
 from relay87.protection.measurements import CHANNEL_COUNT, Measurements, configure_measurements, measure
 from relay87.protection.misalignment import Misalignment, check_alignment
 from relay87.protection.overcurrent import Overcurrent, configure_overcurrent, overcurrent
 from relay87.protection.overexcitation import Overexcitation, configure_overexcitation, overexcitation
+from relay87.protection.per_winding import per_winding
+from relay87.protection.published_methods import PublishedMethods, configure_published_methods
 from relay87.protection.supervision import Supervision, configure_supervision, supervise
 from relay87.settings.model import Settings
 from relay87.settings.transformer import SCHEMES, Transformer
@@ -35,6 +40,7 @@ class Protection(Struct):
     overcurrent: Overcurrent
     default: DefaultScheme
     even_harmonic: EvenHarmonic
+    published: PublishedMethods
 
 
 def configure_protection(protection: Protection, settings: Settings, transformer: Transformer) -> None:
@@ -49,6 +55,7 @@ def configure_protection(protection: Protection, settings: Settings, transformer
     if protection.running_schemes >> DEFAULT & 1:
         configure_default_scheme(protection.default, settings, transformer)
     configure_even_harmonic(protection.even_harmonic, transformer)
+    configure_published_methods(protection.published, settings, transformer)
 
 
 @kernel
@@ -69,8 +76,19 @@ def protect(protection: Protection) -> None:
         default_scheme(protection.default, measured, differential, watch, verdicts[DEFAULT])
     if running >> EVEN_HARMONIC & 1:
         even_harmonic(protection.even_harmonic, differential, measured.clock.cycle_ticks, verdicts[EVEN_HARMONIC])
+    published = protection.published
+    if running >> SECOND_HARMONIC & 1:
+        harmonic_blocking(published.second_harmonic, differential, verdicts[SECOND_HARMONIC])
+    if running >> ULTRA_SATURATION & 1:
+        harmonic_blocking(published.ultra_saturation, differential, verdicts[ULTRA_SATURATION])
+    if running >> INDUCED_VOLTAGE & 1:
+        induced_voltage(published.induced_voltage, measured, differential, verdicts[INDUCED_VOLTAGE])
 
-    tripping = verdicts[protection.tripping_scheme]
+    tripping, deltas = verdicts[protection.tripping_scheme], published.delta_currents
+    if deltas.enabled:
+        estimate_delta_currents(deltas, measured, differential)
+    if published.per_winding.enabled:
+        per_winding(published.per_winding, deltas, differential, measured.clock, watch.voltages.trusted, tripping)
     if protection.overexcitation.enabled:
         overexcitation(protection.overexcitation, measured, watch.voltages.trusted, tripping)
     if protection.overcurrent.enabled:

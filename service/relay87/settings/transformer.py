@@ -9,6 +9,7 @@ from relay87.settings.differential import Differential
 from relay87.settings.elements import EarthFault, Fast, NegativeSequence, Overexcitation, Supervision
 from relay87.settings.fields import ANY_CASE, Label, Number, Section
 from relay87.settings.goose import Goose
+from relay87.settings.methods import InducedVoltage, PerWinding, SecondHarmonic, UltraSaturation
 from relay87.settings.vector_group import Connection, parse_vector_group
 from relay87.settings.winding import Winding
 
@@ -37,6 +38,14 @@ class Transformer(Section):
     """Two or three, in the vector group's order. A buried delta tertiary may be left out."""
     goose: Goose = Goose()
     """The GOOSE control block."""
+    second_harmonic: SecondHarmonic = SecondHarmonic()
+    """The scheme `second-harmonic`."""
+    ultra_saturation: UltraSaturation = UltraSaturation()
+    """The scheme `ultra-saturation`."""
+    induced_voltage: InducedVoltage = InducedVoltage()
+    """The scheme `induced-voltage` (87V)."""
+    per_winding: PerWinding = PerWinding()
+    """The per-winding differential (87W), which adds to any scheme."""
     differential: Differential = Differential()
     """The percentage differential (87R) and the unrestrained stage (87U)."""
     fast: Fast = Fast()

@@ -22,6 +22,8 @@ class Winding(Section):
     """Resistance of one phase winding, on its own side."""
     leakage_mh: Number | None = None
     """Leakage inductance of one phase winding, on its own side."""
+    neutral_resistance_ohm: Number = Field(0, ge=0)
+    """Between an earthed star point and ground."""
     vt_location: Annotated[Literal["unknown", "terminal", "bus"], ANY_CASE] = "unknown"
     """`terminal` if no breaker lies between the VTs and the winding, `bus` if one does."""
     overcurrent: Overcurrent = Overcurrent()

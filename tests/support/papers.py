@@ -1,0 +1,88 @@
+"""Running the papers' cases: shared by their tests and by the table in docs/methods.md."""
+
+import csv
+import functools
+
+import numpy as np
+
+from relay87.engine.outcome import Taps, replay_waveforms
+from relay87.engine.replay_file import replay_file
+from relay87.settings.load import load_settings
+from relay87.testset.simulator import load_scenario, simulate
+from relay87_protocols.comtrade import read_comtrade
+
+COILS = ("ab", "bc", "ca")
+PAPER_SCHEMES = ("second-harmonic", "even-harmonic", "ultra-saturation", "induced-voltage")
+PRINTED_SECOND_HARMONIC = {"second_harmonic": {"slope": False, "cross_block_cycles": 0}}
+PRINTED_ULTRA_SATURATION = {"ultra_saturation": {"slope": False, "cross_block_cycles": 0, "least_fifth_percent": 0}}
+PLAIN_15_PERCENT = {"ultra_saturation": {"slope": False, "cross_block_cycles": 0, "seventh_to_fifth": False}}
+PRINTED_INDUCED_VOLTAGE = {
+    "induced_voltage": {"current_supervision": False, "tap_range_percent": 0, "split_doubt_percent": 0}
+}
+
+
+@functools.cache
+def preset(name):
+    return simulate(load_scenario(name))
+
+
+def adjusted(settings, scheme, **tables):
+    """`scheme` trips, and each keyword replaces one of the transformer's tables."""
+    [transformer] = settings.transformer
+    changed = type(transformer).model_validate(dict(transformer) | tables)
+    return settings.model_copy(update={"transformer": (changed,)}).with_scheme(scheme)
+
+
+def decide(simulation, scheme, waveforms=None, **tables):
+    settings = adjusted(simulation.settings, scheme, **tables)
+    return replay_waveforms(settings, settings.transformer[0], waveforms or simulation.waveforms)
+
+
+def labelled_outcomes(folder, scheme, **tables):
+    """For each record: its label, its outcome, and its system's rated frequency."""
+    with (folder / "labels.csv").open() as labels:
+        for label in csv.DictReader(labels):
+            settings = adjusted(_settings(folder / label["settings"]), scheme, **tables)
+            [outcome] = replay_file(folder / label["record"], settings, lambda _: None)
+            yield label, outcome, settings.frequency_hz
+
+
+_settings = functools.cache(load_settings)
+
+
+def estimation_error(stretches, winding, rate_hz, true_a):
+    """The largest error of a delta's estimated currents, as a share of their true peak."""
+    time_s = np.concatenate([each.instant_s for each in stretches])
+    estimated_a = np.array(
+        [np.concatenate([each.analog[f"{winding}.i_{coil}"] for each in stretches]) for coil in COILS]
+    )
+    judged = time_s > 0.04  # the relay has started by then
+    expected_a = np.array([_between_samples(column, time_s * rate_hz) for column in true_a.T])
+    return np.abs(estimated_a - expected_a)[:, judged].max() / np.abs(true_a).max()
+
+
+def _between_samples(values, places):
+    """Cubic interpolation, since a straight line would cut the peaks of a slowly sampled waveform."""
+    whole = np.clip(np.floor(places).astype(int), 1, len(values) - 3)
+    before, left, right, after = (values[whole + step] for step in (-1, 0, 1, 2))
+    share = places - whole
+    bend = (2 - share) * (before - 2 * left + right) + (1 + share) * (left - 2 * right + after)
+    return left + share * (right - left) - share * (1 - share) * bend / 6
+
+
+def simulated_estimation_error(simulation):
+    stretches, settings = [], simulation.settings
+    replay_waveforms(settings, settings.transformer[0], simulation.waveforms, Taps(signals=stretches.append))
+    return max(
+        estimation_error(stretches, winding, simulation.waveforms.rate_hz, true_a)
+        for winding, true_a in simulation.delta_currents_a.items()
+    )
+
+
+def recorded_estimation_error(path):
+    """For a record of ../shared/tertiary."""
+    stretches, record = [], read_comtrade(path)
+    replay_file(path, load_settings(path.with_name("t500.toml")), lambda _: None, Taps(signals=stretches.append))
+    channels = {channel.name: channel.values for channel in record.analog}
+    true_a = np.column_stack([channels[f"TV I{coil.upper()} true"] for coil in COILS])
+    return estimation_error(stretches, "TV", 4800, true_a)
