@@ -65,13 +65,14 @@ def printable(text: str) -> str:
 
 
 def _likely_encoding(sample: bytes) -> tuple[str, bool]:
-    """The encoding of text that is not valid UTF-8, and whether no other reading fits as well."""
+    """The encoding of text that is not valid UTF-8, and whether enough speaks for it and for no other."""
     foreign = _foreign(sample.decode(errors="replace"))
     if 3 * foreign.count("\ufffd") < len(foreign):  # a name cut off mid-character, or one pasted from elsewhere
         return "utf-8", False
     scores = {code_page: _plausibility(sample, code_page) for code_page in _CODE_PAGES}
     best = [code_page for code_page, score in scores.items() if score == max(scores.values())]
-    return best[0], len({sample.decode(code_page, "replace") for code_page in best}) == 1
+    reading, *others = {sample.decode(code_page, "replace") for code_page in best}
+    return best[0], not others and scores[best[0]] > 0.5 and len(set(_foreign(reading))) > 2
 
 
 def _plausibility(data: bytes, code_page: str) -> float:
@@ -93,8 +94,9 @@ def _is_accented_latin(alphabet: str, word: str) -> bool:
 def _is_in_alphabet(alphabet: str, word: str) -> bool:
     foreign = _foreign(word)
     evenly_cased = foreign[1:] in (foreign[1:].lower(), foreign[1:].upper()) or len(foreign) < 2
-    numero_before_letter = re.search(r"№[^\W\d]", word)  # the Polish ą, read as Cyrillic
-    return all(each.lower() in alphabet + _SIGNS for each in foreign) and evenly_cased and not numero_before_letter
+    # Names do mix in Latin letters, as in Iв, but few. № before a letter is the Polish ą.
+    is_latin = len(word) - len(foreign) > max(2, len(foreign)) or re.search(r"№[^\W\d]", word)
+    return all(each.lower() in alphabet + _SIGNS for each in foreign) and evenly_cased and not is_latin
 
 
 def _is_everyday(code_page: str, lead_octets: list[range], least_trail: int, word: str) -> bool:

@@ -59,6 +59,7 @@ def test_a_bad_nameplate_writes_nothing_and_no_file_is_replaced_unasked(tmp_path
         command("init", *NAMEPLATE, "--vector-group", "YNd2", "-o", path)
     assert not path.exists()
     assert "decimal points" in command("init", "--kv", "110/10,5").stderr
+    assert "decimal comma" in command("init", "--mva", "31,5").stderr
     path.write_text("mine")
     with pytest.raises(InputError, match="--force"):
         command("init", *NAMEPLATE, "-o", path)

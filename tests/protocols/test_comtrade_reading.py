@@ -152,6 +152,9 @@ def test_a_binary_cff_equals_the_pair(read, tmp_path):
         ("Prąd łącznika", "cp1250"),
         ("主变高压侧电流", "gbk"),
         ("一次側の電流", "cp932"),
+        ("主變高壓側電流", "cp950"),
+        ("Ρεύμα φάσης Α", "cp1253"),
+        ("Giriş akımı ölçüm", "cp1254"),
         ("고압측 전류", "cp949"),
     ],
 )
@@ -218,6 +221,8 @@ def test_an_oversized_or_absent_data_file_is_refused(tmp_path):
     (tmp_path / "r.dat").unlink()
     with pytest.raises(InputError, match=r"needs r\.dat beside it"):
         read_comtrade(path)
+    with pytest.raises(InputError, match="is neither a COMTRADE record"):
+        read_comtrade(path.rename(tmp_path / "r.scd"))
 
 
 SPECIMENS = [

@@ -46,6 +46,8 @@ def find_parts(path: Path) -> Parts:
     config = Part(config_path, read_bounded(config_path, MAX_TEXT_MIB, "a record's configuration"))
     if _SECTION.match(config.content):
         return _split(config_path, config.content)
+    if config_path.suffix.lower() != ".cfg" and not _beside(config_path, ".dat"):
+        raise InputError(f"{path}: is neither a COMTRADE record (.cfg with .dat, or .cff) nor a capture")
     data_path = path if suffix == ".dat" else _needed(config_path, ".dat")
     header_path = _beside(config_path, ".hdr")
     header = read_bounded(header_path, MAX_TEXT_MIB, "a record's header") if header_path else b""

@@ -102,7 +102,7 @@ def _table(part: Part, lines: list[tuple[int, str]], width: int) -> NDArray[np.f
         table = np.loadtxt((line for _, line in lines), delimiter=",", comments=None, ndmin=2)
         if table.shape[1] == width:
             return table
-    return np.array([np.array(_row(part, number, line, width)) for number, line in lines])
+    return np.fromiter((_row(part, number, line, width) for number, line in lines), np.dtype((np.float64, width)))
 
 
 def _row(part: Part, number: int, line: str, width: int) -> list[float]:

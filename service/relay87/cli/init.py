@@ -6,13 +6,20 @@ from typing import Any
 
 import click
 
-from relay87.cli.nameplate_options import deliver, nameplate_from, nameplate_options, output_options, rated_voltages
+from relay87.cli.nameplate_options import (
+    decimal,
+    deliver,
+    nameplate_from,
+    nameplate_options,
+    output_options,
+    rated_voltages,
+)
 from relay87.engineering.reference import reference_page
 from relay87.engineering.template import Source, settings_text
 
 _QUESTIONS: dict[str, tuple[str, Any]] = {
     "frequency": ("Rated frequency in Hz", click.Choice([50, 60])),
-    "mva": ("Rated power in MVA", float),
+    "mva": ("Rated power in MVA", decimal),
     "kv": ("Rated voltages in kV, such as 110/20", rated_voltages),
     "vector_group": ("Vector group, such as YNd1", str),
 }

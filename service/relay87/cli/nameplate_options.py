@@ -20,15 +20,21 @@ def rated_voltages(text: str) -> tuple[float, ...]:
     return tuple(map(float, parts))
 
 
+def decimal(text: str) -> float:
+    if "," in text:
+        raise click.BadParameter(f"{text!r} has a decimal comma: write a point")
+    return float(text)
+
+
 _NAMEPLATE = [
     click.option("--name", default="T1", help="The transformer's name."),
     click.option("--frequency", type=click.Choice([50, 60]), help="Rated frequency in Hz."),
-    click.option("--mva", type=float, help="Rated power."),
+    click.option("--mva", type=decimal, metavar="MVA", help="Rated power."),
     click.option(
         "--kv", type=rated_voltages, metavar="KV/KV", help="Rated voltages, such as 110/20 or 400/132/33."
     ),
     click.option("--vector-group", help="Such as YNd1, Dyn11 or YNa0d1."),
-    click.option("--impedance-percent", type=float, help="Short-circuit impedance."),
+    click.option("--impedance-percent", type=decimal, metavar="PERCENT", help="Short-circuit impedance."),
     click.option("--interface", metavar="IF", help="The process bus interface."),
 ]
 _OUTPUT = [
