@@ -16,6 +16,8 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts like that of UTF-16
 _FOREIGN_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 _SAMPLE_OCTETS = 1 << 16
 _SIGNS = "°µ²³±–—‘’“”«»№§×\xa0"
+_WEST_EUROPEAN = ("àâæçèéêëîïôœùûü", "äöüßé", "àáâãçéêíñóôõúüºª", "àèéìòù", "åäæöøé")
+_CENTRAL_EUROPEAN = ("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž")
 _RUSSIAN = "абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґ"
 
 
@@ -76,10 +78,10 @@ def _likely_encoding(sample: bytes) -> tuple[str, bool]:
 
 
 def _plausibility(data: bytes, code_page: str) -> float:
-    """The share of the non-ASCII characters that stand in what could be words of the code page's languages."""
+    """The share of the non-ASCII characters that stand in what could be words of one of its languages."""
     words = _FOREIGN_WORD.findall(data.decode(code_page, "replace"))
-    weighed = [(len(_foreign(word)), _CODE_PAGES[code_page](word)) for word in words]
-    return sum(count for count, fits in weighed if fits) / max(1, sum(count for count, _ in weighed))
+    fitting = max(len(_foreign("".join(filter(fits, words)))) for fits in _CODE_PAGES[code_page])
+    return fitting / max(1, len(_foreign("".join(words))))
 
 
 def _foreign(word: str) -> str:
@@ -107,15 +109,15 @@ def _is_everyday(code_page: str, lead_octets: list[range], least_trail: int, wor
     )
 
 
-_CODE_PAGES: dict[str, Callable[[str], bool]] = {  # the earlier wins a tie
-    "cp1252": partial(_is_accented_latin, "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœºª"),
-    "cp1251": partial(_is_in_alphabet, _RUSSIAN),
-    "cp1250": partial(_is_accented_latin, "áâäăąćçčďđéěęíîĺľłńňóôöőŕřśşšţťúůüűýźżž"),
-    "cp1254": partial(_is_accented_latin, "âçğıi̇îöşûü"),
-    "cp949": partial(_is_everyday, "cp949", [range(0xB0, 0xC9)], 0xA1),
-    "gb18030": partial(_is_everyday, "gb18030", [range(0xA1, 0xA4), range(0xB0, 0xD8)], 0xA1),
-    "cp932": partial(_is_everyday, "cp932", [range(0x81, 0x84), range(0x88, 0x99)], 0x40),
-    "cp950": partial(_is_everyday, "cp950", [range(0xA1, 0xC7)], 0x40),
-    "cp866": partial(_is_in_alphabet, _RUSSIAN),
-    "cp1253": partial(_is_in_alphabet, "αβγδεζηθικλμνξοπρςστυφχψωάέήίόύώ"),
+_CODE_PAGES: dict[str, list[Callable[[str], bool]]] = {  # the earlier wins a tie
+    "cp1252": [partial(_is_accented_latin, alphabet) for alphabet in _WEST_EUROPEAN],
+    "cp1251": [partial(_is_in_alphabet, _RUSSIAN)],
+    "cp1250": [partial(_is_accented_latin, alphabet) for alphabet in _CENTRAL_EUROPEAN],
+    "cp1254": [partial(_is_accented_latin, "âçğıi̇îöşûü")],
+    "cp949": [partial(_is_everyday, "cp949", [range(0xB0, 0xC9)], 0xA1)],
+    "gb18030": [partial(_is_everyday, "gb18030", [range(0xA1, 0xA4), range(0xB0, 0xD8)], 0xA1)],
+    "cp932": [partial(_is_everyday, "cp932", [range(0x81, 0x84), range(0x88, 0x99)], 0x40)],
+    "cp950": [partial(_is_everyday, "cp950", [range(0xA1, 0xC7)], 0x40)],
+    "cp866": [partial(_is_in_alphabet, _RUSSIAN)],
+    "cp1253": [partial(_is_in_alphabet, "αβγδεζηθικλμνξοπρςστυφχψωάέήίόύώ")],
 }

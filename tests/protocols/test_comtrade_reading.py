@@ -149,6 +149,7 @@ def test_a_binary_cff_equals_the_pair(read, tmp_path):
         *(("Strom Ü-Seite", each) for each in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
         *(("Ток фазы А", each) for each in ("cp1251", "cp866")),
         ("IA ВН", "cp1251"),
+        ("Proud vinutí měření", "cp1250"),
         ("Prąd łącznika", "cp1250"),
         ("主变高压侧电流", "gbk"),
         ("一次側の電流", "cp932"),
