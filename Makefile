@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test bench lint clean
+.PHONY: demo test bench soak lint clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -13,6 +13,10 @@ test: .venv/tools
 # For instance: sudo make bench BENCH="latency --seconds 20"
 bench: .venv/tools
 	$(BIN)/python -m tests.benchmarks $(BENCH)
+
+# A live soak in a private network. For instance: sudo make soak SOAK="--duration 30m"
+soak: .venv/tools
+	$(BIN)/python -m tests.benchmarks.live_soak $(SOAK)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -29,7 +29,12 @@ class LiveRelay:
         with (self._folder / "log").open("w") as log:
             command = [*RELAY87, "run", "--config", self.config]
             self.process = self._network.start(
-                command, stdout=subprocess.DEVNULL, stderr=log, cwd=self._folder, env=self._environment
+                command,
+                stdout=subprocess.DEVNULL,
+                stderr=log,
+                cwd=self._folder,
+                env=self._environment,
+                start_new_session=True,
             )
         self.wait_until(lambda: self.get("/healthz")[0] == 200, _COMPILE_S)
         return self

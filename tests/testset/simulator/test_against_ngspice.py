@@ -89,7 +89,7 @@ def scenario_of(circuit):
         "core": {
             "knee_pu": plate["knee"],
             "saturated_reactance_pu": plate["xsat"],
-            "zero_sequence_reactance_pu": plate["x0"],
+            "zero_sequence_reactance_pu": plate["x0"] / 3,  # the netlist divides the sum of three fluxes by it
             "coercive_current_pu": 0,
             "remanence_pu": circuit.get("remanence", (0, 0, 0)),
         },

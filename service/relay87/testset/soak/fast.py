@@ -17,6 +17,7 @@ from relay87.testset.workers import Workers
 from relay87_protocols.goose.decode import decode_goose
 
 STRETCH_S = 300  # the unit of work: fixed, so that results do not depend on the number of workers
+_MEASURE_EVERY = 6  # episodes
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,6 @@ def soak_one_engine(mix: Mix, number: int, seconds: float) -> Generator[Played, 
     for episode in stretch.episodes(seconds):
         trips.clear()
         replay.feed_frames([delayed(episode.frames, episode.start_s * SECOND_NS)])
-        reading = read_engine(engine)
+        reading = read_engine(engine, before if episode.number % _MEASURE_EVERY else None)
         result, before = played(episode, referee, stretch.settings, reading.since(before)), reading
         yield replace(result, detail=f"{trips[0]} {result.detail}") if result.wrong and trips else result

@@ -91,7 +91,7 @@ class Referee:
     def _trip_in(self, message: GooseMessage) -> bool:
         place = self._trip_member or 2 * GENERAL_TRIP + 1
         value: Value | None = message.all_data[place - 1] if place <= len(message.all_data) else None
-        while isinstance(value, list) and value:  # a whole data object begins with `general` or `stVal`
+        while isinstance(value, tuple) and value:  # a whole data object begins with `general` or `stVal`
             value = value[0]
         if not isinstance(value, bool):
             raise InputError(
