@@ -2,13 +2,20 @@
 
 import csv
 import functools
+from dataclasses import replace
 
 import numpy as np
 
+from relay87.acquisition.waveforms import VOLTAGES, Waveforms
+from relay87.engine.engine import Engine
 from relay87.engine.outcome import Taps, replay_waveforms
+from relay87.engine.replay import Replay
 from relay87.engine.replay_file import replay_file
 from relay87.settings.load import load_settings
+from relay87.settings.vector_group import parse_vector_group
+from relay87.testset.emulator.steady_load import steady_load
 from relay87.testset.simulator import load_scenario, simulate
+from relay87.testset.simulator.scenario_file import scenario_from_data
 from relay87_protocols.comtrade import read_comtrade
 
 COILS = ("ab", "bc", "ca")
@@ -86,3 +93,49 @@ def recorded_estimation_error(path):
     channels = {channel.name: channel.values for channel in record.analog}
     true_a = np.column_stack([channels[f"TV I{coil.upper()} true"] for coil in COILS])
     return estimation_error(stretches, "TV", 4800, true_a)
+
+
+def drift_error(duration_s, offset_share=0.001, rate_hz=1920):
+    """The largest error, as a share of the rated RMS winding current, under noisy load with one voltage offset."""
+    settings = preset("kang-2007-case-3").settings.with_scheme("even-harmonic")
+    [transformer] = settings.transformer
+    values = steady_load(transformer, 60, rate_hz, min(duration_s, 20), 0.9).values.copy()
+    peak_v = np.sqrt(2) * transformer.rated_phase_voltage_v(transformer.winding[0])
+    values[:, 0, VOLTAGES] += 3e-4 * peak_v * np.random.default_rng(1).standard_normal((len(values), 3))
+    values[:, 0, VOLTAGES.start] += offset_share * peak_v
+    engine, worst_pu = Engine(settings), [0.0]
+    circulating_pu = engine.bays[0].history.signals[:, engine.signal_names[0].index("circulating_pu")]
+    replay = Replay(
+        engine, lambda: worst_pu.append(np.abs(circulating_pu).max())
+    )  # balanced load circulates nothing
+    for _ in range(round(duration_s * rate_hz / len(values))):
+        replay.feed_waveforms(Waveforms(rate_hz, values))
+    assert engine.bays[0].protection.published.delta_currents.from_voltages
+    return np.sqrt(2) * np.max(worst_pu)
+
+
+def varied(base, vector_group="YNd11", stated=True, **tables):
+    """A preset with some tables replaced, on a 40 MVA transformer whose leakage may be stated or left to guess."""
+    data = load_scenario(base).model_dump(exclude_defaults=True) | tables
+    plate = {"name": "T1", "rated_mva": 40, "vector_group": vector_group, "impedance_percent": 12}
+    windings = _windings(vector_group, (0.002 + 0.06j, 0.002 + 0.06j, 0.002 + 0.1j), stated)
+    simulation = simulate(scenario_from_data(data | {"transformer": plate | {"winding": windings}}))
+    if "a" not in vector_group:
+        return simulation
+    # The simulator gives those impedances to the series and common coils; the relay takes the star equivalent.
+    co_ratio = 1 - 33 / 110
+    common_pu = (0.002 + 0.06j) / co_ratio**2
+    arms_pu = 0.004 + 0.12j - co_ratio * common_pu, co_ratio * common_pu, 0.002 + 0.1j + (1 - co_ratio) * common_pu
+    named = zip(simulation.settings.transformer[0].winding, _windings(vector_group, arms_pu, stated), strict=True)
+    windings = [winding.model_copy(update=keys) for winding, keys in named]
+    return replace(simulation, settings=adjusted(simulation.settings, "default", winding=windings))
+
+
+def _windings(vector_group, impedances_pu, stated):
+    windings = []
+    for index, connection in enumerate(parse_vector_group(vector_group)):
+        name, rated_kv = (("HV", 110), ("LV", 33), ("TV", 11))[index]
+        ohm = impedances_pu[index] * rated_kv**2 / 40 * (3 if connection.kind == "delta" else 1)
+        own = {"resistance_ohm": ohm.real, "leakage_mh": 1e3 * ohm.imag / (2 * np.pi * 50)} if stated else {}
+        windings.append({"name": name, "rated_kv": rated_kv} | own)
+    return windings

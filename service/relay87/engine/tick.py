@@ -9,6 +9,7 @@ from relay87.acquisition.resampler import filter_gain, resample
 from relay87.acquisition.stream import CHANNEL_COUNT, index_at, time_of, why_not_joined
 from relay87.acquisition.synchronisation import check_clocks
 from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
+from relay87.acquisition.unfiltered import currents_at, mean_zero_voltage_pu
 from relay87.engine.event_ring import Kind
 from relay87.engine.outputs import record_event, set_obstacle, update_outputs
 from relay87.engine.sample_clock import observe_arrival
@@ -36,11 +37,13 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
     while settle_tick(timeline, arrival_ns):
         bay.in_tick = True
         _acquire(bay)
+        instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
+        if protection.published.delta_currents.enabled and protection.measured.aligned:
+            _acquire_unfiltered(bay, instant_s)
         protect(protection)
         _judge_readiness(bus, bay)
         status = _update_trips(bus, bay) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
         update_outputs(bus, bay)
-        instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
         elements = protection.verdicts[protection.tripping_scheme].elements
         write_row(bay.history, words, bay.decided_s, instant_s, elements, status)
         bay.in_tick = False
@@ -71,6 +74,16 @@ def _acquire(bay: Bay) -> None:
     measured.aligned = bay.mode != Mode.OFF
     for winding in range(timeline.stream_count):
         measured.aligned &= timeline.streams[winding].condition == Condition.GOOD
+
+
+@kernel
+def _acquire_unfiltered(bay: Bay, instant_s: float) -> None:
+    """A delta's circulating current is mostly 3rd harmonic, so its estimator takes the samples as they came."""
+    estimator, tick_s = bay.protection.published.delta_currents, bay.protection.measured.clock.tick_s
+    for winding in range(bay.timeline.stream_count):
+        currents_at(bay.timeline.streams[winding], instant_s, estimator.currents_pu[winding])
+    if estimator.star >= 0:
+        estimator.zero_voltage_pu = mean_zero_voltage_pu(bay.timeline.streams[estimator.star], instant_s, tick_s)
 
 
 @kernel

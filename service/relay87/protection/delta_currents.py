@@ -22,9 +22,7 @@ _STEADY_PU = 0.005  # how far the zero-sequence current may move from one cycle 
 _SATURATING_PU = 0.005  # of 2nd harmonic in the differential current
 _LONGEST_UNSTEADY_CYCLES = 500  # by then an inrush has little direct current left, and the drift matters more
 _OFFSET_CYCLES = 50  # over which the offset is averaged
-_PROMPT_TICKS = 16  # a power of two, and longer than the filter's delay
-_ZERO_CURRENT, _ZERO_VOLTAGE = 0, 1  # inputs; the two differences between a delta's lines follow for each winding
-_INPUTS = 2 + 2 * MAX_WINDINGS
+_LARGEST_OFFSET_PU = 0.01  # a larger mean is a VT failing, or a wild sample
 
 
 class DeltaCurrents(Struct):
@@ -33,20 +31,24 @@ class DeltaCurrents(Struct):
     star: int  # the winding whose voltages are used; -1 if none
     star_resistance_pu: float
     star_reactance_pu: float
-    resistance_pu: float  # of the deltas in parallel
-    reactance_pu: float
+    resistance_pu: Annotated[Floats, MAX_WINDINGS]
+    reactance_pu: Annotated[Floats, MAX_WINDINGS]
+    shares: Annotated[Floats, MAX_WINDINGS]  # of the circulating current, where there are two deltas
     zero_sequence_weights: Annotated[Floats, MAX_WINDINGS]  # a third, by each earthed star's polarity
     line_peak_a: Annotated[Floats, MAX_WINDINGS]
-    circulating_peak_a: Annotated[Floats, MAX_WINDINGS]  # with the delta's polarity and its share
+    circulating_peak_a: Annotated[Floats, MAX_WINDINGS]  # with the delta's polarity
+
+    currents_pu: Annotated[Floats, MAX_WINDINGS, 3]  # these two the engine fills in, unfiltered
+    zero_voltage_pu: float  # of the star: the mean since the last tick
 
     from_voltages: bool  # otherwise from ampere-turns, which leave out the magnetising current
-    filtered_pu: Annotated[Floats, _INPUTS]
-    prompt_pu: Annotated[Floats, _PROMPT_TICKS, _INPUTS]
-    flux_pu: float
-    flux_rate_pu: float
-    smooth_pu: float  # the circulating current as the resampler leaves it
+    flux_pu: Annotated[Floats, MAX_WINDINGS]
+    loop_pu: Annotated[Floats, MAX_WINDINGS]  # each delta's circulating current
+    last_star_pu: float
     imbalance_pu: float  # the zero-sequence ampere-turns of all windings, which a fault or the core takes
     offset_pu: float
+    mean_offset_pu: float
+    offset_variance_pu2: float
     offset_cycles: int
     unsteady_cycles: int
     summed_ticks: int  # and sums over them
@@ -99,131 +101,87 @@ def configure_delta_currents(estimator: DeltaCurrents, transformer: Transformer,
         earthing_pu = 3 * winding.neutral_resistance_ohm * transformer.rated_mva / winding.rated_kv**2
         estimator.star, estimator.star_reactance_pu = loop.star, own[loop.star].reactance_pu
         estimator.star_resistance_pu = own[loop.star].resistance_pu + earthing_pu
-        estimator.reactance_pu = 1 / sum(1 / own[index].reactance_pu for index in loop.deltas)
-        shares = {index: estimator.reactance_pu / own[index].reactance_pu for index in loop.deltas}
-        estimator.resistance_pu = sum(share**2 * own[index].resistance_pu for index, share in shares.items())
+        for index in loop.deltas:
+            estimator.resistance_pu[index], estimator.reactance_pu[index] = (
+                own[index].resistance_pu,
+                own[index].reactance_pu,
+            )
+            shares[index] = 1 / sum(own[index].reactance_pu / own[each].reactance_pu for each in loop.deltas)
     for index in listed:
         estimator.windings |= 1 << index
+        estimator.shares[index] = shares[index]
         estimator.line_peak_a[index] = math.sqrt(2) * transformer.rated_current_a(transformer.winding[index])
         polarity = 1 if clocks[index] % 4 == 1 else -1  # whether v_ab is a limb's voltage or its opposite
-        estimator.circulating_peak_a[index] = polarity * shares[index] * estimator.line_peak_a[index] / math.sqrt(3)
+        estimator.circulating_peak_a[index] = polarity * estimator.line_peak_a[index] / math.sqrt(3)
 
 
 @kernel
 def estimate_delta_currents(estimator: DeltaCurrents, measured: Measurements, differential: Differential) -> None:
-    clock, star = measured.clock, estimator.star
-    star_current_pu = _take_inputs(estimator, measured)
-    step_rad = 2 * math.pi * clock.nominal_hz * clock.tick_s
-    current_pu, voltage_pu = estimator.filtered_pu[_ZERO_CURRENT], estimator.filtered_pu[_ZERO_VOLTAGE]
-    last_rate_pu = estimator.flux_rate_pu
-    estimator.flux_rate_pu = estimator.offset_pu - voltage_pu + estimator.star_resistance_pu * current_pu
-    estimator.flux_pu += step_rad * (
-        (last_rate_pu + estimator.flux_rate_pu) / 2 - estimator.resistance_pu * estimator.smooth_pu
-    )
-
-    if star < 0 or measured.good_ticks[star, VA] == 0 or not measured.aligned or differential.good_ticks == 1:
+    lines, star = estimator.currents_pu, estimator.star
+    if differential.good_ticks < 2:  # interpolation reaches into the last tick's samples
         estimator.from_voltages, estimator.summed_ticks = False, 0
-    if estimator.from_voltages:
-        estimator.smooth_pu = (
-            estimator.flux_pu + estimator.star_reactance_pu * current_pu
-        ) / estimator.reactance_pu
-    else:
-        estimator.smooth_pu = -star_current_pu
-        estimator.flux_pu = estimator.reactance_pu * estimator.smooth_pu - estimator.star_reactance_pu * current_pu
-    estimator.imbalance_pu = star_current_pu + estimator.smooth_pu
-    _hold_level(estimator, differential, star_current_pu, clock.cycle_ticks)
-
-    # The resampler lowers a waveform by a sixth of its curvature per knot, and the trapezoidal rule an integral by a
-    # twelfth per tick. The unfiltered samples are newer than the filtered, so they give the curvature without delay.
-    lag_ticks = (clock.filter_span_s / 2 - clock.input_period_s) / clock.tick_s
-    droop = (clock.filter_span_s / 4 / clock.tick_s) ** 2 / 6
-    regained = (
-        droop * (2 * math.pi / clock.cycle_ticks) ** 2
-    )  # what the engine has already added to the fundamental
-    estimator.circulating_pu = estimator.smooth_pu
-    if estimator.from_voltages:
-        rise_pu = _prompt_pu(estimator, clock.count, lag_ticks - 0.5, _ZERO_VOLTAGE)
-        rise_pu -= _prompt_pu(estimator, clock.count, lag_ticks + 0.5, _ZERO_VOLTAGE)
-        lost_pu = (droop + 1 / 12) * step_rad * rise_pu
-        lost_pu -= (
-            droop * estimator.star_reactance_pu * _curvature_pu(estimator, clock.count, lag_ticks, _ZERO_CURRENT)
-        )
-        estimator.circulating_pu += lost_pu / estimator.reactance_pu - regained * estimator.smooth_pu
-    for winding in range(MAX_WINDINGS):
-        if estimator.windings >> winding & 1:
-            circulating_a = estimator.circulating_peak_a[winding] * estimator.circulating_pu
-            estimator.i[winding, 2] = 3 * circulating_a
-            for coil in range(2):
-                place = 2 + 2 * winding + coil
-                own_pu = (1 - regained) * estimator.filtered_pu[place]
-                own_pu -= droop * _curvature_pu(estimator, clock.count, lag_ticks, place)
-                estimator.i[winding, coil] = estimator.line_peak_a[winding] * own_pu + circulating_a
-                estimator.i[winding, 2] -= estimator.i[winding, coil]
-
-
-@kernel
-def _take_inputs(estimator: DeltaCurrents, measured: Measurements) -> float:
-    """Returns the zero-sequence current of all earthed stars together."""
-    star_current_pu, row = 0.0, measured.clock.count & (_PROMPT_TICKS - 1)
-    filtered, prompt, into, prompt_into = (
-        measured.values_pu,
-        measured.prompt_pu,
-        estimator.filtered_pu,
-        estimator.prompt_pu,
-    )
+        return
+    all_stars_pu, star_pu, voltage_pu = 0.0, 0.0, 0.0
     for winding in range(measured.winding_count):
         weight = estimator.zero_sequence_weights[winding]
-        current_pu = weight * (filtered[winding, 0] + filtered[winding, 1] + filtered[winding, 2])
-        star_current_pu += current_pu
-        if winding == estimator.star:
-            into[_ZERO_CURRENT], into[_ZERO_VOLTAGE] = current_pu, 0.0
-            prompt_into[row, _ZERO_CURRENT] = prompt_into[row, _ZERO_VOLTAGE] = 0.0
-            for line in range(3):
-                into[_ZERO_VOLTAGE] += weight * filtered[winding, VA + line]
-                prompt_into[row, _ZERO_CURRENT] += weight * prompt[winding, line]
-                prompt_into[row, _ZERO_VOLTAGE] += weight * prompt[winding, VA + line]
-        elif estimator.windings >> winding & 1:
-            for coil in range(2):
-                into[2 + 2 * winding + coil] = (filtered[winding, coil] - filtered[winding, coil + 1]) / 3
-                prompt_into[row, 2 + 2 * winding + coil] = (prompt[winding, coil] - prompt[winding, coil + 1]) / 3
-    return star_current_pu
+        zero_pu = weight * (lines[winding, 0] + lines[winding, 1] + lines[winding, 2])
+        all_stars_pu += zero_pu
+        if winding == star:
+            star_pu, voltage_pu = zero_pu, 3 * weight * estimator.zero_voltage_pu
+    if star < 0 or measured.good_ticks[star, VA] < 2 or not math.isfinite(voltage_pu + all_stars_pu):
+        estimator.from_voltages, estimator.summed_ticks = False, 0
 
+    step_rad = 2 * math.pi * measured.clock.nominal_hz * measured.clock.tick_s
+    drive_pu = (
+        estimator.offset_pu - voltage_pu + estimator.star_resistance_pu * (star_pu + estimator.last_star_pu) / 2
+    )
+    estimator.last_star_pu, estimator.circulating_pu = star_pu, 0.0
+    for winding in range(MAX_WINDINGS):
+        if estimator.windings >> winding & 1:
+            reactance_pu, star_flux_pu = estimator.reactance_pu[winding], estimator.star_reactance_pu * star_pu
+            if estimator.from_voltages:
+                loss_pu = estimator.resistance_pu[winding] * estimator.loop_pu[winding]
+                estimator.flux_pu[winding] += step_rad * (drive_pu - loss_pu)
+                loop_pu = (estimator.flux_pu[winding] + star_flux_pu) / reactance_pu
+            else:
+                loop_pu = -estimator.shares[winding] * all_stars_pu
+                estimator.flux_pu[winding] = reactance_pu * loop_pu - star_flux_pu
+            estimator.loop_pu[winding] = loop_pu
+            estimator.circulating_pu += loop_pu
+            for coil in range(3):
+                own_a = estimator.line_peak_a[winding] * (lines[winding, coil] - lines[winding, (coil + 1) % 3]) / 3
+                estimator.i[winding, coil] = own_a + estimator.circulating_peak_a[winding] * loop_pu
 
-@kernel
-def _hold_level(
-    estimator: DeltaCurrents, differential: Differential, star_current_pu: float, cycle_ticks: int
-) -> None:
-    if estimator.summed_ticks == cycle_ticks:
-        steady = abs(star_current_pu - estimator.first_star_current_pu) < _STEADY_PU
-        for phase in range(3):
-            steady &= differential.second_harmonic_pu[phase] < _SATURATING_PU
-        estimator.unsteady_cycles = 0 if steady else estimator.unsteady_cycles + 1
-        if steady or estimator.unsteady_cycles > _LONGEST_UNSTEADY_CYCLES:
-            estimator.offset_cycles = min(estimator.offset_cycles + 1, _OFFSET_CYCLES)
-            mean_pu = estimator.voltage_sum_pu / cycle_ticks
-            estimator.offset_pu += (mean_pu - estimator.offset_pu) / estimator.offset_cycles
-            estimator.flux_pu -= estimator.reactance_pu * estimator.imbalance_sum_pu / cycle_ticks
-        estimator.from_voltages, estimator.summed_ticks = True, 0
+    estimator.imbalance_pu = all_stars_pu + estimator.circulating_pu
+    if estimator.summed_ticks == measured.clock.cycle_ticks:
+        _end_cycle(estimator, differential, all_stars_pu)
     if estimator.summed_ticks == 0:
         estimator.voltage_sum_pu = estimator.imbalance_sum_pu = 0.0
-        estimator.first_star_current_pu = star_current_pu
+        estimator.first_star_current_pu = all_stars_pu
     estimator.summed_ticks += 1
-    estimator.voltage_sum_pu += estimator.filtered_pu[_ZERO_VOLTAGE]
+    estimator.voltage_sum_pu += voltage_pu
     estimator.imbalance_sum_pu += estimator.imbalance_pu
 
 
 @kernel
-def _prompt_pu(estimator: DeltaCurrents, count: int, lag_ticks: float, place: int) -> float:
-    whole = int(lag_ticks)
-    later_pu = estimator.prompt_pu[(count - whole) & (_PROMPT_TICKS - 1), place]
-    return later_pu + (lag_ticks - whole) * (
-        estimator.prompt_pu[(count - whole - 1) & (_PROMPT_TICKS - 1), place] - later_pu
-    )
-
-
-@kernel
-def _curvature_pu(estimator: DeltaCurrents, count: int, lag_ticks: float, place: int) -> float:
-    ends_pu = _prompt_pu(estimator, count, lag_ticks - 1, place) + _prompt_pu(
-        estimator, count, lag_ticks + 1, place
-    )
-    return ends_pu - 2 * _prompt_pu(estimator, count, lag_ticks, place)
+def _end_cycle(estimator: DeltaCurrents, differential: Differential, all_stars_pu: float) -> None:
+    steady = abs(all_stars_pu - estimator.first_star_current_pu) < _STEADY_PU
+    for phase in range(3):
+        steady &= differential.second_harmonic_pu[phase] < _SATURATING_PU
+    estimator.unsteady_cycles = 0 if steady else estimator.unsteady_cycles + 1
+    if steady or estimator.unsteady_cycles > _LONGEST_UNSTEADY_CYCLES:
+        excess_pu = estimator.imbalance_sum_pu / estimator.summed_ticks
+        for winding in range(MAX_WINDINGS):
+            estimator.flux_pu[winding] -= estimator.reactance_pu[winding] * estimator.shares[winding] * excess_pu
+        mean_pu = estimator.voltage_sum_pu / estimator.summed_ticks
+        if abs(mean_pu) < _LARGEST_OFFSET_PU:
+            estimator.offset_cycles = count = min(estimator.offset_cycles + 1, _OFFSET_CYCLES)
+            surprise_pu = mean_pu - estimator.mean_offset_pu
+            estimator.mean_offset_pu = offset_pu = estimator.mean_offset_pu + surprise_pu / count
+            estimator.offset_variance_pu2 += (
+                surprise_pu * (mean_pu - offset_pu) - estimator.offset_variance_pu2
+            ) / count
+            # A mean within two standard errors of zero is noise, and taking it off would itself make a drift.
+            doubt_pu2 = 4 * estimator.offset_variance_pu2 / count
+            estimator.offset_pu = offset_pu - doubt_pu2 / offset_pu if offset_pu * offset_pu > doubt_pu2 else 0.0
+    estimator.from_voltages, estimator.summed_ticks = True, 0

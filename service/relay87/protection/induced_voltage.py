@@ -23,7 +23,7 @@ _DAMPING = 17 / 23  # the trapezoidal rule with a resistance of 20/3 · 2L/Δt a
 _PAPER_CYCLE_TICKS = 32
 _LIVE_PU2 = 0.125  # mean square of half the rated voltage
 _WORST_FIT = 0.03  # of the voltage, that a ratio may leave unexplained and still be a tap
-_RATIO_MARGIN = 0.03  # VT errors, beyond the tap range
+_LARGEST_TAP = 0.25
 _CONNECTED_PU = 0.04  # well above the magnetising current
 
 
@@ -204,8 +204,7 @@ def _follow_tap(element: InducedVoltage, measured: Measurements, usable: bool) -
         if element.second_pu2 < _LIVE_PU2 * measured.phase_count * measured.clock.cycle_ticks:
             element.tap_known &= element.fit_spoilt  # a fault lowers the voltage too
             element.tap_ratio = element.tap_ratio if element.tap_known else 1.0
-        elif fits and not element.fit_spoilt and element.tap_range > 0:
-            if abs(ratio - 1) < element.tap_range + _RATIO_MARGIN:
-                element.tap_ratio, element.tap_known = ratio, True
+        elif fits and not element.fit_spoilt and element.tap_range > 0 and abs(ratio - 1) < _LARGEST_TAP:
+            element.tap_ratio, element.tap_known = ratio, True
         element.first_pu2 = element.second_pu2 = element.cross_pu2 = 0.0
         element.fit_spoilt = False

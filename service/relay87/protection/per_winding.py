@@ -56,9 +56,10 @@ def per_winding(
     verdict: Verdict,
 ) -> None:
     """`trusted` has one bit for each winding whose voltages may be used."""
-    change_pu = estimator.imbalance_pu - element.history_pu[ago(clock, clock.cycle_ticks)]
+    imbalance_pu = estimator.imbalance_pu if estimator.from_voltages else 0.0
+    change_pu = imbalance_pu - element.history_pu[ago(clock, clock.cycle_ticks)]
     element.imbalance += change_pu * clock.rotation[clock.angle]
-    element.history_pu[ago(clock, 0)] = estimator.imbalance_pu
+    element.history_pu[ago(clock, 0)] = imbalance_pu
     usable = differential.ready and estimator.from_voltages and trusted >> estimator.star & 1 == 1
     element.usable_ticks = element.usable_ticks + 1 if usable else 0
     limb, blocked = 0, element.usable_ticks < clock.cycle_ticks

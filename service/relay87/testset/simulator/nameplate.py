@@ -1,16 +1,14 @@
 """From a nameplate to the model's impedances, and to settings with which a relay reads the simulation."""
 
-import math
 import re
 from typing import Any
 
+from relay87.settings.leakage import USUAL_IMPEDANCE_PERCENT, USUAL_X_OVER_R, stated_pu
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87.settings.winding import Winding
 from relay87.testset.simulator.scenario import Scenario
 
-USUAL_IMPEDANCE_PERCENT = 12.0
-USUAL_X_OVER_R = 30.0
 LEAST_LEAKAGE_PU = 0.002  # a star equivalent may have a negative arm, but a coil that can be faulted may not
 
 USUAL_TRANSFORMER = Transformer(
@@ -32,7 +30,7 @@ def rated_kvs(transformer: Transformer) -> list[float]:
 def leakage_impedances_pu(scenario: Scenario, transformer: Transformer) -> list[complex]:
     """Each winding's own impedance: what the nameplate states, and the scenario's where it is silent."""
     windings, share = scenario.windings, scenario.windings.first_leakage_share
-    reactances, resistances = _stated_pu(transformer, scenario.frequency_hz)
+    reactances, resistances = stated_pu(transformer, scenario.frequency_hz)
     total = (transformer.impedance_percent or USUAL_IMPEDANCE_PERCENT) / 100
     first, second = reactances.get(0), reactances.get(1)
     if first is not None and second is not None:
@@ -47,18 +45,6 @@ def leakage_impedances_pu(scenario: Scenario, transformer: Transformer) -> list[
         scale * complex(resistances.get(index, usual_resistance), reactance)
         for index, reactance in enumerate([first, total - first, third][: len(transformer.connections)])
     ]
-
-
-def _stated_pu(transformer: Transformer, frequency_hz: float) -> tuple[dict[int, float], dict[int, float]]:
-    """Reactances and resistances by winding index, where the nameplate gives them."""
-    reactances, resistances = {}, {}
-    for index, (winding, connection) in enumerate(zip(transformer.winding, transformer.connections, strict=False)):
-        base_ohm = winding.rated_kv**2 / transformer.rated_mva * (3 if connection.kind == "delta" else 1)
-        if winding.leakage_mh is not None:
-            reactances[index] = math.tau * frequency_hz * winding.leakage_mh / 1e3 / base_ohm
-        if winding.resistance_ohm is not None:
-            resistances[index] = winding.resistance_ohm / base_ohm
-    return reactances, resistances
 
 
 def relay_settings(scenario: Scenario, transformer: Transformer) -> Settings:
