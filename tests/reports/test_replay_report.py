@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from relay87.engine.outcome import Taps, replay_frames
-from relay87.reports.recording import Recording
+from relay87.reports.recording import Recording, differential_in_force
 from relay87.testset.emulator.injector import inject
 from relay87_protocols.capture import CaptureWriter, FrameBatch
 from tests.support.bench import frames
@@ -71,7 +71,7 @@ def test_a_blind_relay_never_passes_for_a_quiet_one(tmp_path):
 
 def test_a_long_capture_keeps_its_fault_at_full_rate_and_the_rest_in_outline():
     waveforms = internal_fault(SETTINGS, 12, at_s=7.5, until_s=7.6)
-    recording = Recording(SETTINGS.transformer[0])
+    recording = Recording(SETTINGS.transformer[0], "default")
     taps = Taps(signals=recording.add_signals, samples=recording.add_samples)
     [outcome] = replay_frames(SETTINGS, [frames(SETTINGS, waveforms)], taps)
     [excerpt], overview = recording.excerpts, recording.overview
@@ -81,6 +81,11 @@ def test_a_long_capture_keeps_its_fault_at_full_rate_and_the_rest_in_outline():
     assert drawn["IA"] == pytest.approx(waveforms.values[np.rint(4800 * drawn.time_s).astype(int), 0, 0], abs=0.01)
     assert len(overview.time_s) <= 1500 and overview.time_s[-1] > 11.9
     assert overview["operate_pu"].max() == pytest.approx(5, rel=0.02)
+
+
+def test_the_harmonic_levels_drawn_are_the_tripping_schemes():
+    drawn = [differential_in_force(SETTINGS.transformer[0], scheme) for scheme in ("default", "second-harmonic")]
+    assert [(each.second_harmonic_percent, each.fifth_harmonic) for each in drawn] == [(15, True), (30, False)]
 
 
 def test_replay_without_a_report_does_not_load_the_plotting_libraries():

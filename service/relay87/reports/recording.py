@@ -10,7 +10,7 @@ from relay87.acquisition.waveforms import CHANNELS
 from relay87.engine.samples import Samples
 from relay87.engine.signals import Signals
 from relay87.settings.differential import Differential
-from relay87.settings.transformer import Transformer
+from relay87.settings.transformer import SchemeName, Transformer
 
 MOST_TRIPS = 3  # that are shown in detail
 _AROUND_TRIP_S = (0.08, 0.16)
@@ -73,11 +73,23 @@ def characteristic_pu(settings: Differential, restraint_pu: NDArray[Any]) -> NDA
     return np.maximum(slope_pu, settings.pickup_pu)
 
 
+def differential_in_force(transformer: Transformer, scheme: SchemeName) -> Differential:
+    """The slopes and harmonic levels that `scheme` goes by."""
+    if scheme in ("default", "even-harmonic"):
+        return transformer.differential
+    changes: dict[str, Any] = {"fourth_harmonic": False, "fifth_harmonic": False, "second_harmonic": False}
+    if scheme != "induced-voltage":
+        rule = transformer.second_harmonic if scheme == "second-harmonic" else transformer.ultra_saturation
+        changes |= {"second_harmonic": True, "second_harmonic_percent": rule.second_harmonic_percent}
+        changes |= {} if rule.slope else {"slope1_percent": 0, "slope2_percent": 0}
+    return transformer.differential.model_copy(update=changes)
+
+
 class Recording:
     """An overview of the whole file, and excerpts around the first trips or else the largest current."""
 
-    def __init__(self, transformer: Transformer) -> None:
-        self.transformer = transformer
+    def __init__(self, transformer: Transformer, scheme: SchemeName) -> None:
+        self.transformer, self.differential = transformer, differential_in_force(transformer, scheme)
         self.phases = "ABC"[: transformer.phase_count]
         self.overview: Table | None = None
         self.approach: Approach | None = None
@@ -105,7 +117,7 @@ class Recording:
             for name in ("operate_pu", "restraint_pu")
         )
         self._extend_overview(new, operate_pu.max(axis=0), restraint_pu.max(axis=0))
-        self._note_approach(new, operate_pu, characteristic_pu(self.transformer.differential, restraint_pu))
+        self._note_approach(new, operate_pu, characteristic_pu(self.differential, restraint_pu))
         self._open_excerpts(new, (operate_pu + restraint_pu).max(axis=0))
         self._signals = _with_tail(self._signals, new)
         for excerpt in self.excerpts:

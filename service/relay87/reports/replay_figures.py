@@ -53,7 +53,7 @@ def waveforms_figure(recording: Recording, excerpt: Excerpt) -> Svg:
 
 def decision_figure(recording: Recording, excerpt: Excerpt) -> Svg:
     """Each phase's path on the characteristic, and the harmonics that restrain it."""
-    settings, signals = recording.transformer.differential, excerpt.signals
+    settings, signals = recording.differential, excerpt.signals
     with figure(4.6, _HEIGHT_IN) as canvas:
         plane, *shares = canvas.subplots(4, height_ratios=[3.4, 1, 1, 1])
         _draw_characteristic(plane, settings, recording.phases, excerpt)
@@ -102,7 +102,10 @@ def _waveform_panels(recording: Recording, excerpt: Excerpt) -> Iterator[tuple[s
                 lines = {phase: (table.time_s, factor * np.asarray(values)) for phase, values in channels.items()}
                 yield f"{winding.name} {quantity}, {prefix}{unit}", factor * rated_peak, lines
     signals = excerpt.signals
-    lines = {each: (signals["instant_s"], signals[f"differential_pu_{each.lower()}"]) for each in recording.phases}
+    lines = {
+        each: (signals["instant_s"], _while_protected(signals, "differential_pu", each))
+        for each in recording.phases
+    }
     yield "Differential current, pu of rated peak", 1, lines
 
 
@@ -112,7 +115,7 @@ def _lanes(recording: Recording, signals: Table) -> Iterator[tuple[str, NDArray[
         operate_pu, restraint_pu = (
             _while_protected(signals, name, phase) for name in ("operate_pu", "restraint_pu")
         )
-        above = operate_pu > characteristic_pu(recording.transformer.differential, restraint_pu)
+        above = operate_pu > characteristic_pu(recording.differential, restraint_pu)
         yield f"{phase} above slope", above, PHASE_COLOURS[phase]
     for code, _, _ in ELEMENT_NAMES.values():
         if code in signals.columns and signals[code].any():

@@ -68,7 +68,9 @@ class ReplayReport:
         )
 
     def _start_file(self) -> None:
-        self._recordings = {each.name: Recording(each) for each in self._settings.transformer}
+        self._recordings = {
+            each.name: Recording(each, self._settings.scheme_of(each)) for each in self._settings.transformer
+        }
 
     def _elements_of(self, transformer: Transformer) -> Iterator[tuple[str, str, bool, str]]:
         for summary in summarise_elements(self._settings, transformer):
