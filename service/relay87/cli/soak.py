@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import click
 from relay87.cli import batch
 from relay87.cli.common import announcing_compilation
 from relay87.cli.soak_options import Options, options
-from relay87.testset.saving import save_text
+from relay87.testset.saving import save_settings, save_text
 from relay87.testset.soak.failures import save_failures
 from relay87.testset.soak.fast import soak_in_stretches, soak_one_engine
 from relay87.testset.soak.findings import Findings
@@ -27,6 +28,7 @@ from relay87_protocols.errors import InputError
 
 _STATUS = {"passed": 0, "failed": 1, "stopped": batch.INTERRUPTED}
 _MOST_TOLD = 50
+_LEAST_LINE_GAP_S = 60
 
 
 @click.command()
@@ -40,7 +42,7 @@ def command(**given: Any) -> None:
     """
     chosen, started = Options(**given), datetime.now(UTC)
     mix = chosen.mix()
-    findings = Findings(mix.kinds)
+    findings = Findings(bool(chosen.interface), mix.kinds)
     live = LiveSoak(mix, chosen.stretch, chosen.target(mix), batch.warn) if chosen.interface else None
     folder = chosen.output or Path(f"soak-{started:%Y%m%d-%H%M%S}")
     batch.make_empty_folder(folder, "--output")
@@ -72,6 +74,9 @@ def command(**given: Any) -> None:
             "wall_s": round((datetime.now(UTC) - started).total_seconds(), 1),
             "sender": sender and {"frames": sender.sent, "worst_delay_ms": round(sender.worst_delay_ns / 1e6, 3)},
         }
+        if chosen.config and not chosen.folders:  # as they were tested, whatever becomes of that file
+            save_settings(folder / "settings.toml", mix.sites[0].settings)
+            chosen = replace(chosen, config=folder / "settings.toml")
         result["failures"] = save_failures(folder / "failures", mix, findings.failures, chosen.rerun_command)
     save_text(folder / "soak.json", json.dumps(result, indent=1) + "\n")
     save_report(folder / "soak.html", findings, result)
@@ -85,6 +90,7 @@ def command(**given: Any) -> None:
 def _follow(episodes: Generator[Played, None, None], findings: Findings, seconds: float) -> InputError | None:
     """An error is returned, so that what was played before it is still reported."""
     layout = "{l_bar}{bar}| {n:,.0f}/{total:,.0f} s [{elapsed}<{remaining}{postfix}]"
+    next_line_s: float = _LEAST_LINE_GAP_S
     try:
         with (
             suppress(KeyboardInterrupt),
@@ -95,8 +101,12 @@ def _follow(episodes: Generator[Played, None, None], findings: Findings, seconds
                 findings.add(played)
                 if played.wrong and len(findings.failures) <= _MOST_TOLD:
                     batch.say(failure_in_words(played))
-                bar.set_postfix_str(f"{findings.tally.case_count} events, {len(findings.failures)} wrong", False)
+                counts = f"{findings.tally.case_count} events, {len(findings.failures)} wrong"
+                bar.set_postfix_str(counts, refresh=False)
                 bar.update(min(played.seconds, seconds - bar.n))
+                if bar.disable and findings.played_s >= next_line_s:  # a log gets a line now and then
+                    next_line_s = findings.played_s + max(seconds / 20, _LEAST_LINE_GAP_S)
+                    batch.say(f"{findings.played_s:,} of {seconds:,.0f} s: {counts}")
     except InputError as error:
         return error
     findings.complete = findings.played_s >= seconds

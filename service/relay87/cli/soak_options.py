@@ -133,8 +133,10 @@ class Options:
         if self.config and not sites:
             settings = load_settings(self.config)
             sites = [Site(settings.alone(batch.chosen_transformer(settings, self.transformer_name, self.config)))]
-        if len(sites) > 1 and (self.interface or self.one_engine):
-            raise InputError("the records are of several transformers, but one relay is to see them all")
+        if len(sites) > 1 and self.interface:
+            raise InputError("the records are of several transformers; a live soak plays one")
+        if len(sites) > 1 and self.one_engine:
+            batch.warn("one engine plays the records of one transformer; --stretch says which")
         kinds = () if self.folders else batch.known_kinds(self.kinds, list(KINDS))
         allowed = [kind for kind in BUS_FAULTS if not (self.simulated and kind in ("simulated-twin", "test"))]
         bus_faults = [kind for kind in allowed if kind in self.bus_faults or not self.bus_faults]

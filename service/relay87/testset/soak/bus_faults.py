@@ -1,5 +1,6 @@
 """Which bus fault strikes a story, and when."""
 
+import math
 from collections.abc import Sequence
 
 from relay87.testset.emulator.injection import Injection
@@ -38,7 +39,7 @@ def draw_bus_fault(dice: Dice, kind: str, story: Story, rates_hz: dict[str, int]
     stream = dice.pick([*streams, None] if kind in ("outage", "pause", "invalid", "sync") else streams)
     amount = {
         "burst": round(dice.between(3, 40)),
-        "pause": round(1e3 * duration_s),
+        "pause": math.floor(1e3 * duration_s),  # any longer, and later frames would overtake those held
         "restart": round(500 * duration_s),
         "counter-jump": round(dice.between(0.1, 0.9) * min(rates_hz.values())),
     }.get(kind)

@@ -5,7 +5,6 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from statistics import median
 from typing import Any, NamedTuple
 
 from relay87.testset.soak.gauges import Reading, latency_bound_us
@@ -14,7 +13,8 @@ from relay87.testset.tally import Tally
 
 JSON_FORMAT = 1
 _LEAST_JUDGED_S, _LEAST_READINGS = 120, 12  # in less, a process is still touching its buffers for the first time
-_GROWTH_SHARE, _GROWTH_DESCRIPTORS = 0.03, 2
+_DAEMON_GROWTH_MB, _GROWTH_DESCRIPTORS = 2, 2
+_WORKER_GROWTH_MB = 16  # a worker also holds the samples of an event, whose size varies
 _MOST_POINTS = 500
 _PERCENTS = {"median": 50, "p99": 99, "p99.9": 99.9, "max": 100}
 
@@ -52,8 +52,8 @@ class Series:
 
 
 class Findings:
-    def __init__(self, kinds: Sequence[str] = ()) -> None:
-        self.tally = Tally(kinds)
+    def __init__(self, live: bool, kinds: Sequence[str] = ()) -> None:
+        self.live, self.tally = live, Tally(kinds)
         self.failures: list[Played] = []
         self.failures_s: list[int] = []
         self.bus_faults: Counter[str] = Counter()
@@ -63,6 +63,7 @@ class Findings:
         self.complete = False
         self.cut_short = False  # with samples on their way
         self._samples: Counter[str] = Counter()
+        self._first_seen: dict[str, str] = {}  # the event in which a count first went wrong
         self._bus_was_faulty = False
         self._latency: Counter[float] = Counter()
         self._latency_max_us: float | None = None
@@ -78,6 +79,7 @@ class Findings:
         self._samples["taken"] += played.sample_count
         self._bus_was_faulty |= bool(played.bus_fault)
         if played.reading:
+            self._count_samples(played, played.reading)
             self._add_reading(played.reading, played.seconds)
 
     @property
@@ -96,8 +98,8 @@ class Findings:
             tested = total["must_trip" if key == "missed" else "cases"]
             yield Check(name, total[key] == 0 if tested else None, f"{total[key]} {among}")
         yield from self._sample_checks()
-        yield self._flatness("Memory", "resident_mb", " MB")
-        yield self._flatness("Descriptors", "descriptors", "")
+        yield self._flatness("Memory", "resident_mb", " MB", _DAEMON_GROWTH_MB if self.live else _WORKER_GROWTH_MB)
+        yield self._flatness("Descriptors", "descriptors", "", _GROWTH_DESCRIPTORS)
         if self.frames_refused:
             yield Check("Frames sent", False, f"the interface refused {self.frames_refused}")
 
@@ -105,7 +107,8 @@ class Findings:
         if not self.series:
             return None
         counts = {key: self._samples[key] for key in ("taken", "processed", "lost", "lost_on_sound_bus")}
-        return counts | {"unaccounted": counts["taken"] - counts["processed"] - counts["lost"]}
+        balance = counts["taken"] - counts["processed"] - counts["lost"]
+        return counts | {"unaccounted": abs(balance) if self.live else self._samples["miscounted"]}
 
     def latency_us(self) -> dict[str, float | None] | None:
         """Upper bounds, by the daemon's histogram; None above its last bucket."""
@@ -129,10 +132,20 @@ class Findings:
             "processes": {name: series.as_json() for name, series in self.series.items()},
         }
 
-    def _add_reading(self, reading: Reading, seconds: int) -> None:
-        unexplained = 0 if self._bus_was_faulty else reading.lost
-        self._samples.update(processed=reading.processed, lost=reading.lost, lost_on_sound_bus=unexplained)
+    def _count_samples(self, played: Played, reading: Reading) -> None:
+        """A daemon is read while the next event is under way, so only its totals can be held to the sample."""
+        wrong = {
+            "lost_on_sound_bus": 0 if self._bus_was_faulty else reading.lost,
+            "miscounted": 0 if self.live else abs(played.sample_count - reading.processed - reading.lost),
+        }
+        self._samples.update(wrong, processed=reading.processed, lost=reading.lost)
         self._bus_was_faulty = False
+        for key in filter(wrong.get, wrong):
+            self._first_seen.setdefault(
+                key, f"; first in event {played.stretch}-{played.number}, {played.bus_fault or played.kind}"
+            )
+
+    def _add_reading(self, reading: Reading, seconds: int) -> None:
         self._latency += reading.latency_counts
         self._latency_max_us = reading.latency_max_us
         series = self.series[reading.process]
@@ -153,15 +166,20 @@ class Findings:
         if self.cut_short:
             yield Check("Unaccounted samples", None, "not measured: stopped amid an event")
         else:
-            yield Check("Unaccounted samples", unaccounted == 0, f"{unaccounted:,} of {samples['taken']:,}")
+            yield Check(
+                "Unaccounted samples",
+                unaccounted == 0,
+                f"{unaccounted:,} of {samples['taken']:,}" + self._first_seen.get("miscounted", ""),
+            )
         yield Check(
             "Lost samples",
             unexplained == 0,
-            f"{unexplained:,} on a sound bus, {samples['lost'] - unexplained:,} during bus faults",
+            f"{unexplained:,} on a sound bus, {samples['lost'] - unexplained:,} during bus faults"
+            + self._first_seen.get("lost_on_sound_bus", ""),
         )
 
-    def _flatness(self, name: str, key: str, unit: str) -> Check:
-        """The last quarter against the second; the first is left for warming up."""
+    def _flatness(self, name: str, key: str, unit: str, allowed: float) -> Check:
+        """The floor of the last quarter against that of the second; the first is left for warming up."""
         spans = [_quarters(getattr(each, key)) for each in self.series.values() if each.long_enough]
         if not spans:
             cause = (
@@ -170,12 +188,11 @@ class Findings:
                 else "not measured without the relay's metrics"
             )
             return Check(name, None, cause)
-        early, late = max(spans, key=lambda span: span[1] - span[0])
-        allowed = _GROWTH_SHARE * early if unit else _GROWTH_DESCRIPTORS
+        early, late = max(spans, key=lambda span: (span[1] - span[0], span[1]))
         worst = f" in the worst of {len(spans)} processes" * (len(spans) > 1)
         return Check(name, late - early <= allowed, f"from {round(early, 1):g} to {round(late, 1):g}{unit}{worst}")
 
 
 def _quarters(values: Sequence[float]) -> tuple[float, float]:
     quarter = len(values) // 4
-    return median(values[quarter : 2 * quarter]), median(values[-quarter:])
+    return min(values[quarter : 2 * quarter]), min(values[-quarter:])

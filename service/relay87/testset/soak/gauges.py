@@ -90,7 +90,7 @@ def read_daemon(url: str, transformer: str) -> Reading:
 
 def latency_bound_us(counts: Counter[float], percent: float) -> float:
     """The bound of the bucket in which that percentile lies."""
-    left = math.ceil(percent / 100 * counts.total())
+    left = math.ceil(round(percent * counts.total()) / 100)
     for bound_us in sorted(counts):
         if (left := left - counts[bound_us]) <= 0:
             return bound_us
