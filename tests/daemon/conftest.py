@@ -1,7 +1,9 @@
 import functools
+import socket
 
 import pytest
 
+from relay87.engine.port import Port
 from tests.support.bus import Bus
 from tests.support.station import Station
 
@@ -14,3 +16,9 @@ def station(network, tmp_path):
 @pytest.fixture
 def bus(network):
     return Bus(network)
+
+
+@pytest.fixture
+def idle_port():
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as endpoint:
+        yield Port("idle", endpoint, bytes(6))
