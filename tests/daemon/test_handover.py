@@ -37,11 +37,12 @@ def reloaded(batch, at_s, table, before=lambda bench: None, old=OLD):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@pytest.mark.parametrize("duty", ["load", "through fault", "inrush"])
+@pytest.mark.parametrize("duty", ["load", "through fault", "saturated CTs", "inrush"])
 def test_no_false_trip_whenever_it_comes(change, duty):
     waveforms = {
         "load": load,
         "through fault": through_fault,
+        "saturated CTs": lambda settings: preset_waveforms("through-fault", settings.transformer[0]),
         "inrush": lambda settings: preset_waveforms("inrush", settings.transformer[0]),
     }[duty](OLD)
     batch = frames(OLD, waveforms)
@@ -65,6 +66,17 @@ def test_a_standing_trip_never_drops(change):
     states = np.array([tripping(message) for _, message in bench.goose if "T1" in message.gocb_ref], int)
     assert states[-1] and np.diff(states).min() == 0
     assert bench.bay.trips[bench.bay.protection.tripping_scheme].count == 1
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_an_open_ct_is_not_forgotten(change):
+    restraining, waveforms = '[transformer.supervision]\nopen_ct = "restrain"\n', load(OLD)
+    waveforms.values[960:, 0, 0] = 0
+    old = settings_with(TABLE + restraining)
+    bench = reloaded(frames(old, waveforms), 0.4, CHANGES[change] + restraining, old=old)
+    assert not any(tripping(message) for _, message in bench.goose)
+    alarms = [event.details for event in bench._events if event.details.get("alarm") == "open_ct"]
+    assert [each["active"] for each in alarms] == [True]
 
 
 def test_mode_and_lockout_stay():

@@ -114,7 +114,8 @@ def test_streams_of_two_rates_with_a_gap_and_named_channels(tmp_path):
     path, trip = record_on_bench(settings, batch, Records(directory=str(tmp_path)))
     record = read_comtrade(path)
     assert (path.parent, record.rate_hz) == (tmp_path, 5760)
-    assert np.isnan(record.analog[0].values).sum() == pytest.approx(0.01 * 5760, abs=3)
+    gap_s = (len(high.starts) + len(low.starts) - len(batch.starts) + 1) / 4800
+    assert np.isnan(record.analog[0].values).sum() == pytest.approx(gap_s * 5760, abs=1)
     for each in (settings, load_settings(path.with_suffix(".hdr"))):
         [[again]] = [outcome.trips for outcome in replay_file(path, each, print)]
         assert again.time_s == pytest.approx(record.trigger_s, abs=1.5 * TICK_S)

@@ -21,7 +21,7 @@ from relay87_protocols.structs import Floats, Singles
 _LONGEST_S = 5.0  # further triggers lengthen a record up to this, and then begin another
 _GRACE_S = 0.5  # for streams that stop before the record's end
 _WRITER_MARGIN = 512
-_UNITS = {"pu": "pu", "hz": "Hz", "percent": "%", "deg": "deg", "ms": "ms", "i": "A"}
+_UNITS = {"pu": "pu", "hz": "Hz", "percent": "%", "deg": "deg", "ms": "ms", "s": "s", "i": "A"}
 
 
 class _Piece(NamedTuple):

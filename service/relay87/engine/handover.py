@@ -5,14 +5,17 @@ from typing import Any
 from relay87.acquisition.conditions import Condition
 from relay87.engine.engine import Engine
 from relay87.engine.state import Bay
+from relay87.protection.schemes import Protection
 from relay87.settings.model import Settings
+from relay87.settings.service import SERVICE_TABLES
 from relay87.settings.transformer import Transformer
 
 _ALWAYS_KEPT = (
     *("control", "mode", "simulation", "lockout_resets", "locked_out", "locked_out_in_test"),
-    *("obstacle", "alarms", "decided_s", "ticks", "protected_ticks", "trips"),
+    *("obstacle", "obstacle_winding", "alarms", "decided_s", "ticks", "protected_ticks", "trips"),
 )
 _KEPT_WITH_STREAMS = ("timeline", "subscriptions", "stream_reports", "clock", "tracker")
+_NOT_PROTECTION = SERVICE_TABLES | {"name", "bus", "realtime", "transformer"}
 
 
 def hand_over(old: Engine, new: Engine) -> None:
@@ -22,27 +25,48 @@ def hand_over(old: Engine, new: Engine) -> None:
         if (number := old_numbers.get(transformer.name)) is None:
             continue
         old_bay, old_transformer = old.bays[number], old.settings.transformer[number]
-        old_scheme = old_bay.protection.tripping_scheme
-        _copy(old_bay, bay, _ALWAYS_KEPT)
-        _copy(old_bay.publisher, bay.publisher, ("frames_sent",))
-        bay.publisher.message.st_num = old_bay.publisher.message.st_num  # a lower one would be taken for a replay
-        if bay.protection.tripping_scheme != old_scheme:  # a standing trip stays, and a shadow's never becomes one
-            trips: Any = bay.trips
-            trips[[old_scheme, bay.protection.tripping_scheme]] = old_bay.trips[old_scheme]
+        _keep_outputs(old_bay, bay)
+        if _sources(old_transformer) == _sources(transformer):
+            _keep_findings(old_bay.protection, bay.protection)
         if _acquisition(old.settings, old_transformer) == _acquisition(new.settings, transformer):
             same_protection = _protection(old.settings, old_transformer) == _protection(new.settings, transformer)
-            _keep_streams(old_bay, bay, same_protection)
+            _copy(old_bay, bay, _KEPT_WITH_STREAMS + ("protection",) * same_protection)
+            for subscription in bay.subscriptions:
+                subscription.conf_rev = subscription.set_conf_rev  # a reload is how an operator accepts a new one
         else:
-            bay.obstacle = Condition.STARTING
-            for old_stream, stream in zip(old_bay.timeline.streams, bay.timeline.streams, strict=True):
-                _copy(old_stream, stream, ("counts",))
+            _restart_streams(old_bay, bay, _sources(old_transformer), _sources(transformer))
 
 
-def _keep_streams(old: Bay, new: Bay, same_protection: bool) -> None:
-    _copy(old, new, _KEPT_WITH_STREAMS + ("protection",) * same_protection)
-    _copy(old.protection, new.protection, ("misalignment",))
-    for subscription in new.subscriptions:
-        subscription.conf_rev = subscription.set_conf_rev  # a reload is how an operator accepts a new one
+def _keep_outputs(old: Bay, new: Bay) -> None:
+    _copy(old, new, _ALWAYS_KEPT)
+    _copy(old.publisher, new.publisher, ("frames_sent",))
+    new.publisher.message.st_num = old.publisher.message.st_num  # a lower one would be taken for a replay
+    old_scheme, new_scheme = old.protection.tripping_scheme, new.protection.tripping_scheme
+    if new_scheme != old_scheme:  # a standing trip stays, and a shadow's never becomes one
+        trips: Any = new.trips
+        trips[[old_scheme, new_scheme]] = old.trips[old_scheme]
+
+
+def _keep_findings(old: Protection, new: Protection) -> None:
+    """What was learnt from how a condition began, or over a long time, cannot be learnt again in a cycle."""
+    _copy(old, new, ("misalignment", "alarms"))
+    _copy(old.watch.cts, new.watch.cts, ("open_lines", "standing_s", "standing"))
+    _copy(old.watch.voltages, new.watch.voltages, ("has_been_live", "failed", "wrong_s"))
+    _copy(old.watch.disturbance, new.watch.disturbance, ("through_fault_s", "loaded_windings"))
+    if new.overexcitation.enabled:
+        _copy(old.overexcitation, new.overexcitation, ("heat", "alarm", "above_alarm_s"))
+    for old_stages, stages in zip(old.overcurrent.stages, new.overcurrent.stages, strict=True):
+        _copy(old_stages, stages, ("travel",))
+
+
+def _restart_streams(old: Bay, new: Bay, old_sources: list[object], sources: list[object]) -> None:
+    new.obstacle, new.obstacle_winding = Condition.STARTING, -1
+    for place, (old_source, source) in enumerate(zip(old_sources, sources, strict=False)):
+        old_stream, stream = old.timeline.streams[place], new.timeline.streams[place]
+        _copy(old_stream, stream, ("counts",))
+        if source == old_source:  # detecting the rate again would take most of the time
+            _copy(old_stream, stream, ("rate_hz", "modulus", "rate_in_doubt"))
+            _copy(old.subscriptions[place], new.subscriptions[place], ("on_simulated",))
 
 
 def _copy(source: Any, target: Any, fields: tuple[str, ...]) -> None:
@@ -50,10 +74,18 @@ def _copy(source: Any, target: Any, fields: tuple[str, ...]) -> None:
         target[name] = source[name]
 
 
+def _sources(transformer: Transformer) -> list[object]:
+    return [(each.sv_id, each.sv_rate_hz, each.sv_currents) for each in transformer.measured_windings]
+
+
 def _acquisition(settings: Settings, transformer: Transformer) -> tuple[object, ...]:
     rates = settings.frequency_hz, settings.samples_per_cycle, settings.bus.wait_ms
-    return rates, transformer.rated_mva, transformer.phase_count, transformer.measured_windings
+    streams = [
+        [value for key, value in winding if key.startswith("sv_") or key == "rated_kv"]
+        for winding in transformer.measured_windings
+    ]
+    return rates, transformer.rated_mva, transformer.phase_count, streams
 
 
 def _protection(settings: Settings, transformer: Transformer) -> tuple[object, ...]:
-    return settings.scheme, settings.shadow_schemes, settings.phase_rotation, transformer
+    return settings.model_dump(exclude=set(_NOT_PROTECTION)), transformer.model_dump(exclude={"goose"})

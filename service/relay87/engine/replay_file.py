@@ -5,6 +5,7 @@ from datetime import UTC
 from pathlib import Path
 
 from relay87.acquisition.capture_rates import with_counted_rates
+from relay87.acquisition.channel_picking import own_circuit
 from relay87.acquisition.from_record import waveforms_from_record
 from relay87.engine.outcome import Outcome, Taps, replay_frames, replay_waveforms
 from relay87.settings.consistency import stream_problems
@@ -51,6 +52,10 @@ def _replay_record(
     warn: Callable[[str], None],
     taps: Taps | None,
 ) -> Outcome:
+    circuits = {channel.circuit for channel in record.analog}
+    owners = [each for each in settings.transformer if own_circuit(each, each.winding[0]) in circuits]
+    if owners and transformer not in owners:  # its windings may well have the same names
+        raise InputError(f"{path}: is a record of {owners[0].name}, not of {transformer.name}")
     waveforms = waveforms_from_record(record, transformer, str(path), warn)
     start = record.start and (record.start if record.start.tzinfo else record.start.replace(tzinfo=UTC))
     start_s = start.timestamp() if start else 0

@@ -34,9 +34,9 @@ class Mqtt(Section):
     url: str
     """The broker, such as `mqtt://127.0.0.1:1883`; `mqtts://` for TLS, which is always verified."""
     username: str | None = None
-    """Without it, RELAY87_MQTT_USERNAME."""
+    """The user at the broker. Without it, the variable RELAY87_MQTT_USERNAME."""
     password_file: PathText | None = None
-    """A file that holds the password. Without it, RELAY87_MQTT_PASSWORD. Files are found from the settings file."""
+    """A file that holds the password. Without it, the variable RELAY87_MQTT_PASSWORD."""
     ca_file: PathText | None = None
     """The authorities to trust, as PEM. Without it, the system's."""
     cert_file: PathText | None = None
@@ -89,7 +89,7 @@ class Records(Section):
     directory: PathText = "records"
     """Where fault records go, from the working directory."""
     before_s: Number = Field(0.5, ge=0.2, le=2)
-    """Time before the trigger. The relay holds the last 16,384 samples of a stream and 8,192 of its own."""
+    """Time before the trigger. At most the last 15,000 samples of a stream are at hand."""
     after_s: Number = Field(0.5, ge=0.1, le=5)
     """Time after the trigger."""
     quota_mb: Number = Field(500, ge=1, le=10_000_000)
@@ -98,6 +98,6 @@ class Records(Section):
 
 class State(Section):
     directory: PathText | None = None
-    """Holds mode, lockout, events and the control socket; found from the settings file. Without it, chosen."""
+    """Holds mode, lockout, events and the control socket. Without it, a folder named after the settings file."""
     events_mb: Number = Field(16, ge=0.1, le=1000)
     """The oldest events are deleted to keep within this."""

@@ -1,0 +1,44 @@
+# docker build -t relay87 .
+ARG BASE=docker.io/library/debian:bookworm-slim
+
+FROM ${BASE} AS python
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends ca-certificates libcap2-bin python3 \
+    && rm -rf /var/lib/apt/lists/*
+# numba's cache holds code for one processor type. "generic" runs anywhere; name yours for a little more speed.
+ARG CPU=generic
+ENV NUMBA_CPU_NAME=${CPU} \
+    RELAY87_CACHE_DIR=/opt/relay87/kernels
+
+FROM python AS build
+RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
+COPY pyproject.toml constraints.txt README.md /src/
+COPY protocols /src/protocols
+COPY service /src/service
+# Image layers keep whole seconds, and numba's cache is valid only for a source file's exact time.
+RUN python3 -m venv /opt/relay87 \
+    && /opt/relay87/bin/pip install --no-cache-dir --constraint /src/constraints.txt /src \
+    && find /opt/relay87 -path '*/site-packages/relay87*' -name '*.py' -exec touch -d @1000000000 {} + \
+    && /opt/relay87/bin/python -m compileall -q /opt/relay87/lib/python3*/site-packages/relay87* \
+    && /opt/relay87/bin/relay87 compile \
+    && /opt/relay87/bin/relay87 simulate load --output /tmp/load.cfg \
+    && chmod -R a+rX /opt/relay87
+
+FROM python
+COPY --from=build /opt/relay87 /opt/relay87
+COPY deploy/container/relay87 /usr/local/bin/relay87
+# A user other than root gets a container's capabilities only from a file that bears them.
+RUN chmod 755 /usr/local/bin/relay87 \
+    && cp /usr/bin/python3 /opt/relay87/bin/python-raw \
+    && cp /usr/bin/python3 /opt/relay87/bin/python-raw-nice \
+    && setcap cap_net_raw=ep /opt/relay87/bin/python-raw \
+    && setcap cap_net_raw,cap_sys_nice=ep /opt/relay87/bin/python-raw-nice \
+    && install -d -o 8787 -g 8787 -m 700 /var/lib/relay87
+ENV RELAY87_STATE_DIR=/var/lib/relay87/state
+USER 8787:8787
+WORKDIR /var/lib/relay87
+VOLUME /var/lib/relay87
+EXPOSE 9870
+HEALTHCHECK --interval=15s --timeout=10s --start-period=120s CMD ["relay87", "ctl", "ping"]
+ENTRYPOINT ["relay87"]
+CMD ["run", "--config", "/etc/relay87/relay.toml"]
