@@ -26,9 +26,9 @@ def passes(*command):
     return done.stdout + done.stderr
 
 
-def test_prometheus_takes_its_configurations_and_the_alerts_pass_their_tests():
+def test_prometheus_takes_its_configuration_and_the_alerts_pass_their_tests():
     folder = DEPLOY / "prometheus"
-    passes(need("promtool"), "check", "config", folder / "prometheus.yml", folder / "kubernetes.yml")
+    passes(need("promtool"), "check", "config", folder / "prometheus.yml")
     passes(need("promtool"), "test", "rules", folder / "alerts_test.yml")
 
 

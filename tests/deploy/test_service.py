@@ -1,12 +1,18 @@
 """The daemon as a service manager meets it."""
 
+import contextlib
 import os
+import shutil
 import signal
 import socket
+from pathlib import Path
 
 from relay87.daemon.systemd import Notifier
+from relay87.engine.precompile import prepare_live_loop
+from relay87_protocols.jit import module_cache
 from tests.support.bus import Bus, load_frames
 from tests.support.nameplates import transformer_toml
+from tests.support.programs import RELAY87, need
 from tests.support.station import Station
 
 
@@ -37,6 +43,36 @@ def test_it_tells_systemd_how_it_is(network, tmp_path):
         relay.process.send_signal(signal.SIGTERM)
         relay.process.wait(30)
         assert "STOPPING=1" in heard(listener)
+
+
+def test_it_protects_as_a_user_with_no_home_who_can_write_nowhere_but_tmp(network, tmp_path):
+    prepare_live_loop(print)
+    kernels = module_cache("relay87.engine.live_kernel")
+    shutil.copytree(kernels, tmp_path / "kernels" / kernels.name)
+    environment = {"HOME": "/nonexistent", "RELAY87_CACHE_DIR": str(tmp_path / "kernels")}
+    capabilities = "+net_raw,+dac_read_search"  # the second lets it read a checkout in root's home
+    stranger = [need("setpriv"), "--reuid=58787", "--regid=58787", "--clear-groups"]
+    stranger += [f"--inh-caps={capabilities}", f"--ambient-caps={capabilities}"]
+    relay, bus = Station(network, tmp_path, "[records]\n" + transformer_toml()), Bus(network)
+    relay.folder.chmod(0o755)
+    with (relay.folder / "log").open("w") as log:
+        command = [*stranger, *RELAY87, "run", "--config", relay.config.name]
+        relay.process = network.start(command, stderr=log, cwd=relay.folder, env=environment)
+    [started] = relay.wait_until(lambda: relay.events("started"), 300)
+    try:
+        relay.wait_until(lambda: relay.get("/healthz")[0] == 200)
+        bus.play(relay.fault())
+        relay.wait_until(bus.trip_times_ns)
+        [alarm] = relay.wait_until(lambda: relay.events("service_alarm"))
+        assert alarm["alarm"] == "recorder" and "Permission denied" in alarm["event"]
+        assert not any("compiling" in line["event"] for line in relay.log())
+    finally:
+        relay.process.terminate()
+        status = relay.process.wait(30)
+        shutil.rmtree(started["state"])
+        with contextlib.suppress(OSError):
+            Path(started["state"]).parent.rmdir()
+    assert status == 0
 
 
 def test_the_watchdog_starves_when_the_live_loop_stands_still(tmp_path, monkeypatch):

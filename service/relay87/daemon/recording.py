@@ -21,6 +21,7 @@ from relay87_protocols.structs import Floats, Singles
 _LONGEST_S = 5.0  # further triggers lengthen a record up to this, and then begin another
 _GRACE_S = 0.5  # for streams that stop before the record's end
 _WRITER_MARGIN = 512
+_EDGE_S = 0.01  # gathered beyond each end, so that slower streams and filtered signals reach it
 _UNITS = {"pu": "pu", "hz": "Hz", "percent": "%", "deg": "deg", "ms": "ms", "s": "s", "i": "A"}
 
 
@@ -57,11 +58,11 @@ class Recording:
         """Copy what is new. Returns whether the record is complete."""
         assert self._engine is not None
         bay = self._engine.bays[self._number]
-        complete = bay.decided_s > self._end_s + 0.01 or time.monotonic() > self._deadline_s
+        complete = bay.decided_s > self._end_s + _EDGE_S or time.monotonic() > self._deadline_s
         for stream, pieces in zip(bay.timeline.streams, self._pieces, strict=False):
             self._gather_stream(stream, pieces)
         signals, self._next_row = read_signals(self._engine, self._number, self._next_row)
-        if (rows := signals.time_s >= self._start_s - 0.01).any():
+        if (rows := signals.time_s >= self._start_s - _EDGE_S).any():
             analog = {name: values[rows] for name, values in signals.analog.items()}
             status = {name: values[rows] for name, values in signals.status.items()}
             times_s, instants_s = signals.time_s[rows], signals.instant_s[rows]
@@ -78,11 +79,13 @@ class Recording:
         if not (stream.joined and rate_hz):
             return
         from_s = (
-            pieces[-1].start_s + (len(pieces[-1].values) - 0.5) / pieces[-1].rate_hz if pieces else self._start_s
+            pieces[-1].start_s + (len(pieces[-1].values) - 0.5) / pieces[-1].rate_hz
+            if pieces
+            else self._start_s - _EDGE_S
         )
         oldest = max(run_first, int(stream.newest) - RING_SAMPLES + _WRITER_MARGIN)
         first = max(oldest, math.ceil((from_s - epoch_s) * rate_hz))
-        last = min(int(stream.settled), math.floor((self._end_s - epoch_s) * rate_hz))
+        last = min(int(stream.settled), math.floor((self._end_s + _EDGE_S - epoch_s) * rate_hz))
         indices = np.arange(first, last + 1)
         ring: np.ndarray = np.asarray(stream.ring)
         values, held = ring["values"][indices % RING_SAMPLES], ring["index"][indices % RING_SAMPLES] == indices
@@ -96,9 +99,9 @@ class Recording:
             return None
         fastest = max(every, key=lambda piece: piece.rate_hz)
         rate_hz = fastest.rate_hz
-        start_s = min(piece.start_s for piece in every)
+        start_s = max(self._start_s, min(piece.start_s for piece in every))
         end_s = max(piece.start_s + (len(piece.values) - 1) / piece.rate_hz for piece in every)
-        steps = [round((edge_s - fastest.start_s) * rate_hz) for edge_s in (start_s, end_s)]
+        steps = [round((edge_s - fastest.start_s) * rate_hz) for edge_s in (start_s, min(end_s, self._end_s))]
         grid_s = fastest.start_s + np.arange(steps[0], steps[1] + 1) / rate_hz
         values = np.stack([_raw_on_grid(pieces, grid_s) for pieces in self._pieces], axis=1)
         record = record_from_waveforms(Waveforms(rate_hz, values), self.transformer, self.settings.frequency_hz)
@@ -120,7 +123,7 @@ class Recording:
             record.analog.append(AnalogChannel(f"{prefix}.{name}", _unit(name), values))
         decided_s = np.concatenate([part.time_s for part in parts])
         rows = np.searchsorted(decided_s, grid_s + 1e-7, side="right") - 1
-        current = (rows >= 0) & (grid_s - decided_s[rows] < 0.01)
+        current = (rows >= 0) & (grid_s - decided_s[rows] < _EDGE_S)
         for name in parts[0].status:
             states = np.concatenate([part.status[name] for part in parts])[rows].astype(bool)
             record.status.append(StatusChannel(f"{prefix}.{name}", states & current))
