@@ -37,7 +37,6 @@ def waveforms_from_record(
     values = np.full((grid.sample_count, len(picked), len(CHANNELS)), np.nan)
     for index, (winding, places) in enumerate(zip(transformer.measured_windings, picked, strict=True)):
         own = values[:, index]
-        own[:, CURRENTS] = 0
         own[:, CURRENTS][:, :phases] = read(places.currents, "current") * winding.record_scale
         if places.neutral:
             own[:, NEUTRAL] = read(places.neutral, "current")[:, 0] * winding.record_scale

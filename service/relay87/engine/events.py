@@ -98,6 +98,8 @@ def _condition(raw: RawEvent, transformer: Transformer) -> Description:
     if raw.kind == Kind.STREAM:
         return f"stream {cause}", "info" if good else "warning", details
     details["protected"] = good
+    if condition == Condition.MISALIGNED:
+        details |= _hint(raw, transformer)
     return (
         ("protection is active", "info", details)
         if good

@@ -10,7 +10,7 @@ from relay87.acquisition.alignment import accept
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import CHANNEL_COUNT
 from relay87.acquisition.synchronisation import SyncPolicy
-from relay87.acquisition.waveforms import NEUTRAL, Waveforms
+from relay87.acquisition.waveforms import CHANNELS, NEUTRAL, Waveforms
 from relay87.engine.engine import Engine
 from relay87.engine.event_ring import RING_EVENTS
 from relay87.engine.intake import receive_frame
@@ -68,9 +68,12 @@ class Replay:
         if self._samples_fed == 0:
             self.engine.bus.utc_offset_ns = start_utc_ns - _START_NS
             bay.sync_policy = SyncPolicy.IGNORE  # one recorder, one clock
+            bay.protection.misalignment.suspect = False
             for stream in bay.timeline.streams:
                 stream.rate_hz, stream.modulus = waveforms.rate_hz, _NO_WRAP
         values: Any = np.require(waveforms.values, np.float64, ["C", "W"])
+        if bay.protection.measured.phase_count == 1:  # phases B and C are not missing: they carry nothing
+            values = np.where([channel[1:] in "BC" for channel in CHANNELS], 0.0, values)
         stretch_samples = math.ceil(1e-9 * _STRETCH_NS * waveforms.rate_hz)
         for start in range(0, len(values), stretch_samples):
             part = values[start : start + stretch_samples]

@@ -1,6 +1,6 @@
-"""After an interruption, checks that the streams still line up in time.
+"""At the start and after an interruption, checks that the streams line up in time.
 
-A merging unit can come back with its counter a few samples off while it claims to be synchronised. The through
+A merging unit can come up with its counter a few samples off while it claims to be synchronised. The through
 current then appears on one side turned by the same angle in all three phases, and no smaller. No fault does that.
 """
 
@@ -16,11 +16,13 @@ _LEAST_THROUGH_PU = 0.1
 _WORST_FIT = 0.03  # of the current's energy that a pure turn may leave unexplained
 _RATIO_RANGE = 1.25  # taps and CT errors
 _LEAST_TURN_RAD = math.radians(2.5)  # a sample of a protection stream is 3.75 degrees or more
+_LEAST_FIRST_TURN_RAD = math.radians(10)  # with no past to go by; a smaller one stays under every slope
 _MAGNETISING_PU = 0.01  # turns a small load current too
 _LARGEST_TURN_RAD = math.radians(100)  # a stream further off is late; a fault fed from both sides is near 180
 
 
 class Misalignment(Struct):
+    has_past: bool
     was_ready: bool
     suspect: bool
     found: bool
@@ -30,7 +32,7 @@ class Misalignment(Struct):
 @kernel
 def check_alignment(state: Misalignment, differential: Differential, winding_count: int, new_cycle: bool) -> None:
     if not differential.ready:
-        state.suspect = state.was_ready
+        state.suspect |= state.was_ready
         return
     state.was_ready = True
     if not (state.suspect or new_cycle):
@@ -42,8 +44,10 @@ def check_alignment(state: Misalignment, differential: Differential, winding_cou
         if not math.isnan(turn_rad):
             fitted = True
             if not state.suspect:
-                state.usual_turn_rad[winding] = turn_rad
-            least_rad = _LEAST_TURN_RAD + _MAGNETISING_PU / through_pu
+                state.usual_turn_rad[winding], state.has_past = turn_rad, True
+            least_rad = (
+                _LEAST_TURN_RAD if state.has_past else _LEAST_FIRST_TURN_RAD
+            ) + _MAGNETISING_PU / through_pu
             turned |= min(abs(turn_rad), abs(turn_rad - state.usual_turn_rad[winding])) > least_rad
     if state.suspect and fitted:
         state.suspect = state.found = turned

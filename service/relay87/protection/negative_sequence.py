@@ -24,6 +24,8 @@ _SMALLEST_PULSE_PU = 0.6  # a saturated limb's sine wave is larger, however litt
 _TAIL_SHARE = 0.6  # the offset allowed on a smaller wave; the tail of a saturated CT alone has 1 or more
 _OFFSET_SHARE = 0.12  # and on one that might be a pulse
 _CT_MISMATCH = 0.02  # between the phases: turns this share of the load into negative sequence
+_TAIL_ERROR = 0.5  # a CT with a tail is near its knee, and loses load current in step with the tail's share
+_UNEQUAL, _TAP_RANGE = 0.05, 0.12
 _DRIFT = 0.25  # a fault's phasor stays put from cycle to cycle
 _GAP_CYCLES, _GAP_SHARE = 1 / 6, 0.4  # no sine wave stays below this share of its negative sequence for this long
 
@@ -36,6 +38,7 @@ class NegativeSequence(Struct):
     turns: Annotated[Phasors, 3]
     phasors: Annotated[Phasors, 3]
     amplitude_pu: float  # the largest of them
+    offset_share: float
     negative_sequence_pu: Annotated[float, SIGNAL]  # over a whole cycle
     candidate: complex  # the current that is being timed; 0 if none
     candidate_amplitude_pu: float
@@ -69,7 +72,10 @@ def negative_sequence(
         element.candidate = 0j
     if not _is_sine_wave(element, differential, measured.clock):
         return
-    current, needed_pu = _sequence(element, element.phasors), _threshold_pu(element, differential, measured)
+    current, load_pu = _sequence(element, element.phasors), _load_pu(differential)
+    if element.amplitude_pu > _SMALLEST_PULSE_PU and not _is_on_one_path(element, current, load_pu):
+        return
+    needed_pu = _threshold_pu(element, differential, measured, load_pu)
     same = magnitude(current - element.candidate) < _DRIFT * magnitude(current)
     if magnitude(current) <= needed_pu:
         element.candidate = 0j
@@ -89,9 +95,18 @@ def _is_sine_wave(element: NegativeSequence, differential: Differential, clock: 
         element.phasors[phase] = window.phasor * clock.rotation[clock.angle] * (clock.cycle_ticks / 2)
         amplitude_pu, offset_pu = max(amplitude_pu, magnitude(window.phasor)), max(offset_pu, abs(window.offset))
         residual_pu = max(residual_pu, window.residual)
-    element.amplitude_pu = amplitude_pu
-    centred = offset_pu < (_TAIL_SHARE if amplitude_pu < _SMALLEST_PULSE_PU else _OFFSET_SHARE) * amplitude_pu
+    element.amplitude_pu, element.offset_share = amplitude_pu, offset_pu / amplitude_pu
+    centred = element.offset_share < (_TAIL_SHARE if amplitude_pu < _SMALLEST_PULSE_PU else _OFFSET_SHARE)
     return centred and residual_pu < _NOISE_PU + _DISTORTION * amplitude_pu
+
+
+@kernel
+def _is_on_one_path(element: NegativeSequence, current: complex, load_pu: float) -> bool:
+    """One fault path has as much positive sequence as negative. Two saturated limbs or CTs do not."""
+    positive = 0j
+    for phase in range(3):
+        positive += element.turns[phase].conjugate() * element.phasors[phase]
+    return abs(magnitude(positive) - magnitude(current)) < _UNEQUAL * magnitude(current) + _TAP_RANGE * load_pu
 
 
 @kernel
@@ -117,12 +132,20 @@ def _sequence(element: NegativeSequence, phasors: Phasors) -> complex:
 
 
 @kernel
-def _threshold_pu(element: NegativeSequence, differential: Differential, measured: Measurements) -> float:
+def _load_pu(differential: Differential) -> float:
+    load_pu = 0.0
+    for phase in range(3):
+        load_pu = max(load_pu, differential.restraint_pu[phase] - differential.operate_pu[phase] / 2)
+    return load_pu
+
+
+@kernel
+def _threshold_pu(
+    element: NegativeSequence, differential: Differential, measured: Measurements, load_pu: float
+) -> float:
     """Restrained by what passes through, so that inrush, which only enters, does not count."""
     through_pu = -element.negative_sequence_pu / 2
     for winding in range(measured.winding_count):
         through_pu += magnitude(_sequence(element, differential.phasors[winding])) / 2
-    load_pu = 0.0
-    for phase in range(3):
-        load_pu = max(load_pu, differential.restraint_pu[phase] - differential.operate_pu[phase] / 2)
-    return max(element.pickup_pu, element.slope * through_pu + _CT_MISMATCH * load_pu)
+    error_pu = (_CT_MISMATCH + _TAIL_ERROR * element.offset_share) * load_pu
+    return max(element.pickup_pu, element.slope * through_pu + error_pu)

@@ -49,6 +49,7 @@ def configure_protection(protection: Protection, settings: Settings, transformer
     protection.running_schemes = sum(1 << SCHEMES.index(name) for name in {tripping, *settings.shadow_schemes})
     configure_measurements(protection.measured, settings, transformer)
     configure_differential(protection.differential, transformer)
+    protection.misalignment.suspect = True
     configure_supervision(protection.watch, transformer)
     configure_overexcitation(protection.overexcitation, transformer)
     configure_overcurrent(protection.overcurrent, transformer)

@@ -17,8 +17,8 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Ints, Struct
 
-_ASYMMETRY = 0.04
-_DISTORTION = 0.04
+_ASYMMETRY = 0.02  # simulated inrush that fools the harmonics comes down to 0.037
+_DISTORTION = 0.035  # and to 0.07
 _OVEREXCITED_PU = 4.0  # more than overvoltage draws; above it, odd harmonics come from a saturated CT
 _OVEREXCITED_DISTORTION = 0.3  # of one limb, which keeps its 3rd harmonic; an arc gives less
 _BALANCED_DISTORTION = 0.06  # of three limbs: their 5th harmonic fades as the overvoltage grows

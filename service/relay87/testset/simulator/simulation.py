@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay87.acquisition.waveforms import CHANNELS, CURRENTS, NEUTRAL, VOLTAGES, Waveforms
+from relay87.acquisition.waveforms import CHANNELS, NEUTRAL, VOLTAGES, Waveforms
 from relay87.settings.model import Settings
 from relay87.settings.problems import report
 from relay87.settings.transformer import Transformer
@@ -108,7 +108,6 @@ def _instrument_values(bay: Bay, places: list[tuple[int, int]], samples: Floats)
     transformer, unit = bay.transformer, bay.scenario.merging_unit
     random = np.random.default_rng(bay.scenario.seed)
     values = np.full((len(samples), len(bay.buses), len(CHANNELS)), np.nan)
-    values[:, :, CURRENTS] = 0  # a single-phase unit's other phases carry nothing; they are not missing
     for column, (index, channel) in enumerate(places):
         winding = transformer.winding[index]
         if channel <= NEUTRAL:

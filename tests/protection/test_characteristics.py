@@ -1,0 +1,179 @@
+"""Each characteristic of the default scheme, 4 % to either side of its threshold, for every vector group."""
+
+import numpy as np
+import pytest
+
+from relay87.acquisition.waveforms import VOLTAGES
+from relay87.settings.vector_group import parse_vector_group
+from tests.support.injection_set import STEP_S, InjectionSet, nameplate
+
+GROUPS = [
+    *(f"{pair}{clock}" for pair in ("YNyn", "Dd", "Dzn") for clock in range(0, 12, 2)),
+    *(f"{pair}{clock}" for pair in ("YNd", "Dyn", "YNzn") for clock in range(1, 12, 2)),
+    *("YNyn0d1", "YNd1d11", "Dyn11yn5", "YNa0", "YNa0d11", "Ii0", "Ii6"),
+]
+MARGIN = 0.04
+
+
+def on_both_sides(element, edge, inject):
+    assert element not in inject(edge * (1 - MARGIN)).operated(), f"{element} operates below {edge}"
+    assert element in inject(edge * (1 + MARGIN)).operated(), f"{element} holds above {edge}"
+
+
+@pytest.mark.parametrize("frequency_hz", [50, 60])
+@pytest.mark.parametrize("group", GROUPS)
+class TestEveryVectorGroup:
+    def test_restrained(self, group, frequency_hz):
+        settings = nameplate(group, frequency_hz)
+        # The current d enters beside the load, so the restraint is load + d/2.
+        for load_pu, edge_pu in ((0, 0.25), (1.5, 0.25 * 1.5 / 0.875), (4, (0.5 + 0.6 * 2) / 0.7)):
+            on_both_sides(
+                "87R", edge_pu, lambda size, load=load_pu: InjectionSet(settings, load, 0.1).current(0, size)
+            )
+
+    @pytest.mark.parametrize(("harmonic", "edge"), [(2, 0.15 * 0.875), (4, 0.15 * 0.875), (5, 0.35)])
+    def test_harmonics_hold_it(self, group, frequency_hz, harmonic, edge):
+        """A fault out of calm load, and too large for overexcitation, has only the set ratios to pass."""
+        settings = nameplate(group, frequency_hz, tables="[transformer.differential]\nslope2_percent = 25\n")
+
+        def inject(share):
+            injection = InjectionSet(settings, 0.1).current(0, 6, STEP_S)
+            return injection.current(0, 6 * share, STEP_S, harmonic=harmonic).run().signals().status["87R"][-32:]
+
+        assert inject(edge * (1 - MARGIN)).all()
+        assert not inject(edge * (1 + MARGIN)).any()
+
+    def test_unrestrained(self, group, frequency_hz):
+        settings = nameplate(group, frequency_hz)
+        on_both_sides(
+            "87U", 10, lambda size: InjectionSet(settings, 0, 0.1).current(1, size).current(1, 3, harmonic=2)
+        )
+
+    def test_flux_supervised(self, group, frequency_hz):
+        settings = nameplate(group, frequency_hz)
+
+        def inject(size_pu, reactance_pu=-0.08):
+            """From phase A's zero, where a single-phase current can start without a step."""
+            at_s = STEP_S + 0.25 / frequency_hz
+            injection = InjectionSet(settings, 0.8).current(1, size_pu, at_s)
+            return injection.voltage(reactance_pu * size_pu, at_s, lead_deg=90)
+
+        on_both_sides("87F", 0.1, inject)
+        assert "87F" not in inject(1, reactance_pu=0.08).operated()
+
+    def test_waveshape(self, group, frequency_hz):
+        settings = nameplate(group, frequency_hz)
+        on_both_sides("87S", 0.1, lambda size: InjectionSet(settings, 0, 0.1).current(1, size))
+        on_both_sides("87S", 0.1, lambda size: InjectionSet(settings, 1).current(0, size, STEP_S))
+
+        def flat_pulse(size_pu):
+            injection = InjectionSet(settings, 0.5)
+            during = (injection.time_s > STEP_S) & (injection.time_s < STEP_S + 0.005)
+            return injection.add_current(0, np.outer(during, size_pu * injection.wave(0, 1)[0]))
+
+        on_both_sides("87S", 2.5, flat_pulse)
+
+    def test_negative_sequence(self, group, frequency_hz):
+        settings, single = nameplate(group, frequency_hz), group.startswith("I")
+        amplitude = 2 if single else 1  # half of a lone phase is negative sequence
+        on_both_sides(
+            "87Q", 0.05, lambda size: InjectionSet(settings, 0, 0.15).current(1, amplitude * size, sequence=-1)
+        )
+
+        def with_unbalanced_load(size_pu):
+            injection = InjectionSet(settings, 0, 0.15).current(0, amplitude * (0.5 + size_pu), sequence=-1)
+            return injection.current(1, -amplitude * 0.5, sequence=-1)
+
+        on_both_sides("87Q", 0.5 * (0.3 + 0.02 * amplitude), with_unbalanced_load)
+
+    def test_earth_fault(self, group, frequency_hz):
+        for place, connection in enumerate(parse_vector_group(group)):
+            if connection.has_neutral:
+                settings = nameplate(group, frequency_hz, {place: "sv_neutral = true"})
+                on_both_sides(
+                    "87N", 0.1, lambda size, s=settings, p=place: InjectionSet(s, 0, 0.1).neutral(p, size)
+                )
+                if "a" not in group and len(settings.transformer[0].winding) == 2:
+                    on_both_sides(
+                        "87N", 0.225, lambda size, s=settings, p=place: InjectionSet(s, 1.5, 0.1).neutral(p, size)
+                    )
+                outside = InjectionSet(settings, 0.5).current(place, 1, STEP_S, sequence=0)
+                assert not outside.neutral(place, -3, from_s=STEP_S).operated()
+        undeclared = InjectionSet(nameplate(group, frequency_hz), 0.5)
+        undeclared.values[:, :, 3] = 0
+        assert not undeclared.neutral(0, 1).run().signals().analog.keys() & {"earth_fault_pu"}
+
+    def test_overexcitation(self, group, frequency_hz):
+        table = "[transformer.overexcitation]\ndefinite_delay_s = 0.1\ninverse_factor_s = 100\n"
+        settings = nameplate(group, frequency_hz, tables=table)
+        on_both_sides("24", 1.4, lambda level: InjectionSet(settings, 0, 0.25).voltage(level - 1))
+
+    def test_overcurrent(self, group, frequency_hz):
+        keys = 'overcurrent = {instantaneous_pu = 6, pickup_pu = 1.2, curve = "definite", time_multiplier = 0.05}'
+        settings = nameplate(group, frequency_hz, {0: keys})
+        on_both_sides("50", 6, lambda load_pu: InjectionSet(settings, load_pu, 0.1))
+        on_both_sides("51", 1.2, lambda load_pu: InjectionSet(settings, load_pu, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("curve", "time_s"),  # at five times pickup with a multiplier of 1, as the curves' tables give it
+    [
+        ("iec-standard-inverse", 4.28),
+        ("iec-very-inverse", 3.375),
+        ("iec-extremely-inverse", 3.33),
+        ("iec-long-time-inverse", 30.0),
+        ("ieee-moderately-inverse", 1.688),
+        ("ieee-very-inverse", 1.308),
+        ("ieee-extremely-inverse", 1.297),
+    ],
+)
+def test_overcurrent_curves(curve, time_s):
+    settings = nameplate(
+        winding_keys={1: f'overcurrent = {{pickup_pu = 1, curve = "{curve}", time_multiplier = 0.2}}'}
+    )
+    assert InjectionSet(settings, 5, 0.2 * time_s + 0.1).operated() == {
+        "51": pytest.approx(0.2 * time_s + 0.022, abs=0.005)
+    }
+
+
+def test_overcurrent_outlives_the_differential():
+    injection = InjectionSet(nameplate(winding_keys={0: "overcurrent.instantaneous_pu = 4"}), 0.5).current(
+        0, 5, STEP_S
+    )
+    injection.values[injection.time_s > 0.1, 1] = np.nan
+    assert list(injection.operated()) == ["50"]
+
+
+@pytest.mark.parametrize(("level", "time_s"), [(1.5, 2), (1.38, 0.2 / (1.38 / 1.18 - 1) ** 2)])
+def test_overexcitation_times_come_from_voltage_or_frequency_alike(level, time_s):
+    by_voltage = InjectionSet(nameplate(), 0, time_s + 0.3).voltage(level - 1)
+    by_frequency = InjectionSet(nameplate(), 0, time_s + 0.3, frequency_hz=45).voltage(0.9 * level - 1)
+    for injection in (by_voltage, by_frequency):
+        assert injection.operated() == {"24": pytest.approx(time_s + 0.1, abs=0.1)}
+        assert injection.alarms() == [("overexcitation", True)]
+
+
+def test_overexcitation_alarm_and_inverse_pickup():
+    assert InjectionSet(nameplate(), 0, 1.3).voltage(0.11).alarms() == []
+    assert InjectionSet(nameplate(), 0, 1.3).voltage(0.13).alarms() == [("overexcitation", True)]
+    table = "[transformer.overexcitation]\ninverse_factor_s = 0.01\n"
+    on_both_sides("24", 1.18, lambda level: InjectionSet(nameplate(tables=table), 0, 7).voltage(level - 1))
+
+
+def test_a_shifted_neutral_is_no_overexcitation():
+    injection = InjectionSet(nameplate(), 0.5, 2.5)
+    injection.values[:, 1, VOLTAGES] -= injection.values[:, 1, VOLTAGES][:, :1].copy()
+    assert injection.run().events("trip", "alarm") == []
+
+
+@pytest.mark.parametrize("offset_hz", [-5, 5])
+@pytest.mark.parametrize("tap", [0.9, 1.1])
+@pytest.mark.parametrize("has_voltages", [True, False])
+def test_off_frequency_and_off_tap_it_is_stable_and_still_quick(offset_hz, tap, has_voltages):
+    injection = InjectionSet(nameplate(), 1.2, 0.5, frequency_hz=50 + offset_hz).current(0, 1.2 * (tap - 1))
+    if not has_voltages:
+        injection.values[:, :, VOLTAGES] = np.nan
+    bench = injection.current(0, 0.15, 0.4).run()
+    assert 0.4 < bench.trips[0].time_s < 0.415
+    assert bench.trips[0].details["frequency_hz"] == pytest.approx(50 + offset_hz, abs=0.01)
+    assert bench.events("alarm") == []

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
+from tests.support.bench import Bench, frames
+from tests.support.injection_set import STEP_S, InjectionSet, nameplate
+from tests.support.waves import load
+
+
+def opened(injection, winding, line, from_s=STEP_S, until_s=np.inf):
+    injection.values[(injection.time_s >= from_s) & (injection.time_s < until_s), winding, line] = 0
+    return injection
+
+
+@pytest.mark.parametrize("group", ["YNd1", "Dyn5", "YNyn0", "YNa0d11"])
+@pytest.mark.parametrize("load_pu", [0.12, 0.5, 1.4])
+def test_an_open_ct_alarms_and_does_not_trip(group, load_pu):
+    for number, from_s in enumerate([0, *(STEP_S + np.arange(11) * 0.001)]):
+        injection = InjectionSet(nameplate(group), load_pu, 0.5).current(0, 0.08 * load_pu)
+        bench = opened(injection, number % 2, number % 3, from_s, 0.3).run()
+        assert bench.trips == []
+        alarms = [(event.details["alarm"], event.details["active"]) for event in bench.events("alarm")]
+        assert alarms == [("open_ct", True), ("open_ct", False)]
+
+
+def test_a_heavy_fault_trips_despite_an_open_ct():
+    operated = opened(InjectionSet(nameplate(), 0.8), 1, 0, 0.1).current(0, 3, STEP_S).operated()
+    assert STEP_S < operated["87R"] < STEP_S + 0.04
+
+
+def test_an_open_ct_may_be_set_to_trip():
+    injection = opened(InjectionSet(nameplate(tables='[transformer.supervision]\nopen_ct = "trip"\n'), 0.8), 1, 0)
+    assert "87R" in injection.operated()
+    assert ("open_ct", True) in injection.alarms()
+
+
+def test_an_open_pole_is_no_open_ct():
+    injection = InjectionSet(nameplate("YNyn0"), 0.8)
+    assert opened(opened(injection, 0, 0), 1, 0).run().events("trip", "alarm") == []
+
+
+@pytest.mark.parametrize(("share", "alarms"), [(0.15, []), (0.175, [("standing_differential", True)])])
+def test_standing_differential(share, alarms):
+    injection = InjectionSet(nameplate(), 1, 0.5).current(0, share)  # 15 % of the restraint is 0.162
+    assert (injection.alarms(), injection.operated()) == (alarms, {})
+
+
+@pytest.mark.parametrize("lost", [[0], [1, 2], [0, 1, 2]])
+@pytest.mark.parametrize("reading", [0, np.nan])
+def test_a_lost_vt_is_withdrawn_at_once_and_alarms(lost, reading):
+    injection = InjectionSet(nameplate(), 0.8, 1.0)
+    injection.values[(injection.time_s > STEP_S) & (injection.time_s < 0.7), 0, VOLTAGES.start + np.c_[lost]] = (
+        reading
+    )
+    assert (injection.alarms(), injection.operated()) == ([("vt_failure", True), ("vt_failure", False)], {})
+    injection.values = injection.values[injection.time_s < STEP_S + 0.004]
+    assert injection.run().bay.protection.watch.voltages.trusted == 0b10
+
+
+@pytest.mark.parametrize("reading", [0, np.nan])
+def test_voltages_that_were_never_there_are_no_failure(reading):
+    injection = InjectionSet(nameplate(), 0.8, 0.6)
+    injection.values[:, :, VOLTAGES] = reading
+    assert injection.alarms() == []
+
+
+def test_a_neutral_that_only_repeats_the_lines_cannot_trip():
+    injection = InjectionSet(nameplate(winding_keys={0: "sv_neutral = true"}), 0.5).current(0, 1, 0.1, sequence=0)
+    injection.values[:, 0, NEUTRAL] = injection.values[:, 0, CURRENTS].sum(axis=1)
+    assert (injection.alarms(), injection.operated()) == ([("neutral_unusable", True)], {})
+
+
+def test_an_autotransformers_earth_fault_zone_spans_both_sides():
+    settings = nameplate("YNa0d11", winding_keys={0: "sv_neutral = true"})
+    ratio = 154 / 22.9
+    injection = InjectionSet(settings, 0.5).current(0, 1, STEP_S, sequence=0).current(1, -0.5, STEP_S, sequence=0)
+    assert injection.neutral(0, 3 * (0.5 * ratio - 1), from_s=STEP_S).operated() == {}
+    assert list(injection.neutral(0, 1, from_s=0.25).operated()) == ["87N"]
+
+
+@pytest.mark.parametrize("load_pu", [0.06, 0.7])
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda currents: currents * (1, -1, 1), "LV CT of phase B is reversed"),
+        (lambda currents: currents[:, [0, 2, 1]], "LV phases B and C are swapped"),
+        (lambda currents: -currents[:, [2, 0, 1]], "LV clock number is 3, not 1"),
+    ],
+)
+def test_a_wiring_mistake_is_named(load_pu, mistake, words):
+    injection = InjectionSet(nameplate(), load_pu, 0.5)
+    injection.values[:, 1, CURRENTS] = mistake(injection.values[:, 1, CURRENTS])
+    assert words in injection.run().events("trip", "alarm")[0].details["hint"]
+
+
+def test_streams_that_start_out_turned_are_blocked_with_a_hint():
+    wrong = nameplate("YNd11")
+    bench = Bench(wrong).play(frames(wrong, load(nameplate("YNd1"))))
+    assert bench.trips == []
+    assert not bench.is_protecting
+    assert "LV clock number is 1, not 11" in bench.events("protection")[-1].details["hint"]
+
+
+def test_lockout_holds_the_trip_after_the_fault():
+    injection = InjectionSet(nameplate(), 0.5, 0.7).current(0, 3, STEP_S).current(0, -3, 0.3)
+    assert not injection.run().goose[-1][1].all_data[0]
+    injection.settings = injection.settings.model_copy(
+        update={"transformer": (injection.transformer.model_copy(update={"lockout": True}),)}
+    )
+    assert injection.run().goose[-1][1].all_data[0]
