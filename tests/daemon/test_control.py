@@ -40,6 +40,7 @@ def test_mode_and_lockout_survive_kill_9_and_each_action_is_logged(station, bus)
     with relay:
         first, second = relay.status()["transformers"].values()
         assert (first["locked_out"], first["mode"]) == (True, "on")
+        assert first["last_trip"]["time"] == relay.stored("trip")[0]["time"]
         assert (second["locked_out"], second["mode"], second["simulation"]) == (False, "test/blocked", True)
         assert relay.total("relay87_locked_out", transformer="T1") == 1
         locked, other = trips_by_reference(bus.goose()[heard:])

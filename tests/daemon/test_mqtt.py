@@ -7,7 +7,16 @@ import time
 
 import pytest
 
-from tests.support.broker import PASSWORD, PORT, TLS_PORT, USERNAME, Broker, Subscriber, make_certificate
+from tests.support.broker import (
+    CERTIFICATE_PORT,
+    PASSWORD,
+    PORT,
+    TLS_PORT,
+    USERNAME,
+    Broker,
+    Subscriber,
+    make_certificate,
+)
 from tests.support.bus import load_frames
 from tests.support.nameplates import transformer_toml
 
@@ -56,6 +65,12 @@ def test_tls_is_verified_the_password_is_never_shown_and_names_stay_text(station
             )[-1]
         assert values["frequency_hz"] == pytest.approx(60, abs=0.01)
         assert values["windings"]["HV"]["voltage_v"]["A"] == pytest.approx(154e3 / 3**0.5, rel=0.01)
+
+        relay.edit(
+            f':{TLS_PORT}"', f':{CERTIFICATE_PORT}"\ncert_file = "../client.pem"\nkey_file = "../client.key"'
+        )
+        relay.ctl("reload")
+        relay.wait_until(lambda: relay.total("relay87_mqtt_connections_total") == 2)
         shown = relay.get("/metrics")[1] + relay.ctl("status", "--json")
     shown += str(relay.log()) + str(relay.stored())
     assert PASSWORD not in shown and "mistaken" not in shown

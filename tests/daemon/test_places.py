@@ -42,11 +42,13 @@ def test_a_stated_folder_wins_even_in_settings_that_are_otherwise_wrong(tmp_path
     assert choose_folder(config) == find_folder(config) == tmp_path / "etc/kept"
 
 
-def test_without_a_home_state_is_temporary_but_never_where_others_can_write(tmp_path):
+def test_without_a_home_state_is_temporary_but_never_where_others_can_write(tmp_path, monkeypatch):
     (tmp_path / "home").touch()
     folder = choose_folder(config := tmp_path / "relay.toml")
     assert folder.parent == tmp_path / f"tmp/relay87-{os.geteuid()}" and find_folder(config) == folder
     folder.parent.chmod(0o777)
+    assert choose_folder(config) != folder
+    monkeypatch.setenv("XDG_STATE_HOME", "~")
     assert choose_folder(config) != folder
 
 

@@ -146,11 +146,14 @@ def test_scraping_during_200_faults_moves_no_trip_and_loses_no_sample(station, b
                 assert relay.get("/metrics")[0] == 200
                 time.sleep(0.05)
         assert relay.settled_samples()[1] == 0
+        [worst_s] = [each.value for each in relay.metrics() if each.name == "relay87_worst_latency_seconds"]
     unscraped = [trip.details["smp_cnt"] for trip in Bench(relay.settings).play(batch).trips]
     assert len(unscraped) == 200
-    # After a stall of the host a trip is held into the next fault, and the two count as one.
     scraped = [trip["smp_cnt"] for trip in relay.stored("trip")]
-    assert set(scraped) <= set(unscraped) and len(scraped) >= 100
+    if worst_s < 0.04:
+        assert scraped == unscraped
+    else:  # after a stall of the host a trip is held into the next fault, and the two count as one
+        assert scraped and set(scraped) <= set(unscraped)
 
 
 def test_2000_scrapes_half_of_them_abandoned_leave_nothing_behind(station, network):

@@ -9,12 +9,12 @@ import paho.mqtt.client as paho
 
 from tests.support.programs import need
 
-PORT, TLS_PORT = 1883, 8883
+PORT, TLS_PORT, CERTIFICATE_PORT = 1883, 8883, 8884
 USERNAME, PASSWORD = "relay", "pä55 word"
 
 
 class Broker:
-    """Open on PORT. With `secure`, it also takes TLS and a password on TLS_PORT, and `ca_file` vouches for it."""
+    """Open on PORT. With `secure`, also on TLS_PORT with a password, and on CERTIFICATE_PORT for client.pem."""
 
     def __init__(self, network, folder, secure=False):
         self._network, self._folder = network, folder
@@ -26,8 +26,11 @@ class Broker:
             make_certificate(self.ca_file)
             passwords = folder / "passwords"
             subprocess.run([need("mosquitto_passwd"), "-b", "-c", passwords, USERNAME, PASSWORD], check=True)
-            lines += [f"listener {TLS_PORT} 127.0.0.1", f"password_file {passwords}"]
-            lines += [f"certfile {self.ca_file}", f"keyfile {self.ca_file.with_suffix('.key')}"]
+            make_certificate(folder / "client.pem")
+            tls = [f"certfile {self.ca_file}", f"keyfile {self.ca_file.with_suffix('.key')}"]
+            lines += [f"listener {TLS_PORT} 127.0.0.1", f"password_file {passwords}", *tls]
+            lines += [f"listener {CERTIFICATE_PORT} 127.0.0.1", "allow_anonymous true", *tls]
+            lines += ["require_certificate true", f"cafile {folder}/client.pem"]
         (folder / "mosquitto.conf").write_text("\n".join([*lines, ""]))
 
     def start(self):

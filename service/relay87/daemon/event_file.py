@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -65,9 +66,10 @@ def parse_line(line: bytes) -> dict[str, Any] | None:
     """None for a line that is damaged or of another version."""
     try:
         event = json.loads(line)
-    except ValueError:
+        datetime.fromisoformat(event["time"])
+    except (ValueError, KeyError, TypeError):
         return None
-    known = isinstance(event, dict) and event.get("version") == EVENT_VERSION
+    known = event.get("version") == EVENT_VERSION
     return event if known and all(isinstance(event.get(key), kind) for key, kind in _KEYS.items()) else None
 
 

@@ -27,10 +27,11 @@ class Journal:
         self._folder, self._run = folder, secrets.token_hex(6)
         self._entries: deque[Entry] = deque(maxlen=HELD_EVENTS)
         self._quota_octets = 0
+        self.last_trips: dict[str, dict[str, str]] = {}  # the time and the message, by transformer
         with suppress(OSError):  # the first write raises the alarm
             for line in deque(read_lines(folder), HELD_EVENTS):
                 if event := parse_line(line):
-                    self._entries.append(Entry(event["seq"], event["kind"], line))
+                    self._append(event, line)
         self.last_seq = self._stored_seq = self._entries[-1].seq if self._entries else 0
         self.never_stored = 0
 
@@ -50,11 +51,16 @@ class Journal:
         }
         if len(self._entries) == HELD_EVENTS and self._entries[0].seq > self._stored_seq:
             self.never_stored += 1
-        self._entries.append(Entry(self.last_seq, event.kind, to_json(fields | event.details | fields) + b"\n"))
+        self._append(fields, to_json(fields | event.details | fields) + b"\n")
 
     def after(self, seq: int) -> list[Entry]:
         """Safe on any thread."""
         return [*takewhile(lambda entry: entry.seq > seq, reversed(self._entries.copy()))][::-1]
+
+    def _append(self, fields: dict[str, Any], line: bytes) -> None:
+        self._entries.append(Entry(fields["seq"], fields["kind"], line))
+        if fields["kind"] == "trip":
+            self.last_trips[str(fields.get("transformer"))] = {key: fields[key] for key in ("time", "message")}
 
     def store(self) -> None:
         entries = self.after(self._stored_seq)

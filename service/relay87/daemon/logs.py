@@ -73,7 +73,12 @@ def start_logging(level: str = "info") -> LogWriter:
     writer = LogWriter()
     render: list[Any] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     if sys.stderr.isatty():
-        render = [structlog.dev.ConsoleRenderer(colors="NO_COLOR" not in os.environ, sort_keys=False)]
+        plain = structlog.dev.plain_traceback  # the default shows local variables, a password among them
+        render = [
+            structlog.dev.ConsoleRenderer(
+                colors="NO_COLOR" not in os.environ, sort_keys=False, exception_formatter=plain
+            )
+        ]
     structlog.configure(
         processors=[structlog.processors.add_log_level, structlog.processors.TimeStamper("iso"), *render],
         wrapper_class=structlog.make_filtering_bound_logger(level),

@@ -19,7 +19,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "protected_ticks_total": (_TRANSFORMER, "Those in which the differential was not blocked."),
     "trip_asserted": (_TRANSFORMER, "1 while the general trip stands."),
     "trips_total": (_TRANSFORMER, "Rising edges of the general trip."),
-    "last_trip_timestamp_seconds": (_TRANSFORMER, "When the latest trip since the start was decided, or 0."),
+    "last_trip_timestamp_seconds": (_TRANSFORMER, "When the latest trip in the event log was decided, or 0."),
     "locked_out": (_TRANSFORMER, "1 while lockout holds the trip."),
     "element_enabled": (_ELEMENT, "1 if the settings put the element in service."),
     "element_asserted": (_ELEMENT, "1 if the element has operated in the trip that stands."),

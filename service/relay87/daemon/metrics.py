@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -100,10 +101,10 @@ class _RelayCollector(Collector):
 
     def _trips(self, name: str, bay: Bay) -> Iterator[Reading]:
         relay, tripping = self._relay, int(bay.protection.tripping_scheme)
-        trip, last = bay.trips[tripping], relay.last_trips.get(name)
+        trip, last = bay.trips[tripping], relay.journal.last_trips.get(name)
         yield "trip_asserted", trip.asserted, name
         yield "trips_total", trip.count, name
-        yield "last_trip_timestamp_seconds", last.utc_ns / 1e9 if last else 0, name
+        yield "last_trip_timestamp_seconds", datetime.fromisoformat(last["time"]).timestamp() if last else 0, name
         yield "locked_out", bay.locked_out or bay.locked_out_in_test, name
         elements = int(trip.elements)
         for element, (code, *_) in ELEMENT_NAMES.items():

@@ -27,6 +27,8 @@ def load_access(settings: Mqtt, base: Path) -> Access:
         password = _read_password(base / settings.password_file)
     if password is not None and username is None:
         raise InputError(f"a password needs mqtt.username or {USERNAME_VARIABLE}")
+    if any("\ud800" <= each <= "\udfff" for each in f"{username}{password}"):  # paho's error would quote them
+        raise InputError(f"{USERNAME_VARIABLE} and {PASSWORD_VARIABLE} must be UTF-8")
     return Access(username, password, _tls_context(settings, base) if settings.uses_tls else None)
 
 

@@ -45,7 +45,6 @@ class Relay:
         self.settings_id, self.settings_since_s = settings_id(settings), time.time()
         self.links_up = {port.name: True for port in ports}
         self.operations: Counter[tuple[str, str]] = Counter()  # by transformer and element
-        self.last_trips: dict[str, Event] = {}
         self.events_missed = 0
         self._chatter = ChatterFilter()
 
@@ -84,8 +83,6 @@ class Relay:
         for event in events:
             if event.kind in ("trip", "element"):
                 self.operations.update((event.transformer, code) for code in event.details["elements"])
-            if event.kind == "trip":
-                self.last_trips[event.transformer] = event
             if event.kind in ("mode", "lockout"):
                 self.saving.request()
         self._publish(self._chatter.thin(events, time.monotonic()))
@@ -95,9 +92,8 @@ class Relay:
     def status(self) -> dict[str, Any]:
         obstacles, transformers = self.health.obstacles(), {}
         for transformer, bay in zip(self.settings.transformer, self.engine.bays, strict=True):
-            trip = self.last_trips.get(transformer.name)
             transformers[transformer.name] = transformer_status(transformer, bay, obstacles.get(transformer.name))
-            transformers[transformer.name]["last_trip"] = trip and {"time": trip.utc, "message": trip.message}
+            transformers[transformer.name]["last_trip"] = self.journal.last_trips.get(transformer.name)
         return {
             "version": STATUS_VERSION,
             "relay": self.settings.name,

@@ -26,9 +26,10 @@ def choose_folder(config: Path) -> Path:
                 folder.parent.mkdir(mode=0o700, exist_ok=True)
             if _is_trusted(folder):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK):
+                # One on a disk that has turned read-only still knows the mode and the lockout.
+                if os.access(folder, os.W_OK) or folder.stat().st_uid == os.geteuid():
                     return folder
-    return choices[0]
+    return next(filter(_is_trusted, choices), _SYSTEM_STATE / choices[0].name)
 
 
 def find_folder(config: Path | None) -> Path:
