@@ -35,18 +35,22 @@ def test_bad_settings_are_refused_and_good_ones_take_effect_under_load(station, 
                 return (ticks["relay87_ticks_total"] - ticks["relay87_protected_ticks_total"]) / TICKS_PER_S
 
             before_s = blocked_s()
-            relay.edit("pickup_pu = 0.3", "pickup_pu = 0.7")
+            relay.edit("rated_mva", 'scheme = "even-harmonic"\nrated_mva')
             assert relay.hang_up()["accepted"]
             relay.wait_until(relay.is_ready)
             assert blocked_s() - before_s < 0.1
             assert relay.total("relay87_samples_total", outcome="lost") == 0
             assert relay.status()["alarms"] == {}
             assert relay.status()["settings_id"] != first_id
+            resident = relay.total("relay87_process_resident_memory_bytes")
+            for _ in range(10):
+                relay.ctl("reload")
+            assert relay.total("relay87_process_resident_memory_bytes") < resident + 5e6  # less than one engine
         assert bus.trip_times_ns() == []
         relay.settled_samples()
 
         bus.play(relay.fault())
         [trip] = relay.wait_until(lambda: relay.events("trip"))
-    assert trip["values"]["87R"]["threshold"] >= 0.7
+    assert (trip["scheme"], trip["elements"]) == ("even-harmonic", ["87R"])
     numbers = [decode_goose(frame).st_num for _, frame in bus.goose()]
     assert numbers == sorted(numbers)

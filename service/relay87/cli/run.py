@@ -1,6 +1,7 @@
 """`relay87 run`"""
 
 import asyncio
+import gc
 import signal
 import sys
 from contextlib import ExitStack, closing
@@ -11,6 +12,7 @@ import structlog
 
 from relay87.cli.common import config_option
 from relay87.daemon.logs import start_logging
+from relay87.daemon.memory import keep_memory_flat
 from relay87.daemon.reloading import load_live_settings, log_doubts
 from relay87.daemon.service import Daemon
 from relay87.daemon.state_folder import choose_folder, claiming
@@ -24,6 +26,7 @@ def command(config: Path) -> None:
     """Protect the transformers in the settings until SIGTERM or Ctrl-C. SIGHUP reloads them. Needs CAP_NET_RAW."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # these two until the daemon takes over
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    keep_memory_flat()
     settings = load_live_settings(config)
     with ExitStack() as stack:
         ports = [stack.enter_context(closing(BusPort(name, settings))) for name in settings.bus.interfaces]
@@ -31,5 +34,6 @@ def command(config: Path) -> None:
         logs = stack.enter_context(closing(start_logging()))
         log_doubts(config, settings)
         prepare_live_loop(structlog.get_logger().info)
+        gc.freeze()  # or each full collection would walk all of numba
         status = asyncio.run(Daemon(settings, ports, folder, config, logs).serve())
     sys.exit(status)

@@ -85,7 +85,8 @@ class Daemon:
             try:
                 while relay.live.is_alive and not self._stopping.is_set():
                     self._notifier.progress(int(relay.live.loop.turns))
-                    await asyncio.sleep(_POLL_S)
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._stopping.wait(), _REVIEW_S)
             finally:
                 asked = self._stopping.is_set()
                 await self._wind_up(tasks, asked)
