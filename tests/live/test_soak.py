@@ -32,7 +32,7 @@ def test_a_live_soak_accounts_for_every_sample_and_reports_after_ctrl_c(network,
     assert (soak.returncode, result["verdict"]) == (130, "stopped"), result["checks"]
     assert total["must_trip"] + total["optional_tripped"] == trips
     assert samples["taken"] == 2 * 4800 * result["played_s"] == samples["processed"] + samples["lost"]
-    assert samples["lost"] == samples["taken"] - result["sender"]["frames"] > 0
+    assert samples["lost"] == samples["taken"] + 2 * 4800 - result["sender"]["frames"] > 0
     assert 0 < result["latency_us"]["median"] <= result["latency_us"]["max"]
 
 

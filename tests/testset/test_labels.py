@@ -9,7 +9,7 @@ from relay87_protocols.errors import InputError
     "data",
     [
         "record,trip,fault_s\nü.cfg,1,0.2\n".encode(),
-        "Record;Trip;Fault_s;note\r\n\r\nü.cfg;TRUE;0,2;x\r\n;;;\r\n".encode("utf-8-sig"),
+        "Record;Trip;Fault (s);note\r\n\r\nü.cfg;TRUE;0,2;x\r\n;;;\r\n".encode("utf-8-sig"),
         "record\ttrip\tfault_s\nü.cfg\tyes\t2e-1".encode("utf-16"),
     ],
 )

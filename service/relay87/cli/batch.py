@@ -1,7 +1,11 @@
 """What `score`, `soak` and `simulate` share."""
 
 import functools
-from collections.abc import Sequence
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +47,34 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     say(f"warning: {text}")
+
+
+def on_stop_signals(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
+
+
+@contextmanager
+def until_stopped() -> Iterator[threading.Event]:
+    """Ctrl-C or SIGTERM ends the block quietly, and later ones wait for the results to be written.
+
+    Amid compilation, numba swallows the interrupt or fails with an error of its own. So a loop also looks at the event.
+    """
+    stopped = threading.Event()
+
+    def stop() -> None:
+        stopped.set()
+        sys.unraisablehook = lambda _: None
+        raise KeyboardInterrupt
+
+    on_stop_signals(stop)
+    try:
+        yield stopped
+    except BaseException:
+        if not stopped.is_set():
+            raise
+    finally:
+        on_stop_signals(lambda: say("writing the results"))
 
 
 def chosen_transformer(settings: Settings, name: str | None, config: Path) -> Transformer:

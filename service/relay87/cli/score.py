@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -95,7 +95,7 @@ def _random_cases(
 
 def _run(jobs: Iterable[Job], count: int, workers: Workers, folder: Path | None) -> Scorecard:
     card, kept = Scorecard(), list[Label]()
-    with announcing_compilation(), batch.progress_bar(count, "case") as bar, suppress(KeyboardInterrupt):
+    with announcing_compilation(), batch.progress_bar(count, "case") as bar, batch.until_stopped() as stopped:
         with closing(workers.map(score, jobs)) as results:
             for scored in results:
                 saved = None
@@ -108,7 +108,9 @@ def _run(jobs: Iterable[Job], count: int, workers: Workers, folder: Path | None)
                     batch.say(f"error: {scored.error}")
                 bar.set_postfix_str(f"{len(card.wrong)} wrong", refresh=False)
                 bar.update()
-        card.complete = True
+                if stopped.is_set():
+                    break
+        card.complete = not stopped.is_set()
     if folder and kept:
         write_labels(folder, kept)
     return card

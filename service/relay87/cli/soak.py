@@ -2,13 +2,13 @@
 
 import json
 import shlex
-import signal
 import sys
-from collections.abc import Callable, Generator
-from contextlib import closing, suppress
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import click
@@ -56,9 +56,11 @@ def command(**given: Any) -> None:
         )
 
     with announcing_compilation():
-        _on_stop_signals(lambda: _stop(live))
-        error = _follow(episodes, findings, chosen.seconds)
-        _on_stop_signals(lambda: batch.say("writing the report"))
+        error = None
+        with batch.until_stopped() as stopped:
+            if live:
+                batch.on_stop_signals(lambda: _stop_gently(live))
+            error = _follow(episodes, findings, chosen.seconds, stopped)
         if error and not findings.played_s:
             folder.rmdir()
             raise error
@@ -87,13 +89,14 @@ def command(**given: Any) -> None:
     sys.exit(_STATUS[findings.verdict])
 
 
-def _follow(episodes: Generator[Played, None, None], findings: Findings, seconds: float) -> InputError | None:
+def _follow(
+    episodes: Generator[Played, None, None], findings: Findings, seconds: float, stopped: Event
+) -> InputError | None:
     """An error is returned, so that what was played before it is still reported."""
     layout = "{l_bar}{bar}| {n:,.0f}/{total:,.0f} s [{elapsed}<{remaining}{postfix}]"
     next_line_s: float = _LEAST_LINE_GAP_S
     try:
         with (
-            suppress(KeyboardInterrupt),
             batch.progress_bar(seconds, "s", bar_format=layout) as bar,
             closing(episodes),
         ):
@@ -107,21 +110,15 @@ def _follow(episodes: Generator[Played, None, None], findings: Findings, seconds
                 if bar.disable and findings.played_s >= next_line_s:  # a log gets a line now and then
                     next_line_s = findings.played_s + max(seconds / 20, _LEAST_LINE_GAP_S)
                     batch.say(f"{findings.played_s:,} of {seconds:,.0f} s: {counts}")
+                if stopped.is_set():
+                    break
     except InputError as error:
         return error
     findings.complete = findings.played_s >= seconds
     return None
 
 
-def _stop(live: LiveSoak | None) -> None:
-    if live is None:
-        _on_stop_signals(lambda: None)  # a second one must not break off the clearing up
-        raise KeyboardInterrupt
+def _stop_gently(live: LiveSoak) -> None:
     live.stop()
     if not live.cut_short:
         batch.say("stopping after this event; Ctrl-C again stops at once")
-
-
-def _on_stop_signals(action: Callable[[], None]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: action())

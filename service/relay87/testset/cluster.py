@@ -1,6 +1,7 @@
 """A Dask cluster as a place to run jobs. The scheduler runs a lost worker's jobs again on the others."""
 
 import logging
+import re
 import time
 from collections.abc import Callable
 from typing import Any, Self
@@ -21,6 +22,8 @@ class Cluster:
     def __init__(self, address: str, warn: Callable[[str], None]) -> None:
         self._address, self._warn = address, warn
         self._threads, self._counted_s = -1, -_LOOK_EVERY_S
+        if not re.fullmatch(r"(\w+://)?([\w.-]+|\[[\w:.%]+\]):[0-9]{1,5}", address):
+            raise self._error("must be a host and a port, such as tcp://10.0.0.1:8786")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what we report
         try:
             self._client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]

@@ -47,7 +47,7 @@ def read_labels(place: Path) -> list[Label]:
     path = place / LABELS_NAME if place.is_dir() else place
     text, _ = decode_text(read_bounded(path, _LIMIT_MIB, "a list of labels"))
     rows = _rows(text, path)
-    names = [name.lower() for name in rows[0][1]] if rows else []
+    names = [re.sub(r"[\W_]+", "_", name.lower()).strip("_") for name in rows[0][1]] if rows else []
     if missing := [name for name in ("record", "trip") if name not in names]:
         raise InputError(f"{path}: the first line must name the columns; {' and '.join(missing)} not found")
     if repeated := [name for name in _COLUMNS if names.count(name) > 1]:

@@ -91,7 +91,7 @@ class Findings:
     def checks(self) -> Iterator[Check]:
         total = self.tally.as_json()["total"]
         for name, key, among in (
-            ("False trips", "false_trips", f"in {total['cases']} events"),
+            ("False trips", "false_trips", f"of {total['cases']}"),
             ("Missed faults", "missed", f"of {total['must_trip']}"),
             ("Unprotected events", "unprotected", f"of {total['cases']}"),
         ):
@@ -160,7 +160,7 @@ class Findings:
 
     def _sample_checks(self) -> Iterator[Check]:
         if not (samples := self.samples()):
-            yield Check("Samples", None, "not measured without the relay's metrics")
+            yield Check("Samples", None, "not measured")
             return
         unaccounted, unexplained = samples["unaccounted"], samples["lost_on_sound_bus"]
         if self.cut_short:
@@ -182,11 +182,7 @@ class Findings:
         """The floor of the last quarter against that of the second; the first is left for warming up."""
         spans = [_quarters(getattr(each, key)) for each in self.series.values() if each.long_enough]
         if not spans:
-            cause = (
-                f"not judged in under {_LEAST_JUDGED_S} s"
-                if self.series
-                else "not measured without the relay's metrics"
-            )
+            cause = f"not judged in under {_LEAST_JUDGED_S} s" if self.series else "not measured"
             return Check(name, None, cause)
         early, late = max(spans, key=lambda span: (span[1] - span[0], span[1]))
         worst = f" in the worst of {len(spans)} processes" * (len(spans) > 1)

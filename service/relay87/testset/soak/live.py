@@ -24,8 +24,8 @@ from relay87_protocols.errors import InputError
 
 _BATCH_FRAMES = 2048
 _JUDGE_AFTER_S = 0.1  # past an episode's end, and before the next one's first bus fault
-_BASELINE_S = 0.2
 _SETTLE_S = 5.0
+_HEARD_S = -2.0  # about when the relay's first message was
 
 
 @dataclass(frozen=True)
@@ -65,15 +65,20 @@ class LiveSoak:
             inject(first.frames.select(slice(64)), "sync")  # compiles what bus faults need, while there is time
             subscriber = Subscriber(ear, target.goose_interface, target.goose, self._stretch.settings)
             self._await_relay(subscriber)
-            start_ns = next_second_ns()
+            prelude, prelude_samples = self._stretch.dead_second()
+            start_ns = next_second_ns() + SECOND_NS
             subscriber.start_at(start_ns)
-            batches = self._batches(itertools.chain([first], episodes), start_ns)
+            batches = itertools.chain(
+                [[delayed(prelude, start_ns - SECOND_NS - DEFAULT_START_NS)]],
+                self._batches(itertools.chain([first], episodes), start_ns),
+            )
             sending = stack.enter_context(ThreadPoolExecutor(1)).submit(
                 player.play, watching_links(batches, player, {target.interface: link}, self._warn)
             )
             sending.add_done_callback(lambda _: self._waiting.put(None))
             stack.callback(player.stop)
             try:
+                self._take_baseline(subscriber, prelude_samples)
                 yield from self._judging(subscriber, sending.done)
             finally:
                 self.sender = player.tally
@@ -81,7 +86,7 @@ class LiveSoak:
             sending.result()
 
     def _await_relay(self, subscriber: Subscriber) -> None:
-        self._referee.hear(-1.0, subscriber.first_message(lambda: bool(self._stops)))
+        self._referee.hear(_HEARD_S, subscriber.first_message(lambda: bool(self._stops)))
         if self._referee.tripped:
             raise InputError("the relay's trip stands before anything was played; reset it first")
         if url := self._target.metrics_url:
@@ -101,10 +106,14 @@ class LiveSoak:
                 break
         self._waiting.put(None)
 
+    def _take_baseline(self, subscriber: Subscriber, prelude_samples: int) -> None:
+        """During the prelude, a daemon that has heard these streams before counts the silence since as lost."""
+        self._listen(subscriber, 0)
+        if self._before:
+            lost = (self._read() or self._before).lost
+            self._before = replace(self._before, processed=self._before.processed + prelude_samples, lost=lost)
+
     def _judging(self, subscriber: Subscriber, all_sent: Callable[[], bool]) -> Iterator[Played]:
-        self._listen(subscriber, _BASELINE_S)
-        if self._before and (reading := self._read()):  # it counts the silence before our streams as lost
-            self._before = replace(self._before, lost=reading.lost)
         episode = self._waiting.get()
         while episode and self._listen(subscriber, episode.end_s + _JUDGE_AFTER_S):
             following = self._waiting.get()

@@ -1,9 +1,12 @@
 """What a soak plays. Every episode follows from the seed and its two numbers, so any worker can make any of them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from relay87.acquisition.waveforms import CHANNELS, Waveforms
 from relay87.settings.model import Settings
 from relay87.settings.transformer import SchemeName
 from relay87.testset.emulator.batches import merge
@@ -20,6 +23,7 @@ from relay87.testset.soak.recorded import recorded_story
 from relay87.testset.soak.simulated import on_plant, simulated_story
 from relay87.testset.soak.story import Room, Story
 from relay87_protocols.capture import FrameBatch
+from relay87_protocols.errors import InputError
 
 _LEAD_S = 0.6
 _BUS_FAULT_SHARE = 0.5
@@ -89,15 +93,27 @@ class Stretch:
         mix, dice = self._mix, Dice(f"{self._mix.seed} {self.number} {number} bus")
         kind = dice.pick(mix.bus_faults) if mix.bus_faults and dice.chance(_BUS_FAULT_SHARE) else None
         story = self._story(number, Room(mix.spacing_s, LEAD_FOR_BLOCKING_S if kind in BLOCKING else _LEAD_S))
-        choices = Choices(asdus=mix.asdus, simulated=mix.simulated)
-        tracks = tracks_of(lambda _, rate_hz: story.waveforms_at(rate_hz), self.settings, choices)
-        frames = merge([track.frames(0, track.frame_count, 0, DEFAULT_START_NS) for track in tracks])
-        bus_fault, rates_hz = None, {track.stream.sv_id: track.rate_hz for track in tracks}
+        (frames, rates_hz), bus_fault = self._frames(story.waveforms_at), None
         if kind:
             bus_fault = draw_bus_fault(dice, kind, story, rates_hz, self.settings.bus.wait_ms)
             injector = Injector([bus_fault], rates_hz, int(dice.random() * 2**31))
             frames = merge([lan for lans in injector.carry([frames]) for lan in lans])
         return Episode(self.number, number, start_s, story, bus_fault, frames, story.seconds * sum(self._rates_hz))
+
+    def dead_second(self) -> tuple[FrameBatch, int]:
+        """Frames of a transformer that is switched off, and how many samples they hold."""
+        shape = len(self._rates_hz), len(CHANNELS)
+        return self._frames(lambda rate_hz: Waveforms(rate_hz, np.zeros((rate_hz, *shape))))[0], sum(self._rates_hz)
+
+    def _frames(self, waveforms_at: Callable[[int], Waveforms]) -> tuple[FrameBatch, dict[str, int]]:
+        """With each stream's rate."""
+        choices = Choices(asdus=self._mix.asdus, simulated=self._mix.simulated)
+        tracks = tracks_of(lambda _, rate_hz: waveforms_at(rate_hz), self.settings, choices)
+        for track in tracks:
+            if track.rate_hz % track.asdus:
+                raise InputError(f"--asdus {track.asdus}: does not divide {track.rate_hz} samples a second")
+        frames = merge([track.frames(0, track.frame_count, 0, DEFAULT_START_NS) for track in tracks])
+        return frames, {track.stream.sv_id: track.rate_hz for track in tracks}
 
     def _story(self, number: int, room: Room) -> Story:
         if self._records:

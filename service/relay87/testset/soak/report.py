@@ -63,7 +63,7 @@ def _headline(result: dict[str, Any]) -> str:
     played, asked = (duration_in_words(result[key]) for key in ("played_s", "asked_s"))
     length = played if result["played_s"] >= result["asked_s"] else f"{played} of {asked}"
     how = "in real time" if result["mode"] == "live" else f"played in {duration_in_words(result['wall_s'])}"
-    return f"{events:,} events in {length}, {how}; {wrong:,} decided wrongly."
+    return f"{events:,} event{'s' * (events != 1)} in {length}, {how}; {wrong:,} decided wrongly."
 
 
 def _measurements(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
