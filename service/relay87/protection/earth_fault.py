@@ -13,6 +13,7 @@ from relay87_protocols.structs import SIGNAL, Floats, Struct
 _DISTORTION, _NOISE_PU = 0.05, 0.005
 _NEUTRAL_SHARE = 0.2  # of the operate current: saturated line CTs invent a residual, but no star-point current
 _NEUTRAL_ALONE = 4  # a star-point current this many times all line currents needs no clean shape
+_SWING = 1.1  # of the offset: what a saturated CT loses keeps to one polarity
 _COPY = 0.02  # a star-point current this close to the lines' sum is derived from them, or reversed
 _CONFIRM_CYCLES = 0.25
 _ALARM_CYCLES = 5
@@ -96,20 +97,25 @@ def _judge_zone(
     if copied or operate_pu <= needed_pu or neutral_pu < _NEUTRAL_SHARE * operate_pu:
         return
     alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and not through_fault
-    _fit_operate_current(element.window, zone, measured)
-    sine_pu = magnitude(element.window.phasor)  # a saturated CT's decaying tail has a phasor too, but no sine wave
-    if sine_pu > needed_pu and element.window.residual < _NOISE_PU + (1.0 if alone else _DISTORTION) * sine_pu:
+    if _fit_current(element.window, zone, measured, 0.0) <= element.pickup_pu:
+        return  # a decaying offset has a phasor too, but no sine wave
+    sine_pu = _fit_current(element.window, zone, measured, 1.0)
+    swings = sine_pu > max(needed_pu, _SWING * abs(element.window.offset))
+    if swings and element.window.residual < _NOISE_PU + (1.0 if alone else _DISTORTION) * sine_pu:
         zone.operating_ticks = ticks
         if ticks > _CONFIRM_CYCLES * measured.clock.cycle_ticks:
             operate(verdict, Element.EARTH_FAULT.value, 0, operate_pu, needed_pu)
 
 
 @kernel
-def _fit_operate_current(shape: Shape, zone: Zone, measured: Measurements) -> None:
+def _fit_current(shape: Shape, zone: Zone, measured: Measurements, line_share: float) -> float:
+    """The sine wave in the star-point current, alone or with the lines added."""
     for back in range(shape.tick_count):
         row = ago(measured.clock, back)
         shape.samples[back] = measured.history_pu[row, zone.neutral_winding, IN]
         for winding in range(measured.winding_count):
+            weight = line_share * zone.line_weights[winding]
             for line in range(3):
-                shape.samples[back] += zone.line_weights[winding] * measured.history_pu[row, winding, line]
+                shape.samples[back] += weight * measured.history_pu[row, winding, line]
     fit(shape)
+    return magnitude(shape.phasor)

@@ -60,6 +60,16 @@ def update_increments(increments: Increments, measured: Measurements) -> None:
 
 
 @kernel
+def sequence_sizes(phasors: Phasors) -> tuple[float, float]:
+    """Of three phasors, the larger and the smaller of positive and negative sequence, whatever the rotation."""
+    forward, backward = 0j, 0j
+    for phase in range(3):
+        forward += PHASE_AXES[phase] * phasors[phase]
+        backward += PHASE_AXES[phase].conjugate() * phasors[phase]
+    return max(magnitude(forward), magnitude(backward)) / 3, min(magnitude(forward), magnitude(backward)) / 3
+
+
+@kernel
 def leading_phases(vector: complex, phase_count: int) -> int:
     """One bit for each phase that carries the vector. A fault on one limb shows at half its size in the others."""
     largest, phases = 0.0, 0

@@ -67,8 +67,6 @@ def measure(measured: Measurements) -> None:
     clock.angle = clock.angle + 1 if clock.angle + 1 < clock.cycle_ticks else 0
     now, cycle_ago = ago(clock, 0), ago(clock, clock.cycle_ticks)
     for winding in range(measured.winding_count):
-        for channel in range(VA + measured.phase_count, CHANNEL_COUNT):  # a single-phase unit lacks these
-            measured.values_pu[winding, channel] = measured.prompt_pu[winding, channel] = 0.0
         for first, end in ((IA, IN), (IN, VA), (VA, CHANNEL_COUNT)):
             _check_group(measured, winding, first, end)
         for channel in range(CHANNEL_COUNT):

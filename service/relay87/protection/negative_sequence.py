@@ -20,12 +20,12 @@ from relay87_protocols.structs import SIGNAL, Phasors, Struct
 
 _WINDOW_CYCLES = 1 / 3
 _DISTORTION, _NOISE_PU = 0.015, 0.003
+_TAIL_SHARE = 0.6  # the largest offset under the sine wave; the tail of a saturated CT alone has 1 or more
 _SMALLEST_PULSE_PU = 0.6  # a saturated limb's sine wave is larger, however little of it shows
-_TAIL_SHARE = 0.6  # the offset allowed on a smaller wave; the tail of a saturated CT alone has 1 or more
-_OFFSET_SHARE = 0.12  # and on one that might be a pulse
+_OFFSET_SHARE, _UNEQUAL, _TAP_RANGE = 0.12, 0.05, 0.12  # what tells a larger wave from a pulse
+_PATIENCE_CYCLES = 40  # failing that: inrush that lasts this long has opened its gaps
 _CT_MISMATCH = 0.02  # between the phases: turns this share of the load into negative sequence
-_TAIL_ERROR = 0.5  # a CT with a tail is near its knee, and loses load current in step with the tail's share
-_UNEQUAL, _TAP_RANGE = 0.05, 0.12
+_LOST_PER_HARMONIC = 0.7  # a CT loses no more load than the offset that saturates it, which the 2nd harmonic gauges
 _DRIFT = 0.25  # a fault's phasor stays put from cycle to cycle
 _GAP_CYCLES, _GAP_SHARE = 1 / 6, 0.4  # no sine wave stays below this share of its negative sequence for this long
 
@@ -43,7 +43,9 @@ class NegativeSequence(Struct):
     candidate: complex  # the current that is being timed; 0 if none
     candidate_amplitude_pu: float
     standing_ticks: int
-    unseen_ticks: int
+    seen_tick: int  # when it was last seen
+    first_sure_tick: int  # and first and last seen to be no pulse
+    sure_tick: int
     gap_ticks: int
     window: Shape
 
@@ -66,25 +68,39 @@ def negative_sequence(
     if not permitted or element.negative_sequence_pu < element.pickup_pu / 2:
         element.candidate = 0j
         return
+    clock = measured.clock
     element.standing_ticks += 1
-    element.unseen_ticks += 1
-    if _is_gap(element, differential, measured.clock) or element.unseen_ticks > measured.clock.cycle_ticks + 2:
+    if _is_gap(element, differential, clock) or clock.count - element.seen_tick > clock.cycle_ticks + 2:
         element.candidate = 0j
-    if not _is_sine_wave(element, differential, measured.clock):
+    if not _is_sine_wave(element, differential, clock):
         return
-    current, load_pu = _sequence(element, element.phasors), _load_pu(differential)
-    if element.amplitude_pu > _SMALLEST_PULSE_PU and not _is_on_one_path(element, current, load_pu):
-        return
+    current, load_pu = _sequence(element, element.phasors), _load_pu(differential, measured.winding_count)
     needed_pu = _threshold_pu(element, differential, measured, load_pu)
     same = magnitude(current - element.candidate) < _DRIFT * magnitude(current)
     if magnitude(current) <= needed_pu:
         element.candidate = 0j
     elif same or element.candidate == 0 or magnitude(current) < magnitude(element.candidate):
-        element.candidate, element.candidate_amplitude_pu, element.unseen_ticks = current, element.amplitude_pu, 0
+        element.candidate, element.candidate_amplitude_pu, element.seen_tick = (
+            current,
+            element.amplitude_pu,
+            clock.count,
+        )
         element.standing_ticks *= same
-        for phase in range(3 if element.standing_ticks >= element.delay_ticks else 0):
-            if magnitude(element.phasors[phase]) > LEADING_SHARE * element.amplitude_pu:
-                operate(verdict, Element.NEGATIVE_SEQUENCE.value, 1 << phase, magnitude(current), needed_pu)
+        if _has_stood(element, clock, _is_no_pulse(element, current, load_pu)):
+            for phase in range(3):
+                if magnitude(element.phasors[phase]) > LEADING_SHARE * element.amplitude_pu:
+                    operate(verdict, Element.NEGATIVE_SEQUENCE.value, 1 << phase, magnitude(current), needed_pu)
+
+
+@kernel
+def _has_stood(element: NegativeSequence, clock: Clock, sure: bool) -> bool:
+    if sure:
+        if clock.count - element.sure_tick > clock.cycle_ticks + 2:
+            element.first_sure_tick = clock.count
+        element.sure_tick = clock.count
+    sure_ticks = clock.count - element.first_sure_tick if sure else 0
+    patient = element.standing_ticks >= _PATIENCE_CYCLES * clock.cycle_ticks
+    return element.standing_ticks >= element.delay_ticks and (patient or sure_ticks >= element.delay_ticks)
 
 
 @kernel
@@ -96,17 +112,17 @@ def _is_sine_wave(element: NegativeSequence, differential: Differential, clock: 
         amplitude_pu, offset_pu = max(amplitude_pu, magnitude(window.phasor)), max(offset_pu, abs(window.offset))
         residual_pu = max(residual_pu, window.residual)
     element.amplitude_pu, element.offset_share = amplitude_pu, offset_pu / amplitude_pu
-    centred = element.offset_share < (_TAIL_SHARE if amplitude_pu < _SMALLEST_PULSE_PU else _OFFSET_SHARE)
-    return centred and residual_pu < _NOISE_PU + _DISTORTION * amplitude_pu
+    return element.offset_share < _TAIL_SHARE and residual_pu < _NOISE_PU + _DISTORTION * amplitude_pu
 
 
 @kernel
-def _is_on_one_path(element: NegativeSequence, current: complex, load_pu: float) -> bool:
+def _is_no_pulse(element: NegativeSequence, current: complex, load_pu: float) -> bool:
     """One fault path has as much positive sequence as negative. Two saturated limbs or CTs do not."""
     positive = 0j
     for phase in range(3):
         positive += element.turns[phase].conjugate() * element.phasors[phase]
-    return abs(magnitude(positive) - magnitude(current)) < _UNEQUAL * magnitude(current) + _TAP_RANGE * load_pu
+    one_path = abs(magnitude(positive) - magnitude(current)) < _UNEQUAL * magnitude(current) + _TAP_RANGE * load_pu
+    return element.amplitude_pu < _SMALLEST_PULSE_PU or (one_path and element.offset_share < _OFFSET_SHARE)
 
 
 @kernel
@@ -132,10 +148,15 @@ def _sequence(element: NegativeSequence, phasors: Phasors) -> complex:
 
 
 @kernel
-def _load_pu(differential: Differential) -> float:
+def _load_pu(differential: Differential, winding_count: int) -> float:
+    """What all windings but the busiest carry."""
     load_pu = 0.0
     for phase in range(3):
-        load_pu = max(load_pu, differential.restraint_pu[phase] - differential.operate_pu[phase] / 2)
+        total_pu, largest_pu = 0.0, 0.0
+        for winding in range(winding_count):
+            current_pu = magnitude(differential.phasors[winding, phase])
+            total_pu, largest_pu = total_pu + current_pu, max(largest_pu, current_pu)
+        load_pu = max(load_pu, total_pu - largest_pu)
     return load_pu
 
 
@@ -147,5 +168,9 @@ def _threshold_pu(
     through_pu = -element.negative_sequence_pu / 2
     for winding in range(measured.winding_count):
         through_pu += magnitude(_sequence(element, differential.phasors[winding])) / 2
-    error_pu = (_CT_MISMATCH + _TAIL_ERROR * element.offset_share) * load_pu
+    second_pu = differential.second_harmonic_pu
+    lost_pu = (
+        _LOST_PER_HARMONIC * max(second_pu[0], second_pu[1], second_pu[2]) + element.offset_share * load_pu / 2
+    )
+    error_pu = _CT_MISMATCH * load_pu + min(lost_pu, element.turns[0].real * load_pu)  # at most one whole phase
     return max(element.pickup_pu, element.slope * through_pu + error_pu)

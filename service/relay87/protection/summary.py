@@ -20,8 +20,9 @@ class ElementSummary:
 def summarise_elements(settings: Settings, transformer: Transformer) -> Iterator[ElementSummary]:
     differential = transformer.differential
     slopes = f"slopes {differential.slope1_percent:g} and {differential.slope2_percent:g} %"
-    yield ElementSummary(Element.RESTRAINED, True, f"pickup {differential.pickup_pu:g} pu, {slopes}")
-    yield ElementSummary(Element.UNRESTRAINED, True, f"pickup {differential.unrestrained_pu:g} pu")
+    by_currents = settings.scheme_of(transformer) != "induced-voltage", "not in the induced-voltage scheme"
+    yield _summary(Element.RESTRAINED, f"pickup {differential.pickup_pu:g} pu, {slopes}", by_currents)
+    yield _summary(Element.UNRESTRAINED, f"pickup {differential.unrestrained_pu:g} pu", by_currents)
     yield from _default_only(transformer, settings.scheme_of(transformer) == "default")
     yield from (ElementSummary(*each) for each in summarise_published_methods(settings, transformer))
     yield from _backup(transformer)

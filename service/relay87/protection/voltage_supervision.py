@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from relay87.protection.disturbance import Disturbance
-from relay87.protection.increments import PHASE_AXES, Increments
+from relay87.protection.increments import Increments, sequence_sizes
 from relay87.protection.measurements import VA, Measurements, has_phasors, magnitude
 from relay87.settings.transformer import MAX_WINDINGS
 from relay87_protocols.jit import kernel
@@ -46,12 +46,10 @@ def supervise_voltages(
 
 @kernel
 def _judge_cycle(state: VoltageSupervision, disturbance: Disturbance, measured: Measurements, winding: int) -> None:
-    forward, backward, cycle_s = 0j, 0j, 1 / measured.clock.frequency_hz
-    for phase in range(measured.phase_count):
-        forward += PHASE_AXES[phase] * measured.phasors[winding, VA + phase] / measured.phase_count
-        backward += PHASE_AXES[phase].conjugate() * measured.phasors[winding, VA + phase] / measured.phase_count
-    main_pu = max(magnitude(forward), magnitude(backward))
-    counter_pu = min(magnitude(forward), magnitude(backward)) if measured.phase_count > 1 else 0.0
+    main_pu, counter_pu = sequence_sizes(measured.phasors[winding, VA:])
+    if measured.phase_count == 1:
+        main_pu, counter_pu = 3 * main_pu, 0.0
+    cycle_s = 1 / measured.clock.frequency_hz
     valid = has_phasors(measured, winding, VA)
     if valid and _LEAST_PU < main_pu < _LARGEST_PU and counter_pu < _UNBALANCE * main_pu:
         state.sound_s[winding] += cycle_s

@@ -10,7 +10,7 @@ from typing import Annotated
 from relay87.protection.differential import Differential, dc_ratio, slope_pu
 from relay87.protection.disturbance import Disturbance
 from relay87.protection.elements import Element, Verdict, operate
-from relay87.protection.increments import LEADING_SHARE
+from relay87.protection.increments import LEADING_SHARE, sequence_sizes
 from relay87.protection.measurements import Measurements, ago, magnitude
 from relay87.protection.shape import Shape, configure_shape, fit
 from relay87.settings.transformer import Transformer
@@ -22,6 +22,7 @@ _DISTORTION = 0.035  # and to 0.07
 _OVEREXCITED_PU = 4.0  # more than overvoltage draws; above it, odd harmonics come from a saturated CT
 _OVEREXCITED_DISTORTION = 0.3  # of one limb, which keeps its 3rd harmonic; an arc gives less
 _BALANCED_DISTORTION = 0.06  # of three limbs: their 5th harmonic fades as the overvoltage grows
+_UNBALANCE = 0.4
 _NOISE_PU = 0.004
 _LEAST_DC_RATIO = 0.1  # a core that never leaves saturation draws a clean sine wave, but of one polarity
 _CONFIRM_CYCLES = 0.125
@@ -55,8 +56,6 @@ def waveshape(
 ) -> None:
     element.magnetising, through_fault = 0, disturbance.through_fault_s > 0
     largest_pu = max(differential.operate_pu[0], differential.operate_pu[1], differential.operate_pu[2])
-    smallest_pu = min(differential.operate_pu[0], differential.operate_pu[1], differential.operate_pu[2])
-    overexcited = _BALANCED_DISTORTION if smallest_pu > 0.6 * largest_pu else _OVEREXCITED_DISTORTION
     element.from_service |= (
         disturbance.onset_ticks == measured.clock.cycle_ticks and disturbance.loaded_windings != 0
     )
@@ -70,6 +69,8 @@ def waveshape(
             continue
         _measure(element, differential, measured, phase)
         inrush = element.asymmetry[phase] > _ASYMMETRY and not element.from_service
+        main_pu, counter_pu = sequence_sizes(differential.harmonics[1])
+        overexcited = _BALANCED_DISTORTION if counter_pu < _UNBALANCE * main_pu else _OVEREXCITED_DISTORTION
         if inrush or (element.distortion[phase] > overexcited and largest_pu < _OVEREXCITED_PU):
             element.magnetising |= 1 << phase
         needed_pu = max(element.pickup_pu, differential.slope2 * restraint_pu if through_fault else needed_pu)

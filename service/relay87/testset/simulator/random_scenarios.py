@@ -9,6 +9,7 @@ from relay87.testset.simulator.scenario import Scenario
 
 EVENT_S = 0.3
 LEAST_DETECTABLE_PU = 0.15  # an internal fault that draws less differential current may trip or not
+_HIDDEN_FAULT_S = 10.0  # a small fault can hide for seconds behind inrush that saturates a CT
 _FAULTED_PHASES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "ABCG")
 
 
@@ -82,6 +83,7 @@ def _inrush_ct_saturation(dice: Dice, plant: Table) -> None:
     _inrush_low_harmonic(dice, plant)
     for side in plant["side"]:
         side["ct"] |= {"limit_pu": dice.spread(15, 200), "remanence": dice.three(0.6)}
+    plant["duration_s"] = 3.0
 
 
 def _inrush_sympathetic(dice: Dice, plant: Table) -> None:
@@ -132,13 +134,13 @@ def _terminal_ct_saturation(dice: Dice, plant: Table) -> None:
 def _energise_onto_fault(dice: Dice, plant: Table) -> None:
     _inrush(dice, plant)
     plant["fault"] = [_any_internal_fault(dice, plant)]
-    plant["duration_s"] = 3.0  # a small fault hides in the inrush at first
+    plant["duration_s"] = _HIDDEN_FAULT_S
 
 
 def _external_then_internal(dice: Dice, plant: Table) -> None:
     (_external_ct_saturation if dice.chance(0.3) else _external)(dice, plant)
     plant["fault"].append(_any_internal_fault(dice, plant) | {"at_s": EVENT_S + dice.between(0.01, 0.1)})
-    plant["duration_s"] = 2.0
+    plant["duration_s"] = _HIDDEN_FAULT_S
 
 
 def _switch(dice: Dice, at_s: float, action: str) -> Table:
