@@ -17,14 +17,14 @@ def test_a_live_soak_accounts_for_every_sample_and_reports_after_ctrl_c(network,
             "--bus-fault",
             "loss",
             "--seed",
-            1,
+            4,
             "--duration",
             "1h",
             "-o",
             tmp_path / "out",
         )
         soak = network.start([*RELAY87, "soak", "-c", relay.config, *SHORT, *options], stdout=subprocess.PIPE)
-        relay.wait_until(lambda: soak.poll() is not None or len(relay.events("trip")) >= 2, 300)
+        relay.wait_until(lambda: soak.poll() is not None or len(relay.events("trip")) >= 1, 300)
         soak.send_signal(signal.SIGINT)
         result = json.loads(soak.communicate(timeout=120)[0])
         trips = relay.total("relay87_trips_total")

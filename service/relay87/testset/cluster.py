@@ -24,7 +24,8 @@ class Cluster:
         self._threads, self._counted_s = -1, -_LOOK_EVERY_S
         if not re.fullmatch(r"(\w+://)?([\w.-]+|\[[\w:.%]+\]):[0-9]{1,5}", address):
             raise self._error("must be a host and a port, such as tcp://10.0.0.1:8786")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what we report
+        for name in ("distributed", "distributed.client"):  # they log tracebacks for what we report
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError, TypeError) as error:

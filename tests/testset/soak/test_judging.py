@@ -66,7 +66,7 @@ def failed_checks(reading_at, bus_fault=None):
     for number in range(60):
         reading = replace(Reading(1000, 0, "daemon", 200, 12), **reading_at(number))
         held = HEALTHY, Judgement("held"), ""
-        findings.add(Played(0, number, 5 * number, 5, "load", None, bus_fault, "YNd1", 50, *held, 1000, reading))
+        findings.add(Played(0, number, 10 * number, 10, "load", None, bus_fault, "YNd1", 50, *held, 1000, reading))
     return findings, [check.name for check in findings.checks() if check.passed is False]
 
 

@@ -12,7 +12,8 @@ from relay87.testset.soak.referee import Played
 from relay87.testset.tally import Tally
 
 JSON_FORMAT = 1
-_LEAST_JUDGED_S, _LEAST_READINGS = 120, 12  # in less, a process is still touching its buffers for the first time
+# In less time, a process is still touching its buffers for the first time: a daemon's, until it has recorded faults.
+_LEAST_DAEMON_S, _LEAST_WORKER_S, _LEAST_READINGS = 600, 120, 12
 _DAEMON_GROWTH_MB, _GROWTH_DESCRIPTORS = 2, 2
 _WORKER_GROWTH_MB = 16  # a worker also holds the samples of an event, whose size varies
 _MOST_POINTS = 500
@@ -40,10 +41,6 @@ class Series:
     latency_p99_us: "array[float]" = field(default_factory=_numbers)
     latency_max_us: "array[float]" = field(default_factory=_numbers)
     played_s: int = 0
-
-    @property
-    def long_enough(self) -> bool:
-        return self.played_s >= _LEAST_JUDGED_S and len(self.time_s) >= _LEAST_READINGS
 
     def as_json(self) -> dict[str, list[float]]:
         step = math.ceil(len(self.time_s) / _MOST_POINTS)
@@ -180,9 +177,15 @@ class Findings:
 
     def _flatness(self, name: str, key: str, unit: str, allowed: float) -> Check:
         """The floor of the last quarter against that of the second; the first is left for warming up."""
-        spans = [_quarters(getattr(each, key)) for each in self.series.values() if each.long_enough]
+        least_s = _LEAST_DAEMON_S if self.live else _LEAST_WORKER_S
+        judged = [
+            each
+            for each in self.series.values()
+            if each.played_s >= least_s and len(each.time_s) >= _LEAST_READINGS
+        ]
+        spans = [_quarters(getattr(each, key)) for each in judged]
         if not spans:
-            cause = f"not judged in under {_LEAST_JUDGED_S} s" if self.series else "not measured"
+            cause = f"not judged in under {least_s // 60} minutes" if self.series else "not measured"
             return Check(name, None, cause)
         early, late = max(spans, key=lambda span: (span[1] - span[0], span[1]))
         worst = f" in the worst of {len(spans)} processes" * (len(spans) > 1)
