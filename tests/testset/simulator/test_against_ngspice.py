@@ -6,6 +6,7 @@ One circuit of each kind is solved; RELAY87_ALL_CIRCUITS=1 takes all of them, an
 import json
 import os
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -129,14 +130,22 @@ def circuits(shared):
     return {circuit["record"]: circuit for circuit in map(json.loads, lines)}
 
 
+@pytest.fixture(scope="module")
+def solutions(shared, circuits):
+    """ngspice's, two at a time."""
+    need("ngspice")
+    netlist, pool = runpy.run_path(str(shared / "ngspice/circuit.py")), ThreadPoolExecutor(2)
+    yield {record: pool.submit(netlist["run"], circuits[record]) for record in RECORDS}
+    pool.shutdown(cancel_futures=True)
+
+
 def test_every_kind_is_compared(circuits):
     assert {name.rpartition("-")[0] for name in circuits} == set(CIRCUITS)
 
 
 @pytest.mark.parametrize("record", RECORDS)
-def test_every_sample_of_every_current_is_within_5_percent_of_the_peak(shared, circuits, record):
-    need("ngspice")
-    time_s, theirs = runpy.run_path(str(shared / "ngspice/circuit.py"))["run"](circuits[record])
+def test_every_sample_of_every_current_is_within_5_percent_of_the_peak(circuits, solutions, record):
+    time_s, theirs = solutions.pop(record).result()
     simulation = simulate(scenario_of(circuits[record]))
     transformer, waveforms = simulation.settings.transformer[0], simulation.waveforms
     samples_s = START_UP_S + np.arange(len(waveforms.values)) / waveforms.rate_hz
