@@ -1,6 +1,6 @@
 """The simulator beside ngspice, on the circuits behind the reference records.
 
-One circuit of each kind is solved; RELAY87_ALL_CIRCUITS=1 takes all of them, and `-s` prints each difference.
+Four circuits are solved; RELAY87_ALL_CIRCUITS=1 takes all of them, and `-s` prints each difference.
 """
 
 import json
@@ -14,30 +14,19 @@ import pytest
 from relay87.testset.simulator import Scenario, simulate
 from tests.support.programs import need
 
-# The circuit of each kind, among which are all three vector groups.
-CIRCUITS = {
-    "load": 2,
-    "inrush": 1,
-    "inrush-low-harmonic": 2,
-    "inrush-loaded": 3,
-    "inrush-sympathetic": 1,
-    "inrush-bus-vt": 2,
-    "overexcitation": 3,
-    "external": 2,
-    "external-ct-saturation": 1,
-    "turn-to-turn": 1,
-    "turn-to-turn-small": 2,
-    "turn-to-ground": 3,
-    "terminal": 1,
-    "terminal-ct-saturation": 2,
-    "energise-onto-fault": 3,
-    "external-then-internal": 1,
-}
-RECORDS = [
-    f"{kind}-{number:02}.cfg"
-    for kind, chosen in CIRCUITS.items()
-    for number in (range(1, 7) if os.environ.get("RELAY87_ALL_CIRCUITS") else [chosen])
+KINDS = (
+    *("load", "inrush", "inrush-low-harmonic", "inrush-loaded", "inrush-sympathetic", "inrush-bus-vt"),
+    *("overexcitation", "external", "external-ct-saturation", "turn-to-turn", "turn-to-turn-small"),
+    *("turn-to-ground", "terminal", "terminal-ct-saturation", "energise-onto-fault", "external-then-internal"),
+)
+ALL = [f"{kind}-{number:02}.cfg" for kind in KINDS for number in range(1, 7)]
+SOME = [
+    "inrush-loaded-03.cfg",
+    "overexcitation-02.cfg",
+    "energise-onto-fault-02.cfg",
+    "external-then-internal-01.cfg",
 ]
+RECORDS = ALL if os.environ.get("RELAY87_ALL_CIRCUITS") else SOME
 START_UP_S = EVENT_S = 0.2
 IDEAL_CT = {"limit_pu": 1e6, "time_constant_s": 1e6}
 SIDES = {"HV": 1, "LV": 2}
@@ -139,8 +128,8 @@ def solutions(shared, circuits):
     pool.shutdown(cancel_futures=True)
 
 
-def test_every_kind_is_compared(circuits):
-    assert {name.rpartition("-")[0] for name in circuits} == set(CIRCUITS)
+def test_the_full_run_leaves_no_circuit_out(circuits):
+    assert set(circuits) == set(ALL)
 
 
 @pytest.mark.parametrize("record", RECORDS)
