@@ -92,7 +92,7 @@ def test_no_healthy_record_trips_when_vts_are_lost(shared):
             phases = VOLTAGES if random.random() < 0.5 else VOLTAGES.start + random.integers(3)
             values[start:, windings, phases] *= random.choice([0, 0, 0.4])  # a blown fuse may leave a part
             wrong += [(case.name, start, windings, phases, trip.message) for trip in case.trips(values)]
-    assert wrong == []
+    assert not wrong, "\n".join(map(str, wrong))
 
 
 def test_no_healthy_record_trips_from_a_surge(shared):
@@ -109,7 +109,7 @@ def test_no_healthy_record_trips_from_a_surge(shared):
             wrong += [
                 (case.name, start, width, place, channel, size_pu, trip.message) for trip in case.trips(values)
             ]
-    assert wrong == []
+    assert not wrong, "\n".join(map(str, wrong))
 
 
 @pytest.mark.parametrize("kind", KINDS)

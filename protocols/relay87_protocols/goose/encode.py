@@ -63,6 +63,7 @@ class Message(Struct):
     simulation: bool
     time_allowed_to_live_ms: int
     t_ns: int
+    t_start: int  # where the last encoding put it
     time_quality: int
     st_num: int
     sq_num: int
@@ -106,9 +107,8 @@ def encode_message(message: Message, frame: Octets) -> int:
     at = _copy(frame, at, message.gocb_ref, message.gocb_ref_size)
     at = _put_integer(frame, at, _TIME_ALLOWED_TO_LIVE, message.time_allowed_to_live_ms)
     at = _copy(frame, at, message.dat_set_and_go_id, message.dat_set_and_go_id_size)
-    at = _put_header(frame, at, _T, 8)
-    at = write_unsigned(frame, at, message.t_ns // 1_000_000_000, 4)
-    at = write_unsigned(frame, at, ((message.t_ns % 1_000_000_000) << 24) // 1_000_000_000, 3)
+    message.t_start = _put_header(frame, at, _T, 8)
+    at = message.t_start + 7
     at = write_unsigned(frame, at, message.time_quality, 1)
     at = _put_integer(frame, at, _ST_NUM, message.st_num)
     at = _put_integer(frame, at, _SQ_NUM, message.sq_num)
@@ -118,10 +118,22 @@ def encode_message(message: Message, frame: Octets) -> int:
     at = _put_integer(frame, at, _NUM_ENTRIES, 2 * message.pair_count)
     at = _put_header(frame, at, _ALL_DATA, data_size)
     for pair in range(message.pair_count):
-        at = _put_integer(frame, at, _INTEGER if message.is_enumeration[pair] else _BOOLEAN, message.values[pair])
+        at = _put_integer(frame, at, _INTEGER if message.is_enumeration[pair] else _BOOLEAN, 0)
         at = _put_header(frame, at, _BIT_STRING, 3)
-        at = write_unsigned(frame, at, _QUALITY_UNUSED_BITS << 16 | message.qualities[pair], 3)
+        at = write_unsigned(frame, at, _QUALITY_UNUSED_BITS << 16, 3)
+    write_state(message, frame, message.t_start, at)
     return at
+
+
+@kernel
+def write_state(message: Message, frame: Octets, t_start: int, size: int) -> None:
+    """Put the time, values and qualities into an encoded frame. Their sizes never vary."""
+    seconds, nanoseconds = divmod(message.t_ns, 1_000_000_000)
+    write_unsigned(frame, t_start, seconds << 24 | (nanoseconds << 24) // 1_000_000_000, 7)
+    for pair in range(message.pair_count):
+        at = size - _PAIR_OCTETS * (message.pair_count - pair)
+        frame[at + 2] = message.values[pair]
+        frame[at + 6], frame[at + 7] = message.qualities[pair] >> 8, message.qualities[pair] & 0xFF
 
 
 @kernel

@@ -133,11 +133,11 @@ class _RelayCollector(Collector):
         frames, ignored, latency = bus.frames.tolist(), bus.ignored.tolist(), live.loop.latency
         yield from (("frames_total", frames[outcome], outcome.name.lower()) for outcome in Outcome)
         yield from (("asdus_ignored_total", ignored[reason], reason.name.lower()) for reason in Ignored)
-        for port, lan in zip(live.ports, live.loop.lans, strict=False):
+        for port, lan, errors in zip(live.ports, live.loop.lans, live.engine.bus.transmitter.errors, strict=False):
             yield "link_up", self._relay.links_up[port.name], port.name
             yield "link_frames_total", lan.frames_received, port.name
             yield "link_frames_dropped_total", port.frames_dropped, port.name
-            yield "goose_send_errors_total", lan.send_errors, port.name
+            yield "goose_send_errors_total", errors, port.name
         yield "loop_running", self._relay.health.loop_runs
         yield "overruns_total", latency.overruns
         yield "budget_seconds", latency.budget_ns / 1e9

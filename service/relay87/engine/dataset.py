@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+from relay87.protection.alarms import Alarm
 from relay87.protection.elements import Element
 
 
@@ -21,6 +22,8 @@ class Member:
     attribute: str  # followed in the dataset by the object's `q`
     meaning: str
     elements: tuple[Element, ...] = ()  # true while the trip stands, once one of these has operated
+    phase: int | None = None  # or once the trip names this phase
+    alarm: Alarm | None = None  # or while this stands
 
 
 _PHASE_DIFFERENTIALS = (
@@ -32,10 +35,10 @@ _PHASE_DIFFERENTIALS = (
     Element.PER_WINDING,
 )
 DATASET = (
-    Member("PTRC1", "Tr", "general", "general trip"),
-    Member("PTRC1", "Tr", "phsA", "trip, phase A"),
-    Member("PTRC1", "Tr", "phsB", "trip, phase B"),
-    Member("PTRC1", "Tr", "phsC", "trip, phase C"),
+    Member("PTRC1", "Tr", "general", "general trip", tuple(Element)),
+    Member("PTRC1", "Tr", "phsA", "trip, phase A", phase=0),
+    Member("PTRC1", "Tr", "phsB", "trip, phase B", phase=1),
+    Member("PTRC1", "Tr", "phsC", "trip, phase C", phase=2),
     Member("LLN0", "Health", "stVal", "relay health: 1 ok, 2 warning, 3 not protecting"),
     Member("PDIF1", "Op", "general", "87T, any phase differential", _PHASE_DIFFERENTIALS),
     Member("PDIF2", "Op", "general", "87Q, negative-sequence differential", (Element.NEGATIVE_SEQUENCE,)),
@@ -44,9 +47,8 @@ DATASET = (
     Member("PIOC1", "Op", "general", "50, instantaneous overcurrent", (Element.INSTANTANEOUS_OVERCURRENT,)),
     Member("PTOC1", "Op", "general", "51, time overcurrent", (Element.TIME_OVERCURRENT,)),
     Member("GGIO1", "Ind1", "stVal", "86, lockout", (Element.LOCKOUT,)),
-    Member("GGIO1", "Ind2", "stVal", "open-CT alarm"),
-    Member("GGIO1", "Ind3", "stVal", "standing-differential alarm"),
-    Member("GGIO1", "Ind4", "stVal", "VT failure alarm"),
+    Member("GGIO1", "Ind2", "stVal", "open-CT alarm", alarm=Alarm.OPEN_CT),
+    Member("GGIO1", "Ind3", "stVal", "standing-differential alarm", alarm=Alarm.STANDING_DIFFERENTIAL),
+    Member("GGIO1", "Ind4", "stVal", "VT failure alarm", alarm=Alarm.VT_FAILURE),
 )
-GENERAL_TRIP, PHASE_A_TRIP, HEALTH = 0, 1, 4
-OPEN_CT_ALARM, STANDING_DIFFERENTIAL_ALARM, VT_FAILURE_ALARM = 12, 13, 14
+GENERAL_TRIP, HEALTH = 0, 4

@@ -20,6 +20,7 @@ _NOT_PROTECTION = SERVICE_TABLES | {"name", "bus", "realtime", "transformer"}
 
 def hand_over(old: Engine, new: Engine) -> None:
     new.bus.frames[:], new.bus.ignored[:] = old.bus.frames, old.bus.ignored
+    _copy(old.bus.transmitter, new.bus.transmitter, ("prp_sequence", "errors"))
     old_numbers = {transformer.name: number for number, transformer in enumerate(old.settings.transformer)}
     for bay, transformer in zip(new.bays, new.settings.transformer, strict=True):
         if (number := old_numbers.get(transformer.name)) is None:

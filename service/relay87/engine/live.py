@@ -53,11 +53,13 @@ class LiveLoop:
             port.subscribe(engine.settings)
         self.stop()
         hand_over(self.engine, engine)
-        self.engine, self.loop.frames_sent = engine, 0
+        self.engine = engine
         self._launch()
 
     def _launch(self) -> None:
-        self.engine.bus.lan_count = len(self.ports)
+        bus = self.engine.bus
+        bus.lan_count = bus.transmitter.lan_count = len(self.ports)
+        bus.transmitter.fds[: len(self.ports)] = [port.socket.fileno() for port in self.ports]
         self.loop.stop = False
         self.loop.latency.budget_ns = round(1e3 * self.engine.settings.realtime.budget_us)
         self._thread = threading.Thread(target=self._run, name="relay87-live", daemon=True)

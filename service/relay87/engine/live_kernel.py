@@ -11,7 +11,6 @@ from relay87.engine.libc import (
     CLOCK_MONOTONIC,
     CLOCK_REALTIME,
     MSG_DONTWAIT,
-    MSG_NOSIGNAL,
     POLLERR,
     POLLHUP,
     POLLNVAL,
@@ -20,14 +19,13 @@ from relay87.engine.libc import (
     memory_fence,
     ppoll,
     recv,
-    send,
     timerfd_settime,
 )
 from relay87.engine.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS
-from relay87.engine.publisher import OUTBOX_FRAMES
 from relay87.engine.state import Bus, State
 from relay87.engine.timekeeping import keep_time
-from relay87_protocols.ethernet import VLAN_ID_MASK, append_prp_trailer
+from relay87.engine.transmitter import transmit
+from relay87_protocols.ethernet import VLAN_ID_MASK
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Octets, Struct
 from relay87_protocols.sv.decode import ABSENT
@@ -44,7 +42,6 @@ class Lan(Struct):
     has_kernel_ring: bool
     position: int
     frames_received: int
-    send_errors: int
 
 
 class Latency(Struct):
@@ -63,8 +60,6 @@ class Loop(Struct):
     clock_steps: int
     utc_offset_ns: int
     arrival_ns: int
-    frames_sent: int  # of the engine's outbox
-    prp_sequence: int
     timer_fd: int
     timer: Annotated[Ints, 4]  # struct itimerspec
     timer_due_ns: int
@@ -89,13 +84,12 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
         if lan != _NO_LAN:
             frame, vlan = _open_slot(loop, bus, rings[lan][loop.lans[lan].position])
             samples = receive_frame(state, frame, vlan, lan, loop.arrival_ns)
-            _send_outbox(loop, bus)
             _release_slot(loop.lans[lan], rings[lan])
             bus.now_ns, heard_until_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec), loop.arrival_ns
             _count_latency(loop.latency, bus.now_ns - loop.arrival_ns, samples)
         if bus.now_ns >= bus.next_due_ns:
             keep_time(state, heard_until_ns)
-            _send_outbox(loop, bus)
+            transmit(bus.transmitter, bus.outbox)
             _read_utc_offset(loop, bus)
         elif lan == _NO_LAN:
             if not _wait(loop, bus, poll_fds):
@@ -150,19 +144,6 @@ def _release_slot(lan: Lan, ring: Any) -> None:
     ring[lan.position].status = 0
     lan.position = lan.position + 1 if lan.position + 1 < len(ring) else 0
     lan.frames_received += 1
-
-
-@kernel
-def _send_outbox(loop: Loop, bus: Bus) -> None:
-    while loop.frames_sent < bus.outbox.count:
-        row = loop.frames_sent & (OUTBOX_FRAMES - 1)
-        frame, size = bus.outbox.frames[row], bus.outbox.sizes[row]
-        for number in range(bus.lan_count):
-            wire_size = append_prp_trailer(frame, size, loop.prp_sequence, number) if bus.lan_count > 1 else size
-            if send(loop.lans[number].fd, frame.ctypes.data, wire_size, MSG_DONTWAIT | MSG_NOSIGNAL) < 0:
-                loop.lans[number].send_errors += 1  # the repeats are the retry
-        loop.frames_sent += 1
-        loop.prp_sequence += 1
 
 
 @kernel

@@ -1,27 +1,34 @@
 """What a bay tells the world: the GOOSE dataset and the events."""
 
+import numpy as np
+
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import index_at
 from relay87.engine.dataset import (
     DATASET,
-    GENERAL_TRIP,
     HEALTH,
-    OPEN_CT_ALARM,
-    PHASE_A_TRIP,
-    STANDING_DIFFERENTIAL_ALARM,
-    VT_FAILURE_ALARM,
     Health,
 )
 from relay87.engine.event_ring import RING_EVENTS, Kind
 from relay87.engine.libc import memory_fence
-from relay87.engine.publisher import publish
+from relay87.engine.publisher import publish_change
 from relay87.engine.state import Bay, Bus, Mode
+from relay87.engine.transmitter import transmit
 from relay87.protection.alarms import Alarm
 from relay87.protection.elements import Element
 from relay87_protocols.goose.encode import QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST
 from relay87_protocols.jit import kernel
 
-_MEMBER_ELEMENTS = tuple(sum(1 << element for element in member.elements) for member in DATASET)
+# A digest of the outputs holds elements, phases and alarms as bits, so that a member is a mask over it.
+_PHASES_BIT, _ALARMS_BIT = 16, 20
+_MEMBER_MASKS = np.array(
+    [
+        sum(1 << element for element in member.elements)
+        | (0 if member.phase is None else 1 << _PHASES_BIT + member.phase)
+        | (0 if member.alarm is None else 1 << _ALARMS_BIT + member.alarm)
+        for member in DATASET
+    ]
+)
 _ALARM_COUNT = len(Alarm)
 
 
@@ -48,12 +55,15 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
         health = Health.ALARM.value
     quality = QUALITY_TEST if is_testing(bay.mode) else QUALITY_INVALID if bay.mode == Mode.OFF else QUALITY_GOOD
     simulation = bay.simulation and is_testing(bay.mode)
-    digest = elements | phases << 16 | alarms << 20 | health << 36 | quality << 40 | (1 << 60 if simulation else 0)
+    digest = (
+        elements | phases << _PHASES_BIT | alarms << _ALARMS_BIT | health << 36 | quality << 40 | simulation << 60
+    )
     if digest == bay.publisher.state:
         return
     bay.publisher.state = digest
-    if _fill_dataset(bay, elements, phases, alarms, health, quality, simulation):
-        publish(bay.publisher, bus.outbox, True, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
+    if _fill_dataset(bay, digest, health, quality, simulation):
+        publish_change(bay.publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
+        transmit(bus.transmitter, bus.outbox)
         bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)
     for alarm in range(_ALARM_COUNT):
         if (alarms ^ bay.alarms) >> alarm & 1:
@@ -62,29 +72,16 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
 
 
 @kernel
-def _fill_dataset(
-    bay: Bay, elements: int, phases: int, alarms: int, health: int, quality: int, simulation: bool
-) -> bool:
+def _fill_dataset(bay: Bay, digest: int, health: int, quality: int, simulation: bool) -> bool:
     message = bay.publisher.message
     changed = message.simulation != simulation
-    message.simulation = simulation
+    if changed:
+        message.simulation, bay.publisher.ready_size = simulation, 0
     for member in range(message.pair_count):
-        value = 1 if elements & _MEMBER_ELEMENTS[member] else 0
-        if member == GENERAL_TRIP:
-            value = 1 if elements else 0
-        elif member < HEALTH:
-            value = phases >> (member - PHASE_A_TRIP) & 1
-        elif member == HEALTH:
-            value = health
-        elif member == OPEN_CT_ALARM:
-            value = alarms >> Alarm.OPEN_CT.value & 1
-        elif member == STANDING_DIFFERENTIAL_ALARM:
-            value = alarms >> Alarm.STANDING_DIFFERENTIAL.value & 1
-        elif member == VT_FAILURE_ALARM:
-            value = alarms >> Alarm.VT_FAILURE.value & 1
+        value = health if member == HEALTH else int(digest & _MEMBER_MASKS[member] != 0)
         # Health stays valid when the mode is off: it is what says so.
         member_quality = quality & QUALITY_TEST if member == HEALTH else quality
-        changed |= message.values[member] != value or message.qualities[member] != member_quality
+        changed |= (message.values[member] != value) | (message.qualities[member] != member_quality)
         message.values[member], message.qualities[member] = value, member_quality
     return changed
 

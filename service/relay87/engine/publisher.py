@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from relay87.engine.dataset import DATASET, HEALTH
+from relay87.engine.libc import memcpy
 from relay87.settings.fields import mac_octets
 from relay87.settings.goose import Goose
 from relay87_protocols.goose.encode import (
@@ -12,6 +13,7 @@ from relay87_protocols.goose.encode import (
     Message,
     encode_message,
     prepare_message,
+    write_state,
 )
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Octets, Struct
@@ -37,7 +39,11 @@ class Publisher(Struct):
     due_ns: int
     state: int  # a digest of the dataset last sent
     frames_sent: int
+    ready_after: int  # the stNum that the next frame follows; it is encoded but for its time and dataset
+    ready_size: int  # 0 if it is not
+    ready_t_start: int
     message: Message
+    ready: Annotated[Octets, MAX_FRAME_OCTETS]
 
 
 def configure_publisher(publisher: Publisher, goose: Goose, source: bytes) -> None:
@@ -60,18 +66,52 @@ def configure_publisher(publisher: Publisher, goose: Goose, source: bytes) -> No
 
 
 @kernel
-def publish(publisher: Publisher, outbox: Outbox, changed: bool, now_ns: int, utc_ns: int) -> None:
-    """Queue a new state at once, or a repeat of the last."""
+def prepare_change(publisher: Publisher) -> None:
+    """Encode the next state's first frame ahead of time, so that a trip only fills in the blanks."""
     message = publisher.message
-    if changed:
-        message.st_num, message.sq_num, message.t_ns = message.st_num % LAST_COUNT + 1, 0, utc_ns
-        publisher.gap_ns = publisher.min_gap_ns
-    else:
-        message.sq_num = message.sq_num % LAST_COUNT + 1
-        publisher.gap_ns = min(2 * publisher.gap_ns, publisher.max_gap_ns)
-    publisher.due_ns = now_ns + publisher.gap_ns
-    message.time_allowed_to_live_ms = max(2 * publisher.gap_ns // 1_000_000, _LEAST_TIME_ALLOWED_MS)
-    row = outbox.count & (OUTBOX_FRAMES - 1)
-    outbox.sizes[row], outbox.utc_ns[row] = encode_message(message, outbox.frames[row]), utc_ns
+    st_num, sq_num = message.st_num, message.sq_num
+    message.st_num, message.sq_num = st_num % LAST_COUNT + 1, 0
+    message.time_allowed_to_live_ms = _time_allowed_ms(publisher.min_gap_ns)
+    publisher.ready_size = encode_message(message, publisher.ready)
+    publisher.ready_after, publisher.ready_t_start = st_num, message.t_start
+    message.st_num, message.sq_num = st_num, sq_num
+
+
+@kernel
+def publish_change(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
+    message = publisher.message
+    if publisher.ready_size == 0 or publisher.ready_after != message.st_num:
+        prepare_change(publisher)
+    message.st_num, message.sq_num, message.t_ns = message.st_num % LAST_COUNT + 1, 0, utc_ns
+    write_state(message, publisher.ready, publisher.ready_t_start, publisher.ready_size)
+    memcpy(outbox.frames[_next_row(outbox)].ctypes.data, publisher.ready.ctypes.data, publisher.ready_size)
+    publisher.gap_ns = publisher.min_gap_ns
+    _queue(publisher, outbox, publisher.ready_size, now_ns, utc_ns)
+
+
+@kernel
+def publish_repeat(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
+    message = publisher.message
+    message.sq_num = message.sq_num % LAST_COUNT + 1
+    publisher.gap_ns = min(2 * publisher.gap_ns, publisher.max_gap_ns)
+    message.time_allowed_to_live_ms = _time_allowed_ms(publisher.gap_ns)
+    _queue(publisher, outbox, encode_message(message, outbox.frames[_next_row(outbox)]), now_ns, utc_ns)
+
+
+@kernel
+def _time_allowed_ms(gap_ns: int) -> int:
+    return max(2 * gap_ns // 1_000_000, _LEAST_TIME_ALLOWED_MS)
+
+
+@kernel
+def _next_row(outbox: Outbox) -> int:
+    return outbox.count & (OUTBOX_FRAMES - 1)
+
+
+@kernel
+def _queue(publisher: Publisher, outbox: Outbox, size: int, now_ns: int, utc_ns: int) -> None:
+    row = _next_row(outbox)
+    outbox.sizes[row], outbox.utc_ns[row] = size, utc_ns
     outbox.count += 1
+    publisher.due_ns = now_ns + publisher.gap_ns
     publisher.frames_sent += 1

@@ -14,6 +14,7 @@ from relay87.engine.event_ring import EventRing
 from relay87.engine.publisher import Outbox, Publisher
 from relay87.engine.sample_clock import SampleClock
 from relay87.engine.trace import Trace
+from relay87.engine.transmitter import Transmitter
 from relay87.protection.schemes import SCHEME_COUNT, Protection
 from relay87.protection.trip_logic import Trip
 from relay87.settings.model import MAX_TRANSFORMERS
@@ -109,6 +110,7 @@ class Bus(Struct):
     first_route: Annotated[Ints, ROUTE_BUCKETS]  # by hash of the svID; a route is MAX_WINDINGS * bay + winding
     next_route: Annotated[Ints, MAX_WINDINGS * MAX_TRANSFORMERS]
     decoded: SvFrame
+    transmitter: Transmitter
     outbox: Outbox
     events: EventRing
 

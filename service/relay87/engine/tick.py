@@ -15,6 +15,7 @@ from relay87.engine.outputs import record_event, set_obstacle, update_outputs
 from relay87.engine.sample_clock import observe_arrival
 from relay87.engine.state import Bay, Bus, Mode
 from relay87.engine.trace import write_row
+from relay87.protection.delta_currents import estimate_delta_currents
 from relay87.protection.measurements import HIGHEST_HARMONIC
 from relay87.protection.schemes import SCHEME_COUNT, interrupt, protect
 from relay87.protection.trip_logic import update_trip
@@ -22,6 +23,7 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats
 
 NO_WINDING = -1
+_LOCKED_OUT = 1 << SCHEME_COUNT
 
 
 @kernel
@@ -37,13 +39,14 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
     while settle_tick(timeline, arrival_ns):
         bay.in_tick = True
         _acquire(bay)
-        instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
-        if protection.published.delta_currents.enabled and protection.measured.aligned:
-            _acquire_unfiltered(bay, instant_s)
         protect(protection)
         _judge_readiness(bus, bay)
-        status = _update_trips(bus, bay) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
-        update_outputs(bus, bay)
+        changed = _update_trips(bus, bay)
+        update_outputs(bus, bay)  # any GOOSE frame leaves here; what follows can wait
+        status = _report_trips(bus, bay, changed) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
+        instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
+        if protection.published.delta_currents.enabled:
+            _estimate_delta_currents(bay, instant_s)
         elements = protection.verdicts[protection.tripping_scheme].elements
         write_row(bay.history, words, bay.decided_s, instant_s, elements, status)
         bay.in_tick = False
@@ -77,13 +80,16 @@ def _acquire(bay: Bay) -> None:
 
 
 @kernel
-def _acquire_unfiltered(bay: Bay, instant_s: float) -> None:
+def _estimate_delta_currents(bay: Bay, instant_s: float) -> None:
     """A delta's circulating current is mostly 3rd harmonic, so its estimator takes the samples as they came."""
-    estimator, tick_s = bay.protection.published.delta_currents, bay.protection.measured.clock.tick_s
-    for winding in range(bay.timeline.stream_count):
-        currents_at(bay.timeline.streams[winding], instant_s, estimator.currents_pu[winding])
-    if estimator.star >= 0:
-        estimator.zero_voltage_pu = mean_zero_voltage_pu(bay.timeline.streams[estimator.star], instant_s, tick_s)
+    estimator, measured = bay.protection.published.delta_currents, bay.protection.measured
+    if measured.aligned:
+        for winding in range(bay.timeline.stream_count):
+            currents_at(bay.timeline.streams[winding], instant_s, estimator.currents_pu[winding])
+        if estimator.star >= 0:
+            star = bay.timeline.streams[estimator.star]
+            estimator.zero_voltage_pu = mean_zero_voltage_pu(star, instant_s, measured.clock.tick_s)
+    estimate_delta_currents(estimator, measured, bay.protection.differential)
 
 
 @kernel
@@ -108,27 +114,37 @@ def _judge_readiness(bus: Bus, bay: Bay) -> None:
 
 @kernel
 def _update_trips(bus: Bus, bay: Bay) -> int:
-    """Returns one bit for each scheme whose trip stands."""
-    protection, standing = bay.protection, 0
+    """Returns one bit for each scheme whose trip rose or fell, and `_LOCKED_OUT` if a lockout began."""
+    protection, changed = bay.protection, 0
     for scheme in range(SCHEME_COUNT):
         trip, verdict = bay.trips[scheme], protection.verdicts[scheme]
         was_asserted = trip.asserted
-        if not (was_asserted or verdict.elements):
-            continue
-        joined = update_trip(trip, verdict, protection.measured.clock.tick_s, bus.now_ns)
-        standing |= 1 << scheme if trip.asserted else 0
-        if scheme != protection.tripping_scheme:
-            if not was_asserted:
-                record_event(bus, bay, Kind.SHADOW_TRIP.value, scheme, joined)
-        elif joined:
-            record_event(bus, bay, Kind.ELEMENT.value if was_asserted else Kind.TRIP.value, scheme, joined)
-        elif not trip.asserted:
-            record_event(bus, bay, Kind.TRIP_RESET.value, scheme, 0)
-    if bay.locks_out and standing >> protection.tripping_scheme & 1:
-        if bay.mode == Mode.ON and not bay.locked_out:
-            bay.locked_out = True
-            record_event(bus, bay, Kind.LOCKOUT.value, 0, 1)
+        if was_asserted or verdict.elements:
+            update_trip(trip, verdict, protection.measured.clock.tick_s, bus.now_ns)
+            changed |= (trip.asserted != was_asserted) << scheme
+    if bay.locks_out and bay.trips[protection.tripping_scheme].asserted:
+        changed |= _LOCKED_OUT if bay.mode == Mode.ON and not bay.locked_out else 0
+        bay.locked_out |= bay.mode == Mode.ON
         bay.locked_out_in_test |= bay.mode == Mode.TEST
+    return changed
+
+
+@kernel
+def _report_trips(bus: Bus, bay: Bay, changed: int) -> int:
+    """Returns one bit for each scheme whose trip stands."""
+    standing = 0
+    for scheme in range(SCHEME_COUNT):
+        trip, is_new = bay.trips[scheme], changed >> scheme & 1
+        standing |= trip.asserted << scheme
+        if scheme != bay.protection.tripping_scheme:
+            if is_new and trip.asserted:
+                record_event(bus, bay, Kind.SHADOW_TRIP.value, scheme, trip.joined)
+        elif trip.asserted and trip.joined:
+            record_event(bus, bay, Kind.TRIP.value if is_new else Kind.ELEMENT.value, scheme, trip.joined)
+        elif is_new:
+            record_event(bus, bay, Kind.TRIP_RESET.value, scheme, 0)
+    if changed & _LOCKED_OUT:
+        record_event(bus, bay, Kind.LOCKOUT.value, 0, 1)
     return standing
 
 

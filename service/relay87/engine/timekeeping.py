@@ -6,7 +6,7 @@ from relay87.acquisition.timeline import restart
 from relay87.engine.event_ring import Kind
 from relay87.engine.intake import forget_source
 from relay87.engine.outputs import is_testing, record_event, set_obstacle, update_outputs
-from relay87.engine.publisher import publish
+from relay87.engine.publisher import prepare_change, publish_repeat
 from relay87.engine.state import Bay, Bus, Mode, State
 from relay87.engine.tick import NO_WINDING
 from relay87.protection.alarms import Alarm, alarm_bit
@@ -36,7 +36,9 @@ def keep_time(state: State, heard_until_ns: int) -> None:
         _watch_timeline(bus, bay, heard_until_ns)
         update_outputs(bus, bay)
         if bus.now_ns >= bay.publisher.due_ns:
-            publish(bay.publisher, bus.outbox, False, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
+            publish_repeat(bay.publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
+        if bay.publisher.ready_after != bay.publisher.message.st_num:
+            prepare_change(bay.publisher)
         bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)
 
 

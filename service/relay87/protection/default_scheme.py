@@ -2,8 +2,9 @@
 
 from relay87.protection.ct_supervision import LARGEST_LOAD_PU
 from relay87.protection.differential import Differential
+from relay87.protection.disturbance import is_young
 from relay87.protection.earth_fault import EarthFault, configure_earth_fault, earth_fault
-from relay87.protection.elements import Element, Verdict, operate, withdraw
+from relay87.protection.elements import ALL_PHASES, Element, Verdict, operate, withdraw
 from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, restrained
 from relay87.protection.flux_supervised import FluxSupervised, configure_flux_supervised, flux_supervised
 from relay87.protection.measurements import Measurements
@@ -65,12 +66,14 @@ def default_scheme(
         sudden_differential(scheme.sudden, watch.increments, differential, watch.disturbance, measured, verdict)
     waveshape(scheme.waveshape, differential, measured, watch.disturbance, verdict)
     if scheme.negative_sequence.enabled:
-        permitted = differential.ready and not through_fault
+        permitted = differential.ready and not (
+            through_fault or is_young(watch.disturbance, measured.clock.cycle_ticks)
+        )
         negative_sequence(scheme.negative_sequence, differential, measured, permitted, verdict)
     if scheme.earth_fault.enabled:
         earth_fault(scheme.earth_fault, measured, differential.ready, through_fault, verdict)
     if differential.ready:
-        held = 0b111 if through_fault else scheme.waveshape.magnetising
+        held = ALL_PHASES if through_fault else scheme.waveshape.magnetising
         restrained(scheme.even_harmonic, differential, measured.clock.cycle_ticks, held, verdict)
         _unrestrained(scheme, differential, through_fault, verdict)
 

@@ -50,7 +50,7 @@ def watch_disturbance(
     outside = _outflow_pu(increments, measured, rising) > _UNREST_PU + _UNREST_SHARE * state.load_pu
     if outside or state.onset_ticks >= clock.cycle_ticks:
         state.onset_ticks = 0
-    elif state.onset_ticks or (rising and is_calm(state, clock.cycle_ticks) and not state.magnetising):
+    elif state.onset_ticks or (rising and _is_calm(state, clock.cycle_ticks) and not state.magnetising):
         state.onset_peak_pu = max(state.onset_peak_pu, change_pu) if state.onset_ticks else change_pu
         state.onset_ticks += 1
     state.calm_ticks = 0 if rising or outside else state.calm_ticks + 1
@@ -59,7 +59,13 @@ def watch_disturbance(
 
 
 @kernel
-def is_calm(state: Disturbance, cycle_ticks: int) -> bool:
+def is_young(state: Disturbance, cycle_ticks: int) -> bool:
+    """Whether the last cycle is still mostly calm, so that nothing can be learnt from its shape."""
+    return 0 < state.onset_ticks < cycle_ticks // 2
+
+
+@kernel
+def _is_calm(state: Disturbance, cycle_ticks: int) -> bool:
     return state.calm_ticks >= _CALM_CYCLES * cycle_ticks and state.through_fault_s == 0
 
 

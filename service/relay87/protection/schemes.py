@@ -5,7 +5,6 @@ from typing import Annotated
 
 from relay87.protection.alarms import Alarm, alarm_bit
 from relay87.protection.default_scheme import DefaultScheme, configure_default_scheme, default_scheme
-from relay87.protection.delta_currents import estimate_delta_currents
 from relay87.protection.differential import Differential, configure_differential, update_differential
 from relay87.protection.elements import Verdict
 from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, even_harmonic
@@ -63,21 +62,24 @@ def configure_protection(protection: Protection, settings: Settings, transformer
 def protect(protection: Protection) -> None:
     """Run one tick. Each running scheme leaves its result in `verdicts`."""
     measured, differential, verdicts = protection.measured, protection.differential, protection.verdicts
+    watch, published, tripping = protection.watch, protection.published, verdicts[protection.tripping_scheme]
+    for scheme in range(SCHEME_COUNT):
+        verdicts[scheme].elements = 0
+    if published.per_winding.enabled:  # on the last tick's values: delta currents are estimated after each decision
+        deltas, trusted = published.delta_currents, watch.voltages.trusted
+        per_winding(published.per_winding, deltas, differential, measured.clock, trusted, tripping)
+
     measure(measured)
     update_differential(differential, measured)
     check_alignment(protection.misalignment, differential, measured.winding_count, measured.clock.angle == 0)
     differential.ready &= not protection.misalignment.found
-    watch = protection.watch
     supervise(watch, measured, differential)
-    for scheme in range(SCHEME_COUNT):
-        verdicts[scheme].elements = 0
 
     running = protection.running_schemes
     if running >> DEFAULT & 1:
         default_scheme(protection.default, measured, differential, watch, verdicts[DEFAULT])
     if running >> EVEN_HARMONIC & 1:
         even_harmonic(protection.even_harmonic, differential, measured.clock.cycle_ticks, verdicts[EVEN_HARMONIC])
-    published = protection.published
     if running >> SECOND_HARMONIC & 1:
         harmonic_blocking(published.second_harmonic, differential, verdicts[SECOND_HARMONIC])
     if running >> ULTRA_SATURATION & 1:
@@ -85,11 +87,6 @@ def protect(protection: Protection) -> None:
     if running >> INDUCED_VOLTAGE & 1:
         induced_voltage(published.induced_voltage, measured, differential, verdicts[INDUCED_VOLTAGE])
 
-    tripping, deltas = verdicts[protection.tripping_scheme], published.delta_currents
-    if deltas.enabled:
-        estimate_delta_currents(deltas, measured, differential)
-    if published.per_winding.enabled:
-        per_winding(published.per_winding, deltas, differential, measured.clock, watch.voltages.trusted, tripping)
     if protection.overexcitation.enabled:
         overexcitation(protection.overexcitation, measured, watch.voltages.trusted, tripping)
     if protection.overcurrent.enabled:

@@ -10,6 +10,7 @@ HOLD_S = 0.1  # after the last element drops out, which takes a cycle from the f
 class Trip(Struct):
     asserted: bool
     elements: int  # all that have operated during this trip
+    joined: int  # those that did so first at the latest tick
     phases: int
     quiet_s: float
     asserted_ns: int
@@ -17,21 +18,19 @@ class Trip(Struct):
 
 
 @kernel
-def update_trip(trip: Trip, verdict: Verdict, elapsed_s: float, now_ns: int) -> int:
-    """Returns the elements that joined the trip at this tick."""
+def update_trip(trip: Trip, verdict: Verdict, elapsed_s: float, now_ns: int) -> None:
+    trip.joined = verdict.elements & ~trip.elements
     if verdict.elements == 0:
         release_trip(trip, elapsed_s, now_ns)
-        return 0
+        return
     if not trip.asserted:
         trip.asserted, trip.asserted_ns = True, now_ns
         trip.count += 1
     trip.quiet_s = 0.0
-    joined = verdict.elements & ~trip.elements
-    trip.elements |= joined
+    trip.elements |= trip.joined
     for element in range(ELEMENT_COUNT):
         if verdict.elements >> element & 1:
             trip.phases |= verdict.phases[element]
-    return joined
 
 
 @kernel

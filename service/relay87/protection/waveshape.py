@@ -8,8 +8,8 @@ a harmonic ratio. A current with no distortion of any kind comes from no saturat
 from typing import Annotated
 
 from relay87.protection.differential import Differential, dc_ratio, slope_pu
-from relay87.protection.disturbance import Disturbance
-from relay87.protection.elements import Element, Verdict, operate
+from relay87.protection.disturbance import Disturbance, is_young
+from relay87.protection.elements import ALL_PHASES, Element, Verdict, operate
 from relay87.protection.increments import LEADING_SHARE, sequence_sizes
 from relay87.protection.measurements import Measurements, ago, magnitude
 from relay87.protection.shape import Shape, configure_shape, fit
@@ -60,6 +60,9 @@ def waveshape(
         disturbance.onset_ticks == measured.clock.cycle_ticks and disturbance.loaded_windings != 0
     )
     element.from_service &= largest_pu > differential.pickup_pu and not through_fault
+    if is_young(disturbance, measured.clock.cycle_ticks) and not element.from_service:
+        element.magnetising = ALL_PHASES
+        return
     for phase in range(measured.phase_count):
         operate_pu, restraint_pu = differential.operate_pu[phase], differential.restraint_pu[phase]
         needed_pu = slope_pu(differential, restraint_pu)
