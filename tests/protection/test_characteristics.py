@@ -66,12 +66,15 @@ class TestEveryVectorGroup:
         on_both_sides("87S", 0.1, lambda size: InjectionSet(settings, 0, 0.1).current(1, size))
         on_both_sides("87S", 0.1, lambda size: InjectionSet(settings, 1).current(0, size, STEP_S))
 
-        def flat_pulse(size_pu):
+        def flat_pulse(size_pu, other_share=0.0):
             injection = InjectionSet(settings, 0.5)
             during = (injection.time_s > STEP_S) & (injection.time_s < STEP_S + 0.005)
-            return injection.add_current(0, np.outer(during, size_pu * injection.wave(0, 1)[0]))
+            for winding, share in enumerate((1 - other_share, other_share)):
+                injection.add_current(winding, np.outer(during, share * size_pu * injection.wave(winding, 1)[0]))
+            return injection
 
-        on_both_sides("87S", 2.5, flat_pulse)
+        on_both_sides("87S", 6, flat_pulse)
+        on_both_sides("87S", 2.5, lambda size: flat_pulse(size, 0.1))
 
     def test_negative_sequence(self, group, frequency_hz):
         settings, single = nameplate(group, frequency_hz), group.startswith("I")
@@ -177,3 +180,22 @@ def test_off_frequency_and_off_tap_it_is_stable_and_still_quick(offset_hz, tap, 
     assert 0.4 < bench.trips[0].time_s < 0.415
     assert bench.trips[0].details["frequency_hz"] == pytest.approx(50 + offset_hz, abs=0.01)
     assert bench.events("alarm") == []
+
+
+@pytest.mark.parametrize("load_pu", [0, 0.7])
+@pytest.mark.parametrize("size_pu", [0.5, 2, 4])
+@pytest.mark.parametrize("share", [0.2, 0.3, 0.5])
+def test_a_test_sets_second_harmonic_holds_every_element(load_pu, size_pu, share):
+    for lead_deg in range(0, 360, 30):
+        injection = InjectionSet(nameplate(), load_pu, 1.2)
+        second = injection.wave(0, share * size_pu, STEP_S, harmonic=2, lead_deg=lead_deg)
+        assert injection.add_current(0, (injection.wave(0, size_pu, STEP_S) + second)[:, :1]).operated() == {}
+
+
+@pytest.mark.parametrize(
+    ("lines", "phases"), [((1, 0, 0), [True, False, False]), ((0, 1, -1), [False, True, True])]
+)
+def test_goose_names_only_the_faulted_phases(lines, phases):
+    injection = InjectionSet(nameplate(), 0.7)
+    bench = injection.add_current(0, injection.wave(0, 20, STEP_S)[:, :1] * lines).run()
+    assert list(bench.goose[-1][1].all_data[2:8:2]) == phases

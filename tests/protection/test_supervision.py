@@ -23,6 +23,12 @@ def test_an_open_ct_alarms_and_does_not_trip(group, load_pu):
         assert alarms == [("open_ct", True), ("open_ct", False)]
 
 
+def test_an_open_ct_is_found_under_unbalanced_load():
+    for line in range(3):
+        injection = InjectionSet(nameplate("Dyn11"), 0.8).current(1, 0.12, sequence=0)
+        assert opened(injection, 1, line).operated() == {}
+
+
 def test_a_heavy_fault_trips_despite_an_open_ct():
     operated = opened(InjectionSet(nameplate(), 0.8), 1, 0, 0.1).current(0, 3, STEP_S).operated()
     assert STEP_S < operated["87R"] < STEP_S + 0.04

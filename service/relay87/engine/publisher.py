@@ -66,9 +66,23 @@ def configure_publisher(publisher: Publisher, goose: Goose, source: bytes) -> No
 
 
 @kernel
-def prepare_change(publisher: Publisher) -> None:
-    """Encode the next state's first frame ahead of time, so that a trip only fills in the blanks."""
+def prepare_change(publisher: Publisher, outbox: Outbox) -> None:
+    """Encode the next state's first frame ahead of time, and rehearse the rest to keep it in the CPU's caches."""
+    _encode_ahead(publisher)
+    _stage(publisher, outbox)
+
+
+@kernel
+def _stage(publisher: Publisher, outbox: Outbox) -> None:
+    write_state(publisher.message, publisher.ready, publisher.ready_t_start, publisher.ready_size)
+    memcpy(outbox.frames[_next_row(outbox)].ctypes.data, publisher.ready.ctypes.data, publisher.ready_size)
+
+
+@kernel
+def _encode_ahead(publisher: Publisher) -> None:
     message = publisher.message
+    if publisher.ready_size and publisher.ready_after == message.st_num:
+        return
     st_num, sq_num = message.st_num, message.sq_num
     message.st_num, message.sq_num = st_num % LAST_COUNT + 1, 0
     message.time_allowed_to_live_ms = _time_allowed_ms(publisher.min_gap_ns)
@@ -80,11 +94,9 @@ def prepare_change(publisher: Publisher) -> None:
 @kernel
 def publish_change(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
     message = publisher.message
-    if publisher.ready_size == 0 or publisher.ready_after != message.st_num:
-        prepare_change(publisher)
+    _encode_ahead(publisher)
     message.st_num, message.sq_num, message.t_ns = message.st_num % LAST_COUNT + 1, 0, utc_ns
-    write_state(message, publisher.ready, publisher.ready_t_start, publisher.ready_size)
-    memcpy(outbox.frames[_next_row(outbox)].ctypes.data, publisher.ready.ctypes.data, publisher.ready_size)
+    _stage(publisher, outbox)
     publisher.gap_ns = publisher.min_gap_ns
     _queue(publisher, outbox, publisher.ready_size, now_ns, utc_ns)
 

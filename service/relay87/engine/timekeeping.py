@@ -37,8 +37,7 @@ def keep_time(state: State, heard_until_ns: int) -> None:
         update_outputs(bus, bay)
         if bus.now_ns >= bay.publisher.due_ns:
             publish_repeat(bay.publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
-        if bay.publisher.ready_after != bay.publisher.message.st_num:
-            prepare_change(bay.publisher)
+        prepare_change(bay.publisher, bus.outbox)
         bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)
 
 

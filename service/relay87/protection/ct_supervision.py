@@ -12,7 +12,8 @@ from relay87_protocols.structs import Ints, Struct
 LARGEST_LOAD_PU = 2.0
 _LEAST_LOAD_PU = 0.06
 _NOTHING_PU, _NOTHING_SHARE = 0.01, 0.03  # what an open circuit still reads
-_UNEXPLAINED = 0.35  # of the load: taps, and the load's own zero sequence
+_UNEXPLAINED = 0.35  # of the load: taps and CT errors
+_LIKE = 2.0  # an unbalanced load; a fault that takes a phase's voltage away draws far more
 _OPEN_CYCLES = 0.375  # before any element that works from currents alone can trip
 _RETURNED_PU = 0.04
 _INRUSH_SHARE = 0.15
@@ -40,9 +41,13 @@ def configure_ct_supervision(state: CtSupervision, transformer: Transformer) -> 
 
 @kernel
 def supervise_cts(
-    state: CtSupervision, increments: Increments, differential: Differential, measured: Measurements
+    state: CtSupervision,
+    increments: Increments,
+    differential: Differential,
+    measured: Measurements,
+    through_fault: bool,
 ) -> None:
-    if measured.aligned and measured.phase_count == 3:
+    if measured.aligned and measured.phase_count == 3 and not through_fault:  # a saturated CT reads nothing too
         for winding in range(measured.winding_count):
             _find_open_line(state, increments, measured, winding)
     if differential.ready and measured.clock.angle == 4:
@@ -53,21 +58,20 @@ def supervise_cts(
 
 @kernel
 def _find_open_line(state: CtSupervision, increments: Increments, measured: Measurements, winding: int) -> None:
-    """A line reads nothing, and the current that the other two imply for it would balance the transformer."""
+    """A line reads nothing, and a current in it like those of the other two would balance the transformer."""
     lines_pu = measured.prompt_pu[winding]
     size_pu = max(abs(lines_pu[0]), abs(lines_pu[1]), abs(lines_pu[2]))
     for line in range(3):
-        missing = abs(lines_pu[line]) < _NOTHING_PU + _NOTHING_SHARE * size_pu
-        if missing:
-            implied_pu = -(lines_pu[0] + lines_pu[1] + lines_pu[2])
-            left = increments.differential + increments.weights[winding, line] * implied_pu
-            missing = _LEAST_LOAD_PU / 2 < size_pu < LARGEST_LOAD_PU and magnitude(left) < _UNEXPLAINED * size_pu
-        state.missing_ticks[winding, line] = state.missing_ticks[winding, line] + 1 if missing else 0
-        if state.missing_ticks[winding, line] > _OPEN_CYCLES * measured.clock.cycle_ticks:
-            # A line that truly carries nothing, as with one pole open, leaves no differential current.
-            if abs(implied_pu) > _LEAST_LOAD_PU and magnitude(left) < magnitude(increments.differential) / 2:
-                state.open_lines |= 1 << (3 * winding + line)
-                state.returned_cycles = 0
+        ticks, state.missing_ticks[winding, line] = state.missing_ticks[winding, line] + 1, 0
+        if abs(lines_pu[line]) < _NOTHING_PU + _NOTHING_SHARE * size_pu and size_pu < LARGEST_LOAD_PU:
+            implied = increments.differential / increments.weights[winding, line]
+            if abs(implied.real) < _LIKE * size_pu and abs(implied.imag) < _UNEXPLAINED * size_pu:
+                state.missing_ticks[winding, line] = ticks
+                # A line that truly carries nothing, as with one pole open, leaves no differential current.
+                shows = abs(implied.real) > max(_LEAST_LOAD_PU, _UNEXPLAINED * size_pu)
+                if shows and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks:
+                    state.open_lines |= 1 << (3 * winding + line)
+                    state.returned_cycles = 0
 
 
 @kernel

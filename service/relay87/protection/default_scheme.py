@@ -7,6 +7,7 @@ from relay87.protection.earth_fault import EarthFault, configure_earth_fault, ea
 from relay87.protection.elements import ALL_PHASES, Element, Verdict, operate, withdraw
 from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, restrained
 from relay87.protection.flux_supervised import FluxSupervised, configure_flux_supervised, flux_supervised
+from relay87.protection.increments import largest_phases
 from relay87.protection.measurements import Measurements
 from relay87.protection.negative_sequence import NegativeSequence, configure_negative_sequence, negative_sequence
 from relay87.protection.sudden_differential import (
@@ -28,7 +29,10 @@ _SENSITIVE = sum(
     1 << element
     for element in (Element.FLUX_SUPERVISED, Element.WAVESHAPE, Element.NEGATIVE_SEQUENCE, Element.EARTH_FAULT)
 )
-_FROM_PHASORS = sum(1 << element for element in (Element.RESTRAINED, Element.UNRESTRAINED, Element.EARTH_FAULT))
+_FROM_PHASORS = sum(
+    1 << element
+    for element in (Element.RESTRAINED, Element.UNRESTRAINED, Element.NEGATIVE_SEQUENCE, Element.EARTH_FAULT)
+)
 
 
 class DefaultScheme(Struct):
@@ -76,8 +80,11 @@ def default_scheme(
         held = ALL_PHASES if through_fault else scheme.waveshape.magnetising
         restrained(scheme.even_harmonic, differential, measured.clock.cycle_ticks, held, verdict)
         _unrestrained(scheme, differential, through_fault, verdict)
+        for element in (Element.RESTRAINED.value, Element.UNRESTRAINED.value):
+            if verdict.elements >> element & 1:
+                verdict.phases[element] = largest_phases(differential.operate_pu)
 
-    if verdict.elements & _FROM_PHASORS and phasors_hold_a_surge(watch.surges, measured.clock):
+    if verdict.elements & _FROM_PHASORS and phasors_hold_a_surge(measured):
         withdraw(verdict, _FROM_PHASORS)
     if watch.cts.open_lines and watch.cts.restrains:
         withdraw(verdict, _SENSITIVE)

@@ -26,12 +26,12 @@ _THROUGH_FAULT_HOLD_S = 0.1
 
 class Disturbance(Struct):
     load_pu: float  # the largest restraint current, when last calm
-    least_load_pu: float
     loaded_windings: int  # one bit each, when last calm
     magnetising: bool
     calm_ticks: int
     onset_ticks: int  # since a differential current rose out of calm; 0 outside that one cycle
     onset_peak_pu: float
+    all_feed: bool  # a second winding adds to it, as a load does when its voltage falls
     through_fault_ticks: int
     through_fault_s: Annotated[float, SIGNAL]  # how much longer security stays raised
 
@@ -47,7 +47,10 @@ def watch_disturbance(
         state.calm_ticks = state.onset_ticks = 0
         return
     rising = change_pu > _ONSET_PU + _ONSET_SHARE * state.load_pu
-    outside = _outflow_pu(increments, measured, rising) > _UNREST_PU + _UNREST_SHARE * state.load_pu
+    unrest_pu = _UNREST_PU + _UNREST_SHARE * state.load_pu
+    outside, state.all_feed = increments.through_change_pu > unrest_pu, False
+    if rising:
+        outside, state.all_feed = _directions(increments, measured.winding_count, unrest_pu)
     if outside or state.onset_ticks >= clock.cycle_ticks:
         state.onset_ticks = 0
     elif state.onset_ticks or (rising and _is_calm(state, clock.cycle_ticks) and not state.magnetising):
@@ -70,14 +73,17 @@ def _is_calm(state: Disturbance, cycle_ticks: int) -> bool:
 
 
 @kernel
-def _outflow_pu(increments: Increments, measured: Measurements, rising: bool) -> float:
-    """A fault draws current in by every winding. Flux that saturates the core also drives more out to the load."""
-    if not rising:
-        return increments.through_change_pu
-    outflow_pu = 0.0
-    for winding in range(measured.winding_count):
-        outflow_pu = max(outflow_pu, -dot(increments.current_changes[winding], increments.differential_change))
-    return outflow_pu / increments.differential_change_pu
+def _directions(increments: Increments, winding_count: int, least_pu: float) -> tuple[bool, bool]:
+    """Whether more current leaves by some winding, and whether more enters by two.
+
+    A fault draws current in by every winding. Flux that saturates the core also drives more out to the load.
+    """
+    leaves, entering = False, 0
+    for winding in range(winding_count):
+        along = dot(increments.current_changes[winding], increments.differential_change)
+        leaves |= along < -least_pu * increments.differential_change_pu
+        entering += along > least_pu * increments.differential_change_pu
+    return leaves, entering > 1
 
 
 @kernel
@@ -95,15 +101,15 @@ def _detect_through_fault(state: Disturbance, increments: Increments, has_histor
 
 @kernel
 def _note_service(state: Disturbance, differential: Differential, measured: Measurements) -> None:
-    state.load_pu, state.least_load_pu, state.loaded_windings, state.magnetising = 0.0, 1e9, 0, False
+    state.load_pu, state.loaded_windings, state.magnetising, least_load_pu = 0.0, 0, False, 1e9
     for phase in range(measured.phase_count):
         state.load_pu = max(state.load_pu, differential.restraint_pu[phase])
         through_pu = differential.restraint_pu[phase] - differential.operate_pu[phase] / 2
-        state.least_load_pu = min(state.least_load_pu, through_pu)
+        least_load_pu = min(least_load_pu, through_pu)
         harmonic_pu = max(differential.second_harmonic_pu[phase], differential.fifth_harmonic_pu[phase])
         state.magnetising |= harmonic_pu > _MAGNETISING_PU
     for winding in range(measured.winding_count):
         least_pu = 1e9
         for line in range(measured.phase_count):
             least_pu = min(least_pu, magnitude(measured.phasors[winding, line]))
-        state.loaded_windings |= 1 << winding if min(least_pu, state.least_load_pu) > _LOADED_PU else 0
+        state.loaded_windings |= 1 << winding if min(least_pu, least_load_pu) > _LOADED_PU else 0

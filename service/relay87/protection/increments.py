@@ -12,10 +12,10 @@ from relay87.protection.compensation import compensation_matrix
 from relay87.protection.measurements import HISTORY_TICKS, IA, VA, Measurements, ago, dot, magnitude
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import SIGNAL, Phasors, Struct
+from relay87_protocols.structs import SIGNAL, Floats, Phasors, Struct
 
 PHASE_AXES = tuple(complex(axis) for axis in np.exp(2j * np.pi / 3 * np.arange(3)))
-LEADING_SHARE = 0.7
+LEADING_SHARE = 0.7  # a fault on one limb shows at half its size in the other phases, which are not to be named
 _CURRENT, _VOLTAGE = range(2)
 
 
@@ -71,10 +71,16 @@ def sequence_sizes(phasors: Phasors) -> tuple[float, float]:
 
 @kernel
 def leading_phases(vector: complex, phase_count: int) -> int:
-    """One bit for each phase that carries the vector. A fault on one limb shows at half its size in the others."""
+    """One bit for each phase that carries the vector."""
     largest, phases = 0.0, 0
     for phase in range(phase_count):
         largest = max(largest, abs(dot(vector, PHASE_AXES[phase])))
     for phase in range(phase_count):
         phases |= 1 << phase if abs(dot(vector, PHASE_AXES[phase])) > LEADING_SHARE * largest else 0
     return phases
+
+
+@kernel
+def largest_phases(sizes: Floats) -> int:
+    least = LEADING_SHARE * max(sizes[0], sizes[1], sizes[2])
+    return int(sizes[0] > least) | int(sizes[1] > least) << 1 | int(sizes[2] > least) << 2

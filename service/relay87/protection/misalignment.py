@@ -14,6 +14,7 @@ from relay87_protocols.structs import Floats, Struct
 
 _LEAST_THROUGH_PU = 0.1
 _WORST_FIT = 0.03  # of the current's energy that a pure turn may leave unexplained
+_BEST_FIT, _FIT_PER_TURN = 0.001, 0.3  # and less for a small turn: a small fault on one limb looks half like one
 _RATIO_RANGE = 1.25  # taps and CT errors
 _LEAST_TURN_RAD = math.radians(2.5)  # a sample of a protection stream is 3.75 degrees or more
 _LEAST_FIRST_TURN_RAD = math.radians(10)  # with no past to go by; a smaller one stays under every slope
@@ -67,7 +68,8 @@ def _fit_turn(differential: Differential, winding_count: int, winding: int) -> t
         own_pu2 += own.real**2 + own.imag**2
         others_pu2 += others.real**2 + others.imag**2
     through_pu, turn_rad = math.sqrt(min(own_pu2, others_pu2) / 3), math.atan2(cross.imag, cross.real)
-    fits = cross.real**2 + cross.imag**2 > (1 - _WORST_FIT) * own_pu2 * others_pu2
+    unexplained = min(_WORST_FIT, _BEST_FIT + _FIT_PER_TURN * turn_rad**2)
+    fits = cross.real**2 + cross.imag**2 > (1 - unexplained) * own_pu2 * others_pu2
     alike = max(own_pu2, others_pu2) < _RATIO_RANGE**2 * min(own_pu2, others_pu2)
     usable = fits and alike and through_pu > _LEAST_THROUGH_PU and abs(turn_rad) < _LARGEST_TURN_RAD
     return through_pu, turn_rad if usable else math.nan

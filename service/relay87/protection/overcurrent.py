@@ -5,7 +5,7 @@ from typing import Annotated
 
 from relay87.protection.elements import Element, Verdict, operate
 from relay87.protection.measurements import IA, Measurements, has_phasors, magnitude
-from relay87.protection.surge import SurgeWatch, phasors_hold_a_surge
+from relay87.protection.surge import phasors_hold_a_surge
 from relay87.settings.elements import Curve
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
@@ -55,7 +55,7 @@ def configure_overcurrent(element: Overcurrent, transformer: Transformer) -> Non
 
 
 @kernel
-def overcurrent(element: Overcurrent, measured: Measurements, surges: SurgeWatch, verdict: Verdict) -> None:
+def overcurrent(element: Overcurrent, measured: Measurements, verdict: Verdict) -> None:
     tick_s = measured.clock.tick_s
     for winding in range(measured.winding_count):
         stages = element.stages[winding]
@@ -64,7 +64,7 @@ def overcurrent(element: Overcurrent, measured: Measurements, surges: SurgeWatch
         for phase in range(measured.phase_count):
             current_pu = magnitude(measured.phasors[winding, phase])
             instantaneous, timed = 0 < stages.instantaneous_pu < current_pu, 0 < stages.pickup_pu < current_pu
-            if (instantaneous or timed) and phasors_hold_a_surge(surges, measured.clock):
+            if (instantaneous or timed) and phasors_hold_a_surge(measured):
                 continue
             stages.above_s[phase] = stages.above_s[phase] + tick_s if instantaneous else 0.0
             if stages.above_s[phase] > stages.instantaneous_delay_s:

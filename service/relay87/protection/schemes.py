@@ -90,7 +90,7 @@ def protect(protection: Protection) -> None:
     if protection.overexcitation.enabled:
         overexcitation(protection.overexcitation, measured, watch.voltages.trusted, tripping)
     if protection.overcurrent.enabled:
-        overcurrent(protection.overcurrent, measured, watch.surges, tripping)
+        overcurrent(protection.overcurrent, measured, tripping)
     protection.alarms = (
         alarm_bit(Alarm.VT_FAILURE.value, watch.voltages.failed)
         | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)

@@ -9,7 +9,7 @@ from typing import Annotated
 from relay87.protection.differential import Differential
 from relay87.protection.disturbance import Disturbance
 from relay87.protection.elements import Element, Verdict, operate
-from relay87.protection.increments import LEADING_SHARE, Increments, leading_phases
+from relay87.protection.increments import Increments, largest_phases, leading_phases
 from relay87.protection.measurements import Measurements, ago, magnitude
 from relay87.protection.shape import Shape, configure_shape, fit
 from relay87.protection.surge import outlasting_ticks
@@ -19,7 +19,7 @@ from relay87_protocols.structs import Floats, Struct
 
 _WINDOW_CYCLES = 0.5625
 _DISTORTION, _NOISE_PU = 0.04, 0.004
-_HIGH_SET_LOAD_PU = 0.1  # a smaller load would not show the recovery of the voltage after a sag
+_RECOVERY_INRUSH_PU = 6.0  # the most that follows a sag, which an inverter's regulated current does not show
 _FLANK = 0.3  # of the peak: the tail that a filter leaves behind a surge is smaller
 
 
@@ -57,10 +57,10 @@ def sudden_differential(
     change_pu = increments.differential_change_pu
     wide = change_pu > _FLANK * max(disturbance.onset_peak_pu, element.high_set_pu)
     element.wide_ticks = element.wide_ticks + 1 if wide else 0
-    high = change_pu > element.high_set_pu and disturbance.least_load_pu > _HIGH_SET_LOAD_PU
-    if high and element.wide_ticks >= outlasting_ticks(measured.clock):
+    needed_pu = element.high_set_pu if disturbance.all_feed else max(element.high_set_pu, _RECOVERY_INRUSH_PU)
+    if change_pu > needed_pu and element.wide_ticks >= outlasting_ticks(measured.clock):
         phases = leading_phases(increments.differential_change, measured.phase_count)
-        operate(verdict, Element.WAVESHAPE.value, phases, change_pu, element.high_set_pu)
+        operate(verdict, Element.WAVESHAPE.value, phases, change_pu, needed_pu)
     elif disturbance.onset_ticks >= element.window.tick_count:
         _judge_shape(element, differential, measured, verdict)
 
@@ -79,8 +79,6 @@ def _judge_shape(
         element.amplitudes_pu[phase] = magnitude(shape.phasor)
         largest_pu, residual_pu = max(largest_pu, element.amplitudes_pu[phase]), max(residual_pu, shape.residual)
     if largest_pu > element.pickup_pu and residual_pu < _NOISE_PU + _DISTORTION * largest_pu:
-        for phase in range(measured.phase_count):
-            if element.amplitudes_pu[phase] > LEADING_SHARE * largest_pu:
-                operate(
-                    verdict, Element.WAVESHAPE.value, 1 << phase, element.amplitudes_pu[phase], element.pickup_pu
-                )
+        operate(
+            verdict, Element.WAVESHAPE.value, largest_phases(element.amplitudes_pu), largest_pu, element.pickup_pu
+        )

@@ -1,11 +1,10 @@
-"""What the relay watches beside every scheme: disturbances, surges, and the health of VTs and CTs."""
+"""What the relay watches beside every scheme: disturbances, and the health of VTs and CTs."""
 
 from relay87.protection.ct_supervision import CtSupervision, configure_ct_supervision, supervise_cts
 from relay87.protection.differential import Differential
 from relay87.protection.disturbance import Disturbance, watch_disturbance
 from relay87.protection.increments import Increments, configure_increments, update_increments
 from relay87.protection.measurements import Measurements
-from relay87.protection.surge import SurgeWatch, watch_for_surges
 from relay87.protection.voltage_supervision import VoltageSupervision, supervise_voltages
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -17,7 +16,6 @@ class Supervision(Struct):
     voltages: VoltageSupervision
     cts: CtSupervision
     increments: Increments
-    surges: SurgeWatch
 
 
 def configure_supervision(watch: Supervision, transformer: Transformer) -> None:
@@ -28,7 +26,6 @@ def configure_supervision(watch: Supervision, transformer: Transformer) -> None:
 @kernel
 def supervise(watch: Supervision, measured: Measurements, differential: Differential) -> None:
     update_increments(watch.increments, measured)
-    watch_for_surges(watch.surges, measured)
     watch_disturbance(watch.disturbance, watch.increments, differential, measured)
     supervise_voltages(watch.voltages, watch.increments, watch.disturbance, measured)
-    supervise_cts(watch.cts, watch.increments, differential, measured)
+    supervise_cts(watch.cts, watch.increments, differential, measured, watch.disturbance.through_fault_s > 0)

@@ -26,7 +26,7 @@ class Fast(Section):
     pickup_pu: Number = Field(0.1, ge=0.05, le=2)
     """Least differential current of both. Keep it above any load that is tapped inside the zone."""
     high_set_pu: Number = Field(2.5, ge=2, le=100)
-    """A sudden differential current under load that 87S trips for whatever its shape."""
+    """A sudden current that 87S trips for whatever its shape, if the load sags with it; otherwise at least 6 pu."""
 
 
 class NegativeSequence(Section):
@@ -37,7 +37,7 @@ class NegativeSequence(Section):
     slope_percent: Number = Field(30, ge=10, le=100)
     """Of the negative-sequence current that passes through."""
     delay_cycles: Number = Field(2, ge=1.25, le=100)
-    """How long it must stand."""
+    """How long it must stand, unless the transformer is switched onto a fault of over 0.6 pu."""
 
 
 class EarthFault(Section):
