@@ -13,7 +13,7 @@ from tests.support.nameplates import settings_with, transformer_toml
 from tests.support.sv import dissect
 from tests.support.waves import FAULT_S, internal_fault, load
 
-SETTINGS = settings_with()
+SETTINGS = settings_with().with_scheme("even-harmonic")  # one element, so a trip is one state
 CLEARED_S = FAULT_S + 1
 
 

@@ -4,7 +4,7 @@ import pytest
 from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
 from tests.support.bench import Bench, frames
 from tests.support.injection_set import STEP_S, InjectionSet, nameplate
-from tests.support.waves import load
+from tests.support.waves import FAULT_S, internal_fault, load
 
 
 def opened(injection, winding, line, from_s=STEP_S, until_s=np.inf):
@@ -38,6 +38,12 @@ def test_an_open_ct_may_be_set_to_trip():
     injection = opened(InjectionSet(nameplate(tables='[transformer.supervision]\nopen_ct = "trip"\n'), 0.8), 1, 0)
     assert "87R" in injection.operated()
     assert ("open_ct", True) in injection.alarms()
+
+
+def test_a_fault_fed_by_two_lines_is_no_open_ct():
+    injection = InjectionSet(nameplate())
+    injection.add_current(1, injection.wave(1, 1, STEP_S)[:, :1] * (1.1, 0.9, 0))
+    assert "87R" in injection.operated()
 
 
 def test_an_open_pole_is_no_open_ct():
@@ -105,6 +111,12 @@ def test_streams_that_start_out_turned_are_blocked_with_a_hint():
     assert bench.trips == []
     assert not bench.is_protecting
     assert "LV clock number is 1, not 11" in bench.events("protection")[-1].details["hint"]
+
+
+def test_a_heavy_fault_trips_through_that_block():
+    wrong = nameplate("YNd11")
+    bench = Bench(wrong).play(frames(wrong, internal_fault(nameplate("YNd1"))))
+    assert FAULT_S < bench.trips[0].time_s < FAULT_S + 0.05
 
 
 def test_lockout_holds_the_trip_after_the_fault():

@@ -13,7 +13,7 @@ LARGEST_LOAD_PU = 2.0
 _LEAST_LOAD_PU = 0.06
 _NOTHING_PU, _NOTHING_SHARE = 0.01, 0.03  # what an open circuit still reads
 _UNEXPLAINED = 0.35  # of the load: taps and CT errors
-_LIKE = 2.0  # an unbalanced load; a fault that takes a phase's voltage away draws far more
+_LIKE = 3.0  # an unbalanced load; a fault that takes a phase's voltage away draws far more
 _OPEN_CYCLES = 0.375  # before any element that works from currents alone can trip
 _RETURNED_PU = 0.04
 _INRUSH_SHARE = 0.15
@@ -69,9 +69,18 @@ def _find_open_line(state: CtSupervision, increments: Increments, measured: Meas
                 state.missing_ticks[winding, line] = ticks
                 # A line that truly carries nothing, as with one pole open, leaves no differential current.
                 shows = abs(implied.real) > max(_LEAST_LOAD_PU, _UNEXPLAINED * size_pu)
-                if shows and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks:
+                if shows and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks and _passes_load(increments, measured, winding):
                     state.open_lines |= 1 << (3 * winding + line)
                     state.returned_cycles = 0
+
+
+@kernel
+def _passes_load(increments: Increments, measured: Measurements, winding: int) -> bool:
+    """Whether the other windings carry at least as much as this one shows. A fault fed by two lines does not."""
+    own = 0j
+    for line in range(3):
+        own += increments.weights[winding, line] * measured.prompt_pu[winding, line]
+    return magnitude(increments.differential - own) > magnitude(own)
 
 
 @kernel

@@ -71,7 +71,7 @@ def protect(protection: Protection) -> None:
 
     measure(measured)
     update_differential(differential, measured)
-    check_alignment(protection.misalignment, differential, measured.winding_count, measured.clock.angle == 0)
+    check_alignment(protection.misalignment, differential, measured)
     differential.ready &= not protection.misalignment.found
     supervise(watch, measured, differential)
 
