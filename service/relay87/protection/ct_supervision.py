@@ -69,7 +69,11 @@ def _find_open_line(state: CtSupervision, increments: Increments, measured: Meas
                 state.missing_ticks[winding, line] = ticks
                 # A line that truly carries nothing, as with one pole open, leaves no differential current.
                 shows = abs(implied.real) > max(_LEAST_LOAD_PU, _UNEXPLAINED * size_pu)
-                if shows and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks and _passes_load(increments, measured, winding):
+                if (
+                    shows
+                    and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks
+                    and _passes_load(increments, measured, winding)
+                ):
                     state.open_lines |= 1 << (3 * winding + line)
                     state.returned_cycles = 0
 
