@@ -73,7 +73,7 @@ class TestEveryVectorGroup:
                 injection.add_current(winding, np.outer(during, share * size_pu * injection.wave(winding, 1)[0]))
             return injection
 
-        on_both_sides("87S", 6, flat_pulse)
+        on_both_sides("87S", 8, flat_pulse)
         on_both_sides("87S", 2.5, lambda size: flat_pulse(size, 0.1))
 
     def test_negative_sequence(self, group, frequency_hz):

@@ -19,7 +19,7 @@ from relay87_protocols.structs import Floats, Struct
 
 _WINDOW_CYCLES = 0.625  # a shorter one would take 15 % of 2nd harmonic for an offset
 _DISTORTION, _NOISE_PU = 0.04, 0.004
-_RECOVERY_INRUSH_PU = 6.0  # the most that follows a sag, which an inverter's regulated current does not show
+_RECOVERY_INRUSH_PU = 8.0  # the most that follows a sag, which an inverter's regulated current does not show
 _FLANK = 0.3  # of the peak: the tail that a filter leaves behind a surge is smaller
 
 

@@ -26,7 +26,7 @@ class Fast(Section):
     pickup_pu: Number = Field(0.1, ge=0.05, le=2)
     """Least differential current of both. Keep it above any load that is tapped inside the zone."""
     high_set_pu: Number = Field(2.5, ge=2, le=100)
-    """A sudden current that 87S trips for whatever its shape, if the load sags with it; otherwise at least 6 pu."""
+    """A sudden current that 87S trips for whatever its shape, if the load sags with it; otherwise at least 8 pu."""
 
 
 class NegativeSequence(Section):
