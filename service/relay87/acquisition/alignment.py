@@ -137,7 +137,8 @@ def _place(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> 
         index = _nearest_index(stream, smp_cnt, max(due, stream.newest))
         nearest_s = min(abs(index - due), abs(index - stream.newest) if index > due else 1 << 30) / stream.rate_hz
         known = holds(stream, index) and slot(stream, index).checksum == sample.checksum
-        if smp_cnt >= stream.modulus or nearest_s > (_OLDEST_DUPLICATE_S if known else timeline.wait_s + IN_STEP_S):
+        far = nearest_s > (_OLDEST_DUPLICATE_S if known else timeline.wait_s + IN_STEP_S)
+        if smp_cnt >= stream.modulus or (far and not _was_overtaken(stream, index, sample.arrival_ns)):
             if not known and (index > stream.newest or holds(stream, index)):
                 _suspect_rival(stream, sample.arrival_ns)
             return _tolerate_stray(timeline, stream, sample.arrival_ns)
@@ -152,6 +153,14 @@ def _place(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> 
         store(stream, index, sample)
         timeline.progress_ns, stream.strays = sample.arrival_ns, 0
     return True
+
+
+@kernel
+def _was_overtaken(stream: Stream, index: int, arrival_ns: int) -> bool:
+    """A backlog right behind the frame that ended a silence is late. It is no new counter to start afresh on."""
+    if not (stream.first - stream.skipped <= index < stream.first and holds(stream, stream.first)):
+        return False
+    return 1e-9 * (arrival_ns - slot(stream, stream.first).arrival_ns) < IN_STEP_S
 
 
 @kernel

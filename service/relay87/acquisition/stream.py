@@ -16,6 +16,7 @@ RING_SAMPLES = 16384  # over a second at any SV rate, for rate detection and the
 class Sample(Struct):
     index: int  # smpCnt without its wraps; a slot that holds another index is empty
     arrival_ns: int
+    followers: int  # the ASDUs after it in its frame, for which it waited in the sender
     checksum: int  # tells a duplicate from a conflicting sample
     flaw: int  # the Condition of the currents
     smp_synch: int
@@ -70,6 +71,7 @@ class Stream(Struct):
     settled: int  # samples up to here are counted and final
     accounted: bool
     accounted_s: float  # how far earlier runs were counted
+    skipped: int  # samples counted as lost between those runs and this one
     absence: int  # the Condition to report for a missing sample
     absence_ns: int  # when it was last found
     condition: int

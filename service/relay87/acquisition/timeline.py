@@ -38,6 +38,7 @@ class Timeline(Struct):
     lap_origin_s: float  # a time at which the counters were 0
     left_s: float  # where the timeline last stopped, and when
     left_ns: int
+    left_waited_s: float  # how long that sample waited for the rest of its frame
     streams: Annotated[Sequence[Stream], MAX_WINDINGS]
 
 
@@ -70,7 +71,10 @@ def join(timeline: Timeline, stream: Stream) -> None:
             expected_s = (timeline.tick_s if timeline.running else time_of(peer, peer.newest)) - span_s
             timeline.lap_origin_s = _last_wrap_s(peer)
     if alone and timeline.anchored:
-        expected_s = timeline.left_s + max(1e-9 * (arrival_ns - timeline.left_ns), 1 / stream.rate_hz)
+        elapsed_s = (
+            1e-9 * (arrival_ns - timeline.left_ns) + timeline.left_waited_s - _waited_s(stream, stream.first)
+        )
+        expected_s = timeline.left_s + max(elapsed_s, 1 / stream.rate_hz)
     start_s = timeline.lap_origin_s + count_s
     start_s += lap_s * round((expected_s - start_s) / lap_s)
     if alone and not (timeline.anchored and abs(start_s - expected_s) < _SAME_GRID_S and start_s > timeline.left_s):
@@ -83,13 +87,19 @@ def join(timeline: Timeline, stream: Stream) -> None:
     stream.settled = stream.first - 1
     if stream.accounted:
         counted = index_at(stream, stream.accounted_s)
-        stream.counts.lost += max(0, stream.settled - counted)
+        stream.skipped = max(0, stream.settled - counted)
+        stream.counts.lost += stream.skipped
         stream.settled = max(stream.settled, min(counted, stream.newest))
     timeline.slowest_period_s = 0.0
     for place in range(timeline.stream_count):
         if timeline.streams[place].joined:
             timeline.slowest_period_s = max(timeline.slowest_period_s, 1 / timeline.streams[place].rate_hz)
     timeline.knot_s = max(timeline.slowest_period_s, 1 / timeline.relay_rate_hz)
+
+
+@kernel
+def _waited_s(stream: Stream, index: int) -> float:
+    return slot(stream, index).followers / stream.rate_hz
 
 
 @kernel
@@ -120,6 +130,7 @@ def leave(timeline: Timeline, stream: Stream) -> None:
         stream.settled, stream.accounted, stream.accounted_s = last, True, time_of(stream, last)
         if stream.newest_arrival_ns >= timeline.left_ns:
             timeline.left_s, timeline.left_ns = time_of(stream, stream.newest), stream.newest_arrival_ns
+            timeline.left_waited_s = _waited_s(stream, stream.newest)
     stream.heard = stream.joined = False
     for place in range(timeline.stream_count):
         if timeline.streams[place].joined:

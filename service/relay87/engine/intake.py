@@ -30,7 +30,7 @@ def receive_frame(state: State, frame: Octets, stripped_vlan: int, lan: int, arr
     for place in range(decoded.asdu_count):
         asdu, known = decoded.asdus[place], False
         route = bus.first_route[route_bucket(frame, asdu.sv_id_start, asdu.sv_id_size)]
-        addressed = False
+        addressed, bus.sample.followers = False, decoded.asdu_count - 1 - place
         while route != NO_ROUTE:
             bay, winding = state.bays[route // MAX_WINDINGS], route % MAX_WINDINGS
             if has_sv_id(bay.subscriptions[winding], frame, asdu):

@@ -1,0 +1,39 @@
+"""Each sample is counted once, as processed or as lost, when streams leave the timeline and join it again."""
+
+import pytest
+
+from relay87.testset.emulator.injector import inject
+from tests.support.bench import Bench, frames
+from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.waves import internal_fault, load
+
+_ONE_UNIT = ('sv_id = "MU"\nsv_voltages = []', 'sv_id = "MU"\nsv_currents = [4, 5, 6]\nsv_voltages = []')
+LAYOUTS = {"two streams": settings_with(), "one stream": settings_with(transformer_toml(windings=_ONE_UNIT))}
+
+in_either_layout = pytest.mark.parametrize("settings", LAYOUTS.values(), ids=LAYOUTS)
+
+
+def counted(bench):
+    return [bench.counts(winding).processed + bench.counts(winding).lost for winding in (0, 1)]
+
+
+@in_either_layout
+@pytest.mark.parametrize("asdus", [1, 2, 8])
+@pytest.mark.parametrize("fault", ["counter-jump=1010", "counter-jump=-2400", "restart=100"])
+def test_a_new_counter_adds_no_sample(settings, asdus, fault):
+    sent = frames(settings, load(settings, 1.0), asdus=asdus)
+    for start_s in (0.2, 0.3004):
+        bench = Bench(settings).play(inject(sent, f"{fault},start={start_s},duration=0.3"))
+        assert counted(bench) == counted(Bench(settings).play(sent))
+        assert bench.trips == [] and bench.is_protecting
+
+
+@in_either_layout
+@pytest.mark.parametrize(("pause_ms", "held_s"), [(90, 0.08985), (90, 0.089), (300, 0.2995)])
+def test_a_backlog_that_was_overtaken_is_late_and_counted_once(settings, pause_ms, held_s):
+    sent = frames(settings, internal_fault(settings, 1.0, at_s=0.7))
+    bench = Bench(settings).play(inject(sent, f"pause={pause_ms},start=0.2001,duration={held_s}"))
+    undisturbed = Bench(settings).play(sent)
+    assert counted(bench) == counted(undisturbed)
+    assert bench.counts(0).late == bench.counts(0).lost > 0
+    assert bench.trips[0].time_s == pytest.approx(undisturbed.trips[0].time_s, abs=1e-3)
