@@ -77,4 +77,4 @@ def test_the_kubernetes_manifests_fit_their_schemas_and_hold_settings_that_run(t
     kinds = {each["kind"]: each for each in objects}
     (config := tmp_path / "relay.toml").write_text(kinds["ConfigMap"]["data"]["relay.toml"])
     [container] = kinds["StatefulSet"]["spec"]["template"]["spec"]["containers"]
-    assert load_live_settings(config).metrics.host_and_port[1] == container["ports"][0]["containerPort"]
+    assert load_live_settings(config)[0].metrics.host_and_port[1] == container["ports"][0]["containerPort"]

@@ -35,8 +35,11 @@ def test_what_is_missing_is_named_with_its_cure(network, tmp_path, interface, ad
     assert advice in line
 
 
-def test_scheduling_that_is_refused_is_only_a_warning(run_relay, bus):
-    with run_relay("[realtime]\ncpu = 1000\n" + transformer_toml()) as relay:
+def test_refused_scheduling_and_a_guessed_code_page_are_only_warnings(run_relay, bus):
+    relay = run_relay("[realtime]\ncpu = 1000\n" + transformer_toml())
+    relay.config.write_bytes(f'name = "电流"\n{relay.config.read_text()}'.encode("gbk"))
+    with relay:
         bus.play(load_frames(relay.settings.transformer[0], 0.2))
         relay.wait_until(lambda: any(event["protected"] for event in relay.events("protection")))
-    assert [line["level"] for line in relay.log() if "core 1000" in line["event"]] == ["warning"]
+    for words in ("core 1000", "save it as UTF-8"):
+        assert [line["level"] for line in relay.log() if words in line["event"]] == ["warning"]

@@ -62,9 +62,10 @@ def test_every_decimal_comma_is_reported_at_once(load):
         load(TEXT.replace("10.5", "10,5").replace("22.9", "22,9"))
 
 
-def test_check_says_when_the_code_page_is_a_guess(tmp_path):
+@pytest.mark.parametrize("words", ["check", "scl export", "replay absent.cfg"])
+def test_a_command_says_when_the_code_page_is_a_guess(tmp_path, words):
     (tmp_path / "relay.toml").write_bytes(TEXT.replace("Süd", "电流").encode("gbk"))
-    assert "save it as UTF-8" in command("check", "-c", tmp_path / "relay.toml").stderr
+    assert "save it as UTF-8" in command(*words.split(), "-c", tmp_path / "relay.toml").stderr
 
 
 @settings(max_examples=400)

@@ -96,7 +96,8 @@ def labelled(
 ) -> list[tuple[Label, Settings]]:
     """Each with its settings. Paths must be `absolute` for workers that run elsewhere."""
     labels = [label for folder in folders for label in read_labels(folder.absolute() if absolute else folder)]
-    kinds, settings_in = known_kinds(kinds, [label.kind for label in labels]), functools.cache(load_settings)
+    kinds = known_kinds(kinds, [label.kind for label in labels])
+    settings_in = functools.cache(lambda path: load_settings(path, warn))
     pairs = []
     for label in labels:
         if (path := config or label.settings) is None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from relay87.cli.common import warn
 from relay87.engine.packet_socket import open_packet_socket
 from relay87.settings.load import load_settings
 from relay87.testset.emulator.batches import merge
@@ -84,8 +85,8 @@ def command(
     injections = [parse_injection(text) for text in inject]
     if interface_b and not any(each.kind in ("prp", "hsr") for each in injections):
         injections.append(Injection("prp"))
-    settings = load_settings(config) if config else None
-    programme = load_programme(source, settings, Choices(**choices), _warn)
+    settings = load_settings(config, warn) if config else None
+    programme = load_programme(source, settings, Choices(**choices), warn)
     injector = Injector(injections, programme.rates_hz, seed)
 
     def traffic(start_ns: int) -> Iterator[list[FrameBatch]]:
@@ -136,12 +137,8 @@ def _send(
         batches = traffic(next_second_ns() if start_at is None else start_at * SECOND_NS)
         if len(links) == 1:
             batches = ([merge(lans)] if len(lans) > 1 else lans for lans in batches)
-        tally = player.play(watching_links(batches, player, links, _warn))
+        tally = player.play(watching_links(batches, player, links, warn))
     if tally.refused and not tally.sent:
         raise InputError(f"interface {' and '.join(interfaces)}: no frame went out: {explain(tally.last_errno)}")
     refused = f", {tally.refused} refused ({explain(tally.last_errno)})" if tally.refused else ""
     click.echo(f"sent {tally.sent} frames{refused}; the latest was {tally.worst_delay_ns / 1e6:.2f} ms behind time")
-
-
-def _warn(text: str) -> None:
-    click.echo(f"warning: {text}", err=True)

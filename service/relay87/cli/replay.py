@@ -43,7 +43,7 @@ def command(
     report: Path | None,
 ) -> None:
     """Run COMTRADE records or SV captures through the relay, and say what it decides."""
-    settings = load_settings(config)
+    settings = load_settings(config, warn)
     settings = settings.with_scheme(scheme) if scheme else settings
     if signals and len(files) > 1:
         raise click.UsageError("--signals takes one FILE at a time")

@@ -13,7 +13,7 @@ import structlog
 from relay87.cli.common import config_option
 from relay87.daemon.logs import start_logging
 from relay87.daemon.memory import keep_memory_flat
-from relay87.daemon.reloading import load_live_settings, log_doubts
+from relay87.daemon.reloading import load_live_settings, log_warnings
 from relay87.daemon.service import Daemon
 from relay87.daemon.state_folder import choose_folder, claiming
 from relay87.engine.port import BusPort
@@ -27,12 +27,12 @@ def command(config: Path) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # these two until the daemon takes over
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     keep_memory_flat()
-    settings = load_live_settings(config)
+    settings, warnings = load_live_settings(config)
     with ExitStack() as stack:
         ports = [stack.enter_context(closing(BusPort(name, settings))) for name in settings.bus.interfaces]
         stack.enter_context(claiming(folder := choose_folder(config)))
         logs = stack.enter_context(closing(start_logging()))
-        log_doubts(config, settings)
+        log_warnings(warnings)
         prepare_live_loop(structlog.get_logger().info)
         gc.freeze()  # or each full collection would walk all of numba
         status = asyncio.run(Daemon(settings, ports, folder, config, logs).serve())

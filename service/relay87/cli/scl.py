@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from relay87.cli.common import config_option
+from relay87.cli.common import config_option, warn
 from relay87.cli.nameplate_options import deliver, nameplate_from, nameplate_options, output_options
 from relay87.engineering.scl_export import icd_of
 from relay87.engineering.scl_import import settings_from_scl
@@ -44,4 +44,4 @@ def import_command(file: Path, stream: tuple[str, ...], output: Path | None, for
 @output_options
 def export_command(config: Path, output: Path | None, force: bool) -> None:
     """Write an ICD file that describes the relay's GOOSE."""
-    deliver(icd_of(load_settings(config), str(config)), output, force, config)
+    deliver(icd_of(load_settings(config, warn), str(config)), output, force, config)

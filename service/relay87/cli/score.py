@@ -86,7 +86,7 @@ def _random_cases(
 ) -> Iterable[RandomCase]:
     kinds, settings = batch.known_kinds(kinds, list(KINDS)), None
     if config:
-        settings = load_settings(config)
+        settings = load_settings(config, batch.warn)
         settings = settings.alone(batch.chosen_transformer(settings, transformer_name, config))
     elif transformer_name:
         raise click.UsageError("--transformer needs --config")

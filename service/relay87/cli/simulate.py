@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from relay87.cli.batch import chosen_transformer, transformer_option
-from relay87.cli.common import announcing_compilation
+from relay87.cli.common import announcing_compilation, warn
 from relay87.settings.load import load_settings
 from relay87.testset.saving import save_capture, save_record, save_settings
 from relay87.testset.simulator import Simulation, load_scenario, preset_names, scenario_to_toml, simulate
@@ -92,7 +92,7 @@ def _simulate(
     scenario, transformer = load_scenario(source), None
     frequency_hz = scenario.frequency_hz
     if config:
-        settings = load_settings(config)
+        settings = load_settings(config, warn)
         transformer, frequency_hz = chosen_transformer(settings, transformer_name, config), settings.frequency_hz
         scenario = scenario.rotating(settings.phase_rotation)
         if as_capture and (nameless := [each.name for each in transformer.measured_windings if not each.sv_id]):

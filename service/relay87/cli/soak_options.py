@@ -131,7 +131,7 @@ class Options:
     def mix(self) -> Mix:
         sites = self._recorded_sites() if self.folders else []
         if self.config and not sites:
-            settings = load_settings(self.config)
+            settings = load_settings(self.config, batch.warn)
             sites = [Site(settings.alone(batch.chosen_transformer(settings, self.transformer_name, self.config)))]
         if len(sites) > 1 and self.interface:
             raise InputError("the records are of several transformers; a live soak plays one")

@@ -21,8 +21,10 @@ _FIXED_KEYS = (("bus", "interface"), ("bus", "interface_b"), ("metrics", "listen
 log = structlog.get_logger()
 
 
-def load_live_settings(config: Path, in_force: Settings | None = None) -> Settings:
-    settings = load_settings(config)
+def load_live_settings(config: Path, in_force: Settings | None = None) -> tuple[Settings, list[str]]:
+    """The settings, and warnings to log once they are in force."""
+    warnings: list[str] = []
+    settings = load_settings(config, warnings.append)
     problems: list[Problem] = list(stream_problems(settings))
     if settings.bus.interface is None:
         problems.insert(0, (("bus", "interface"), "is needed to run; there is no default interface"))
@@ -31,12 +33,12 @@ def load_live_settings(config: Path, in_force: Settings | None = None) -> Settin
             problems.append(((table, key), "changes only with a restart"))
     if problems:
         raise report(str(config), problems)
-    return settings
+    return settings, warnings + [f"{config}: {key_name(path)}: {doubt}" for path, doubt in doubts(settings)]
 
 
-def log_doubts(config: Path, settings: Settings) -> None:
-    for path, doubt in doubts(settings):
-        log.warning(f"{config}: {key_name(path)}: {doubt}")
+def log_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        log.warning(warning)
 
 
 async def reload_settings(relay: Relay, config: Path | None, before_switch: Callable[[], None]) -> str:
@@ -44,7 +46,7 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
     try:
         if config is None:
             raise InputError("this relay has no settings file")
-        settings = await asyncio.to_thread(load_live_settings, config, relay.settings)
+        settings, warnings = await asyncio.to_thread(load_live_settings, config, relay.settings)
         engine = await asyncio.to_thread(Engine, settings, relay.live.ports[0].source_mac)
         if not relay.live.is_alive:
             raise InputError("the relay is stopping")
@@ -65,5 +67,5 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
     relay.announce("settings", "info", message, accepted=True, settings_id=relay.settings_id)
     relay.alarms.set("settings", None)
     relay.saving.request()
-    log_doubts(config, settings)
+    log_warnings(warnings)
     return message
