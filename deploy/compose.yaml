@@ -22,17 +22,17 @@ services:
     depends_on: [mosquitto]
 
   mosquitto:
-    image: docker.io/library/eclipse-mosquitto:2.0
+    image: eclipse-mosquitto:2.0
     volumes: ["./mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
     ports: ["127.0.0.1:1883:1883"]
 
   prometheus:
-    image: docker.io/prom/prometheus:v2.53.0
+    image: prom/prometheus:v2.53.0
     volumes: ["./prometheus:/etc/prometheus:ro"]
     ports: ["127.0.0.1:9090:9090"]
 
   grafana:
-    image: docker.io/grafana/grafana:11.1.0
+    image: grafana/grafana:11.1.0
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer

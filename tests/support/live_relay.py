@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import subprocess
 import tempfile
 import time
@@ -19,8 +20,8 @@ class LiveRelay:
     """A context manager: entering waits for /healthz, and leaving expects a clean stop."""
 
     def __init__(self, network, folder, tables, environment=None, bus="", frequency_hz=60):
-        self._network, self._environment = network, environment
-        self._folder = Path(tempfile.mkdtemp(dir=folder))
+        self._network, self._folder = network, Path(tempfile.mkdtemp(dir=folder))
+        self._environment = environment or os.environ | {"RELAY87_STATE_DIR": str(self._folder / "state")}
         self.config = self._folder / "relay.toml"
         self.config.write_text(f'frequency_hz = {frequency_hz}\n[bus]\ninterface = "bus"\n{bus}\n{tables}')
         self.settings = load_settings(self.config)

@@ -1,6 +1,7 @@
 """A live relay with what an operator has besides: `ctl`, the stored events and the fault records."""
 
 import json
+import os
 import signal
 
 from relay87.testset.emulator.frames import frames_from_waveforms
@@ -11,6 +12,10 @@ from tests.support.waves import internal_fault
 
 class Station(LiveRelay):
     """May be entered again, for a restart."""
+
+    def __init__(self, network, folder, tables, environment=None, **options):
+        """Its state goes to the default place, where the commands of this process look for it."""
+        super().__init__(network, folder, tables, environment or os.environ, **options)
 
     @property
     def folder(self):
