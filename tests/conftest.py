@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.bus import Bus
 from tests.support.network import private_network
 
 _NO_REFERENCE_DATA = "needs the reference data in ../shared"
@@ -35,6 +36,11 @@ def network():
     """A private network namespace with the veth pairs mu-bus and mu_b-bus_b."""
     with private_network() as made:
         yield made
+
+
+@pytest.fixture
+def bus(network):
+    return Bus(network)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,4 +1,4 @@
-"""Decorators that compile kernels with numba and cache them safely.
+"""A decorator that compiles kernels with numba and caches them safely.
 
 numba's own cache notices a change only in a kernel's own file, yet it freezes callees and constants from other
 files. So each module gets a cache folder named after its source and that of everything it imports from us.
@@ -29,13 +29,15 @@ _OWN_IMPORT = re.compile(rb"^from (relay87[\w.]*) import (?:\(([^)]*)\)|(.*))", 
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function of the protection plane. Without numba's runtime, code that allocates does not compile."""
-    return _compile(function, _nrt=False)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that may create arrays. Not for the protection plane."""
-    return _compile(function)
+    """Compile a function to machine code. Without numba's runtime, code that allocates does not compile."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    with _numba_setting("CACHE_DIR", str(module_cache(function.__module__))):
+        compiled = numba.njit(cache=cache_root() is not None, **options)(function)
+    if specialise := getattr(compiled, "get_call_template", None):
+        # Left alone, numba compiles a callee anew for each constant that is passed to it.
+        compiled.get_call_template = lambda args, kws: specialise(tuple(map(numba.types.unliteral, args)), kws)
+        compiled.compile = _compiling_briskly()(compiled.compile)
+    return compiled
 
 
 @contextmanager
@@ -55,19 +57,6 @@ def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", FirstCompilation()):
         yield
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    cached = cache_root() is not None
-    with _numba_setting("CACHE_DIR", str(module_cache(function.__module__))):
-        compiled = numba.njit(cache=cached, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-            function
-        )
-    if specialise := getattr(compiled, "get_call_template", None):
-        # Left alone, numba compiles a callee anew for each constant that is passed to it.
-        compiled.get_call_template = lambda args, kws: specialise(tuple(map(numba.types.unliteral, args)), kws)
-        compiled.compile = _compiling_briskly()(compiled.compile)
-    return compiled
 
 
 @contextmanager

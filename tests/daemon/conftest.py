@@ -4,18 +4,12 @@ import socket
 import pytest
 
 from relay87.engine.port import Port
-from tests.support.bus import Bus
 from tests.support.station import Station
 
 
 @pytest.fixture
 def station(network, tmp_path):
     return functools.partial(Station, network, tmp_path)
-
-
-@pytest.fixture
-def bus(network):
-    return Bus(network)
 
 
 @pytest.fixture

@@ -25,7 +25,6 @@ class Outcome:
 
     transformer: str
     protected: bool = False  # at some time
-    protected_share: float = 0.0
     events: list[Event] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -132,9 +131,7 @@ class _Run:
         bay, origin_s = self._engine.bays[number], self.replay.origin_s(number)
         own = [event for event in self._events if event.transformer == transformer.name]
         events = [replace(event, time_s=max(0.0, event.time_s - origin_s)) for event in own]
-        outcome = Outcome(
-            transformer.name, bool(bay.protected_ticks), bay.protected_ticks / max(1, bay.ticks), events
-        )
+        outcome = Outcome(transformer.name, bool(bay.protected_ticks), events)
         if not outcome.protected:
             outcome.warnings.append(f"protection never became active: {self._why_unprotected(number, transformer)}")
         active = next((place for place, event in enumerate(events) if event.details.get("protected")), len(events))

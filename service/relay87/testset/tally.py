@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from relay87.testset.judging import WRONG, Judgement, Result, percentiles
+from relay87.testset.judging import Judgement, Result, percentiles
 from relay87_protocols.text import printable
 
 HEADINGS = ("kind", "cases", "must trip", "false trips", "missed", "optional", "median", "p95", "max")
@@ -48,10 +48,6 @@ class Tally:
     @property
     def case_count(self) -> int:
         return self._total.results.total()
-
-    @property
-    def wrong_count(self) -> int:
-        return sum(self._total.results[result] for result in WRONG)
 
     def operate_cycles(self) -> dict[str, Sequence[float]]:
         return {kind: counts.operate_cycles for kind, counts in self._kinds.items() if counts.operate_cycles}
