@@ -12,6 +12,7 @@ from relay87.daemon.alarms import SERVICE_ALARMS
 from relay87.daemon.event_file import EVENT_KINDS
 from relay87.daemon.metric_names import METRICS, PREFIX
 from relay87.daemon.reloading import load_live_settings
+from relay87.engine.dataset import DATASET
 from relay87.engine.event_ring import Kind
 from relay87.protection.alarms import Alarm
 from tests.support.programs import need
@@ -47,6 +48,12 @@ def test_each_metric_and_kind_of_event_is_in_the_manual():
     assert [
         name for name in (*(PREFIX + each for each in METRICS), *EVENT_KINDS) if f"`{name}`" not in manual
     ] == []
+
+
+def test_the_manual_gives_each_goose_member_its_place():
+    manual = (ROOT / "docs/interfaces.md").read_text()
+    for place, each in enumerate(DATASET):
+        assert f"| {2 * place + 1} | `{each.node}.{each.data_object}.{each.attribute}` | {each.meaning} |" in manual
 
 
 def test_systemd_takes_the_unit(tmp_path):

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from relay87.acquisition.rate import STANDARD_RATES_HZ
 from relay87.testset.emulator.track import SECOND_NS, Track
 from relay87.testset.emulator.unpack import Samples, split_streams, unpack
 from relay87_protocols.capture import FrameBatch
 from relay87_protocols.structs import Ints
 
-_STANDARD_RATES_HZ = np.array([4000, 4800, 5760, 12800, 14400, 15360])
+_STANDARD_RATES_HZ = np.array(STANDARD_RATES_HZ)
 _RATE_TOLERANCE = 0.05
 _SYNCHRONISED_WITHIN_S = 0.05
 _QUALITY_INVALID = 0x0001
