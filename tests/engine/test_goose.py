@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from relay87.engine.dataset import DATASET, Health
-from relay87.engine.publisher import publish_change, publish_repeat
+from relay87.engine.publisher import publish_change, publish_repeat, stage_change
 from relay87.testset.emulator.batches import merge
 from relay87_protocols.goose.decode import decode_goose
 from relay87_protocols.goose.monitor import GooseMonitor
@@ -92,8 +92,8 @@ def test_addresses_differ_by_default_and_are_settable():
     fields = "eth.dst goose.appid vlan.id vlan.priority goose.confRev goose.gocbRef goose.datSet goose.goID".split()
     found = dissect([frame for _, frame in played.goose_frames[:3]], [*fields, "_ws.expert"])
     assert [" ".join(text for texts in each.values() for text in texts) for each in found] == [
-        "01:0c:cd:01:00:01 0x8001 0 4 1 relay87T1/LLN0$GO$gcbTrip relay87T1/LLN0$dsTrip relay87_T1",
-        "01:0c:cd:01:00:02 0x8002 0 4 1 relay87T2/LLN0$GO$gcbTrip relay87T2/LLN0$dsTrip relay87_T2",
+        "01:0c:cd:01:00:01 0x8001 0 4 1 relay87T1/LLN0$GO$gcb1 relay87T1/LLN0$ds1 relay87_T1",
+        "01:0c:cd:01:00:02 0x8002 0 4 1 relay87T2/LLN0$GO$gcb1 relay87T2/LLN0$ds1 relay87_T2",
         "01:0c:cd:01:01:23 0x1234 100 6 70000 " + " ".join(names.values()),
     ]
 
@@ -105,6 +105,7 @@ def test_counters_grow_an_octet_and_roll_over_to_one():
     for changed, tag in ((True, 0x85), (False, 0x86)):
         for before, after in steps.items():
             publisher.message.st_num = publisher.message.sq_num = before
+            stage_change(publisher, engine.bus.outbox, 0)
             (publish_change if changed else publish_repeat)(publisher, engine.bus.outbox, 0, 0)
             [(_, frame)] = engine.read_goose()
             assert bytes([tag, len(after) // 2]) + bytes.fromhex(after) in frame

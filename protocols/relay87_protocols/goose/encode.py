@@ -120,14 +120,14 @@ def encode_message(message: Message, frame: Octets) -> int:
         at = _put_integer(frame, at, _INTEGER if message.is_enumeration[pair] else _BOOLEAN, 0)
         at = _put_header(frame, at, _BIT_STRING, 3)
         at = write_unsigned(frame, at, _QUALITY_UNUSED_BITS << 16, 3)
-    write_state(message, frame, message.t_start, at)
+    write_state(message, message.t_ns, frame, message.t_start, at)
     return at
 
 
 @kernel
-def write_state(message: Message, frame: Octets, t_start: int, size: int) -> None:
+def write_state(message: Message, t_ns: int, frame: Octets, t_start: int, size: int) -> None:
     """Put the time, values and qualities into an encoded frame. Their sizes never vary."""
-    seconds, nanoseconds = divmod(message.t_ns, 1_000_000_000)
+    seconds, nanoseconds = divmod(t_ns, 1_000_000_000)
     write_unsigned(frame, t_start, seconds << 24 | (nanoseconds << 24) // 1_000_000_000, 7)
     for pair in range(message.pair_count):
         at = size - _PAIR_OCTETS * (message.pair_count - pair)

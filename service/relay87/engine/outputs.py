@@ -11,7 +11,7 @@ from relay87.engine.dataset import (
 )
 from relay87.engine.event_ring import RING_EVENTS, Kind
 from relay87.engine.libc import memory_fence
-from relay87.engine.publisher import publish_change
+from relay87.engine.publisher import publish_change, stage_change
 from relay87.engine.state import Bay, Bus, Mode
 from relay87.engine.transmitter import transmit
 from relay87.protection.alarms import Alarm
@@ -43,8 +43,12 @@ def may_trip(mode: int) -> bool:
 
 
 @kernel
-def update_outputs(bus: Bus, bay: Bay) -> None:
-    """Publish the dataset if any of it has changed, and report alarms that have."""
+def update_outputs(bus: Bus, bay: Bay, rehearse: bool) -> None:
+    """Publish the dataset if any of it has changed, and report alarms that have.
+
+    A rehearsal goes through all but the last step anyway. That encodes the next frame ahead of time, and keeps a
+    trip's code and memory in the processor's caches.
+    """
     trip = bay.trips[bay.protection.tripping_scheme]
     locked_out = bay.locked_out or bay.locked_out_in_test
     elements = (trip.elements | (1 << Element.LOCKOUT if locked_out else 0)) if may_trip(bay.mode) else 0
@@ -58,10 +62,12 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
     digest = (
         elements | phases << _PHASES_BIT | alarms << _ALARMS_BIT | health << 36 | quality << 40 | simulation << 60
     )
-    if digest == bay.publisher.state:
+    if digest == bay.publisher.state and not rehearse:
         return
     bay.publisher.state = digest
-    if _fill_dataset(bay, digest, health, quality, simulation):
+    changed = _fill_dataset(bay, digest, health, quality, simulation)
+    stage_change(bay.publisher, bus.outbox, bus.now_ns + bus.utc_offset_ns)
+    if changed:
         publish_change(bay.publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
         transmit(bus.transmitter, bus.outbox)
         bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)

@@ -66,15 +66,10 @@ def configure_publisher(publisher: Publisher, goose: Goose, source: bytes) -> No
 
 
 @kernel
-def prepare_change(publisher: Publisher, outbox: Outbox) -> None:
-    """Encode the next state's first frame ahead of time, and rehearse the rest to keep it in the CPU's caches."""
+def stage_change(publisher: Publisher, outbox: Outbox, utc_ns: int) -> None:
+    """Write the first frame of the next state into the outbox, where it is harmless until `publish_change`."""
     _encode_ahead(publisher)
-    _stage(publisher, outbox)
-
-
-@kernel
-def _stage(publisher: Publisher, outbox: Outbox) -> None:
-    write_state(publisher.message, publisher.ready, publisher.ready_t_start, publisher.ready_size)
+    write_state(publisher.message, utc_ns, publisher.ready, publisher.ready_t_start, publisher.ready_size)
     memcpy(outbox.frames[_next_row(outbox)].ctypes.data, publisher.ready.ctypes.data, publisher.ready_size)
 
 
@@ -93,10 +88,9 @@ def _encode_ahead(publisher: Publisher) -> None:
 
 @kernel
 def publish_change(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
+    """Queue the frame that has just been staged."""
     message = publisher.message
-    _encode_ahead(publisher)
     message.st_num, message.sq_num, message.t_ns = message.st_num % LAST_COUNT + 1, 0, utc_ns
-    _stage(publisher, outbox)
     publisher.gap_ns = publisher.min_gap_ns
     _queue(publisher, outbox, publisher.ready_size, now_ns, utc_ns)
 

@@ -42,7 +42,7 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
         protect(protection)
         _judge_readiness(bus, bay)
         changed = _update_trips(bus, bay)
-        update_outputs(bus, bay)  # any GOOSE frame leaves here; what follows can wait
+        update_outputs(bus, bay, False)  # any GOOSE frame leaves here; what follows can wait
         status = _report_trips(bus, bay, changed) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
         instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
         if protection.published.delta_currents.enabled:

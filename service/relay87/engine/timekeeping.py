@@ -6,7 +6,7 @@ from relay87.acquisition.timeline import restart
 from relay87.engine.event_ring import Kind
 from relay87.engine.intake import forget_source
 from relay87.engine.outputs import is_testing, record_event, set_obstacle, update_outputs
-from relay87.engine.publisher import prepare_change, publish_repeat
+from relay87.engine.publisher import publish_repeat
 from relay87.engine.state import Bay, Bus, Mode, State
 from relay87.engine.tick import NO_WINDING
 from relay87.protection.alarms import Alarm, alarm_bit
@@ -34,10 +34,9 @@ def keep_time(state: State, heard_until_ns: int) -> None:
         _obey(bus, bay)
         _watch_streams(bus, bay, heard_until_ns)
         _watch_timeline(bus, bay, heard_until_ns)
-        update_outputs(bus, bay)
+        update_outputs(bus, bay, True)
         if bus.now_ns >= bay.publisher.due_ns:
             publish_repeat(bay.publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
-        prepare_change(bay.publisher, bus.outbox)
         bus.next_due_ns = min(bus.next_due_ns, bay.publisher.due_ns)
 
 

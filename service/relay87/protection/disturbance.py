@@ -63,8 +63,8 @@ def watch_disturbance(
 
 @kernel
 def is_young(state: Disturbance, cycle_ticks: int) -> bool:
-    """Whether the last cycle is still mostly calm, so that nothing can be learnt from its shape."""
-    return 0 < state.onset_ticks < cycle_ticks // 2
+    """Whether the last cycle is still partly calm, so that nothing can be learnt from its shape."""
+    return 0 < state.onset_ticks < 3 * cycle_ticks // 4
 
 
 @kernel

@@ -18,9 +18,9 @@ class Goose(Section):
     priority: Whole = Field(4, ge=0, le=7)
     """VLAN priority."""
     gocb_ref: WireText | None = None
-    """Control block reference. Without it, `<relay name><transformer name>/LLN0$GO$gcbTrip`."""
+    """Control block reference. Without it, `<relay name><transformer name>/LLN0$GO$gcb1`."""
     dat_set: WireText | None = None
-    """Dataset reference. Without it, `<relay name><transformer name>/LLN0$dsTrip`."""
+    """Dataset reference. Without it, `<relay name><transformer name>/LLN0$ds1`."""
     go_id: WireText | None = None
     """goID. Without it, `<relay name>_<transformer name>`."""
     conf_rev: Whole = Field(1, ge=1, le=0xFFFFFFFF)
@@ -39,11 +39,11 @@ class Goose(Section):
     def with_defaults(self, relay_name: str, transformer_name: str, number: int) -> Self:
         """The same with every address filled in, for the transformer in place `number` (from 1)."""
         ied, device = identifier(relay_name, "relay87"), identifier(transformer_name, f"T{number}")
-        defaults = {
+        defaults = {  # short, since Linux takes a slower path for a frame of over 240 octets
             "mac": f"01:0C:CD:01:{number >> 8:02X}:{number & 0xFF:02X}",
             "appid": 0x8000 + number,
-            "gocb_ref": f"{ied}{device}/LLN0$GO$gcbTrip",
-            "dat_set": f"{ied}{device}/LLN0$dsTrip",
+            "gocb_ref": f"{ied}{device}/LLN0$GO$gcb1",
+            "dat_set": f"{ied}{device}/LLN0$ds1",
             "go_id": f"{ied}_{device}",
         }
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
