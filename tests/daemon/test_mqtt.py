@@ -1,12 +1,15 @@
 """The relay and a real Mosquitto."""
 
+import asyncio
 import os
 import signal
 import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 
+from relay87.daemon.mqtt import _publish
 from tests.support.broker import (
     CERTIFICATE_PORT,
     PASSWORD,
@@ -78,6 +81,20 @@ def test_tls_is_verified_the_password_is_never_shown_and_names_stay_text(station
         while not late.messages(STATUS):
             time.sleep(0.02)
         assert (late.messages(STATUS)[0].retain, late.payloads(STATUS)[0]["online"]) == (True, False)
+
+
+def test_a_sender_that_is_cancelled_just_as_its_receipt_comes_still_ends():
+    async def race():
+        receipt = asyncio.get_running_loop().create_future()
+        client = SimpleNamespace(publish=lambda *_, **__: asyncio.wait_for(receipt, 30))
+        sender = asyncio.create_task(_publish(client, STATUS, b""))
+        await asyncio.sleep(0)
+        receipt.set_result(None)
+        sender.cancel()
+        await asyncio.wait([sender])
+        return sender.cancelled()
+
+    assert asyncio.run(race())
 
 
 def test_events_wait_for_the_broker_and_follow_in_order_across_a_restart(station, network, bus, tmp_path):

@@ -73,9 +73,12 @@ class MqttPublisher:
                 self._relay.alarms.set("mqtt", None)
             async with asyncio.TaskGroup() as group:
                 tasks = [group.create_task(self._stay_connected(settings))] if settings else []
-                await self._settings_changed.wait()
-                for task in tasks:
-                    task.cancel()
+                try:
+                    await self._settings_changed.wait()
+                finally:
+                    for task in tasks:
+                        while task.cancel():  # the client can swallow one, as in `_publish`
+                            await asyncio.wait([task], timeout=_PARTING_S)
 
     async def _stay_connected(self, settings: Mqtt) -> None:
         wait_s = _RETRY_S[0]
@@ -134,9 +137,9 @@ class MqttPublisher:
             status = to_json(self._relay.status())
             if status != shown or time.monotonic() - shown_s >= settings.keepalive_s / 2:
                 shown, shown_s = status, time.monotonic()
-                await client.publish(f"{root}/status", status, qos=1, retain=True)
+                await _publish(client, f"{root}/status", status, qos=1, retain=True)
             for entry in self._relay.journal.after(self._sent_seq):
-                await client.publish(f"{root}/events/{topic_level(entry.kind)}", entry.line.rstrip(), qos=1)
+                await _publish(client, f"{root}/events/{topic_level(entry.kind)}", entry.line.rstrip(), qos=1)
                 self._dropped += entry.seq - self._sent_seq - 1
                 self._sent_seq, self.published = entry.seq, self.published + 1
                 self.saving.request()
@@ -155,7 +158,7 @@ class MqttPublisher:
                     "transformer": transformer.name,
                 }
                 payload = to_json(fields | measurements(transformer, engine.bus, bay))
-                await client.publish(f"{root}/measurements/{topic_level(transformer.name)}", payload)
+                await _publish(client, f"{root}/measurements/{topic_level(transformer.name)}", payload)
             await asyncio.sleep(max(settings.measurements_s, _SHORTEST_GAP_S))
 
     def _load_cursor(self) -> int:
@@ -177,6 +180,13 @@ class MqttPublisher:
 
 def topic_level(name: str) -> str:
     return re.sub(r"[/+#%]", lambda match: f"%{ord(match[0]):02X}", name)
+
+
+async def _publish(client: aiomqtt.Client, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
+    """The client waits with `wait_for`, which in Python 3.11 swallows a cancellation that comes with the receipt."""
+    await client.publish(topic, payload, qos=qos, retain=retain)
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 async def _notice_disconnection(client: aiomqtt.Client) -> None:
