@@ -84,10 +84,11 @@ class TestEveryVectorGroup:
         )
 
         def with_unbalanced_load(size_pu):
-            injection = InjectionSet(settings, 0, 0.15).current(0, amplitude * (0.5 + size_pu), sequence=-1)
+            injection = InjectionSet(settings, 0, 0.15).current(0, amplitude * 0.5, sequence=-1)
+            injection.current(0, amplitude * size_pu, sequence=-1, lead_deg=90 * single)  # which no tap explains
             return injection.current(1, -amplitude * 0.5, sequence=-1)
 
-        on_both_sides("87Q", 0.5 * (0.3 + 0.02 * amplitude), with_unbalanced_load)
+        on_both_sides("87Q", 0.05 if single else 0.5 * (0.3 + 0.02), with_unbalanced_load)
 
     def test_earth_fault(self, group, frequency_hz):
         for place, connection in enumerate(parse_vector_group(group)):
@@ -199,3 +200,20 @@ def test_goose_names_only_the_faulted_phases(lines, phases):
     injection = InjectionSet(nameplate(), 0.7)
     bench = injection.add_current(0, injection.wave(0, 20, STEP_S)[:, :1] * lines).run()
     assert list(bench.goose[-1][1].all_data[2:8:2]) == phases
+
+
+@pytest.mark.parametrize("tap", [-0.1, 0, 0.1])
+@pytest.mark.parametrize("lead_deg", [0, -45, -90])
+def test_a_single_phase_unit_finds_a_small_fault_that_began_in_a_through_fault(tap, lead_deg):
+    injection = InjectionSet(nameplate("Ii0"), 0.9, 0.8).current(0, 0.9 * tap)
+    for winding, size_pu in enumerate((4 * (1 + tap), -4)):
+        injection.current(winding, size_pu, 0.2).current(winding, -size_pu, 0.3)
+    assert injection.operated() == {}
+    assert injection.current(0, 0.16, 0.25, lead_deg=lead_deg).operated()
+
+
+def test_a_single_phase_unit_rides_through_its_whole_tap_range():
+    injection = InjectionSet(nameplate("Ii0"), 1.2, 2).current(0, -0.12)
+    for step in range(8):
+        injection.current(0, 0.03, 0.2 * (step + 1))
+    assert injection.operated() == {}

@@ -154,7 +154,7 @@ def _retune(bus: Bus, bay: Bay) -> None:
     timeline, clock = bay.timeline, bay.protection.measured.clock
     bay.tuned, clock.frequency_hz = True, bay.tracker.frequency_hz
     clock.tick_s = 1 / (clock.frequency_hz * clock.cycle_ticks)
-    clock.filter_span_s, clock.input_period_s = KERNEL_KNOTS * timeline.knot_s, timeline.slowest_period_s
+    clock.input_period_s = timeline.slowest_period_s
     bay.fundamental_gain = 1 / filter_gain(clock.frequency_hz, timeline.knot_s)
     for order in range(2, HIGHEST_HARMONIC + 1):
         clock.harmonic_gain[order] = 1 / (

@@ -27,7 +27,6 @@ class Clock(Struct):
     nominal_hz: float
     frequency_hz: float
     tick_s: float  # the time between ticks
-    filter_span_s: float  # how long the resampler remembers a sample
     input_period_s: float  # of the slowest stream
     count: int
     history_mask: int

@@ -13,6 +13,7 @@ from relay87.protection.differential import Differential
 from relay87.protection.elements import Element, Verdict, operate
 from relay87.protection.increments import PHASE_AXES, largest_phases, sequence_sizes
 from relay87.protection.measurements import Clock, Measurements, magnitude
+from relay87.protection.tap_tracker import TapTracker, track_tap, without_tap_error
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -20,6 +21,7 @@ from relay87_protocols.structs import SIGNAL, Phasors, Struct
 
 _CT_MISMATCH = 0.02  # between the phases: turns this share of the load into negative sequence
 _LOST_PER_HARMONIC = 0.7  # a CT loses no more load than the offset that saturates it, which the 2nd harmonic gauges
+_PHASE_ERROR_SHARE = 0.2  # of the slope: what is still needed once the ratio error is taken away
 _DRIFT = 0.25  # a fault's phasor stays put from cycle to cycle
 _UNEQUAL, _TAP_RANGE = 0.05, 0.12  # one fault path has as much positive sequence as negative, but for taps
 _EARLY_CYCLES = 2  # before the offset of inrush has had time to saturate more than one CT
@@ -37,6 +39,7 @@ class NegativeSequence(Struct):
     first_tick: int  # when it was first and last seen
     last_tick: int
     quiet_tick: int  # when there was last nothing to look at
+    tap: TapTracker
     wave: SineWave
 
 
@@ -47,6 +50,7 @@ def configure_negative_sequence(element: NegativeSequence, settings: Settings, t
     element.turns[:] = [(axis.conjugate() if settings.phase_rotation == "abc" else axis) / 3 for axis in PHASE_AXES]
     if transformer.phase_count == 1:
         element.turns[:] = 0.5, 0, 0  # half of a lone phase turns backwards
+        element.tap.enabled = len(transformer.measured_windings) == 2
     configure_sine_wave(element.wave, settings.samples_per_cycle)
 
 
@@ -56,12 +60,16 @@ def negative_sequence(
 ) -> None:
     clock, wave = measured.clock, element.wave
     element.negative_sequence_pu = magnitude(_sequence(element, differential.harmonics[1]))
+    if element.tap.enabled:
+        track_tap(element.tap, differential, permitted, clock.tick_s)
     if not permitted or element.negative_sequence_pu < element.pickup_pu / 2:
         element.candidate, element.quiet_tick = 0j, clock.count
         return
     if not find_sine_wave(wave, differential, clock):
         return
     current, load_pu = _sequence(element, wave.phasors), _load_pu(differential, measured.winding_count)
+    if element.tap.enabled:
+        current = without_tap_error(element.tap, differential, wave.phasors[0]) / 2
     needed_pu = _threshold_pu(element, differential, measured.winding_count, load_pu)
     if magnitude(current) <= needed_pu or cycle_has_gap(wave, differential, clock):
         return
@@ -113,6 +121,8 @@ def _threshold_pu(
     through_pu = -element.negative_sequence_pu / 2
     for winding in range(winding_count):
         through_pu += magnitude(_sequence(element, differential.phasors[winding])) / 2
+    if element.tap.enabled:
+        through_pu *= _PHASE_ERROR_SHARE
     second_pu = differential.second_harmonic_pu
     lost_pu = (
         _LOST_PER_HARMONIC * max(second_pu[0], second_pu[1], second_pu[2]) + element.wave.offset_share * load_pu / 2
