@@ -217,3 +217,9 @@ def test_a_single_phase_unit_rides_through_its_whole_tap_range():
     for step in range(8):
         injection.current(0, 0.03, 0.2 * (step + 1))
     assert injection.operated() == {}
+
+
+def test_a_single_phase_unit_may_come_back_on_any_tap():
+    injection = InjectionSet(nameplate("Ii0"), 1, 0.8).current(0, -0.1).current(0, 0.2, 0.35)
+    injection.values[(injection.time_s > 0.3) & (injection.time_s < 0.4), :, :3] = 0
+    assert injection.operated() == {}

@@ -22,13 +22,14 @@ class TapTracker(Struct):
 
 @kernel
 def track_tap(tracker: TapTracker, differential: Differential, steady: bool, tick_s: float) -> None:
-    widening = _DRIFT_PER_S * tick_s if differential.ready else 2 * _RANGE
+    load = _load(differential)
+    loaded = differential.ready and magnitude(load) > _LEAST_LOAD_PU
+    widening = _DRIFT_PER_S * tick_s if loaded else 2 * _RANGE  # unseen, the tap may have gone anywhere
     tracker.lowest, tracker.highest = (
         max(tracker.lowest - widening, -_RANGE),
         min(tracker.highest + widening, _RANGE),
     )
-    load = _load(differential)
-    if steady and magnitude(load) > _LEAST_LOAD_PU and differential.second_harmonic_pu[0] < _MAGNETISING_PU:
+    if steady and loaded and differential.second_harmonic_pu[0] < _MAGNETISING_PU:
         share = differential.harmonics[1, 0] / load
         if tracker.lowest < share.real < tracker.highest and abs(share.imag) < _STEP:
             tracker.lowest, tracker.highest = share.real - _STEP, share.real + _STEP
