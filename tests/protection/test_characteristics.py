@@ -223,3 +223,10 @@ def test_a_single_phase_unit_may_come_back_on_any_tap():
     injection = InjectionSet(nameplate("Ii0"), 1, 0.8).current(0, -0.1).current(0, 0.2, 0.35)
     injection.values[(injection.time_s > 0.3) & (injection.time_s < 0.4), :, :3] = 0
     assert injection.operated() == {}
+
+
+def test_one_overfluxed_limb_holds_87r_only_as_long_as_a_system_fault_lasts():
+    injection = InjectionSet(nameplate("Yy0"), 0.5, 0.8)
+    peaks = injection.wave(0, 2, STEP_S) + injection.wave(0, 0.9, STEP_S, harmonic=3)
+    operated = injection.add_current(0, peaks[:, :1]).operated()
+    assert operated == {"87R": pytest.approx(STEP_S + 0.37, abs=0.02)}

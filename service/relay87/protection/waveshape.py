@@ -5,6 +5,7 @@ each other. A fault's do, once its decaying offset is fitted and taken away, so 
 a harmonic ratio. A current with no distortion of any kind comes from no saturated core or CT at all.
 """
 
+import math
 from typing import Annotated
 
 from relay87.protection.differential import Differential, dc_ratio, slope_pu
@@ -23,6 +24,7 @@ _OVEREXCITED_PU = 4.0  # more than overvoltage draws; above it, odd harmonics co
 _OVEREXCITED_DISTORTION = 0.3  # of one limb, which keeps its 3rd harmonic; an arc gives less
 _BALANCED_DISTORTION = 0.06  # of three limbs: their 5th harmonic fades as the overvoltage grows
 _UNBALANCE = 0.4
+_ONE_LIMB_S = 0.35  # a fault on the system is cleared sooner; one in an unearthed star overfluxes a limb for good
 _NOISE_PU = 0.004
 _LEAST_DC_RATIO = 0.1  # a core that never leaves saturation draws a clean sine wave, but of one polarity
 _CONFIRM_CYCLES = 0.125
@@ -36,6 +38,7 @@ class Waveshape(Struct):
     asymmetry: Annotated[Floats, 3, SIGNAL]
     distortion: Annotated[Floats, 3, SIGNAL]
     clean_ticks: Annotated[Ints, 3]
+    unbalanced_s: float
     whole: Shape
     folded: Shape
 
@@ -63,6 +66,7 @@ def waveshape(
     if is_young(disturbance, measured.clock.cycle_ticks) and not element.from_service:
         element.magnetising = ALL_PHASES
         return
+    overexcited = _overexcited_distortion(element, differential, measured, largest_pu)
     for phase in range(measured.phase_count):
         operate_pu, restraint_pu = differential.operate_pu[phase], differential.restraint_pu[phase]
         needed_pu = slope_pu(differential, restraint_pu)
@@ -72,8 +76,6 @@ def waveshape(
             continue
         _measure(element, differential, measured, phase)
         inrush = element.asymmetry[phase] > _ASYMMETRY and not element.from_service
-        main_pu, counter_pu = sequence_sizes(differential.harmonics[1])
-        overexcited = _BALANCED_DISTORTION if counter_pu < _UNBALANCE * main_pu else _OVEREXCITED_DISTORTION
         if inrush or (element.distortion[phase] > overexcited and largest_pu < _OVEREXCITED_PU):
             element.magnetising |= 1 << phase
         needed_pu = max(element.pickup_pu, differential.slope2 * restraint_pu if through_fault else needed_pu)
@@ -82,6 +84,21 @@ def waveshape(
         confirmed = element.clean_ticks[phase] > _CONFIRM_CYCLES * measured.clock.cycle_ticks
         if element.trips and confirmed and operate_pu > LEADING_SHARE * largest_pu:
             operate(verdict, Element.WAVESHAPE.value, 1 << phase, operate_pu, needed_pu)
+
+
+@kernel
+def _overexcited_distortion(
+    element: Waveshape, differential: Differential, measured: Measurements, largest_pu: float
+) -> float:
+    """The distortion above which the current is taken for overexcitation."""
+    unbalanced_s, element.unbalanced_s = element.unbalanced_s + measured.clock.tick_s, 0.0
+    if measured.phase_count == 1 or largest_pu < differential.pickup_pu:
+        return _OVEREXCITED_DISTORTION
+    main_pu, counter_pu = sequence_sizes(differential.harmonics[1])
+    if counter_pu < _UNBALANCE * main_pu:
+        return _BALANCED_DISTORTION
+    element.unbalanced_s = unbalanced_s
+    return _OVEREXCITED_DISTORTION if unbalanced_s < _ONE_LIMB_S else math.inf
 
 
 @kernel
