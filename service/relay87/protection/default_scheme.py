@@ -4,8 +4,8 @@ from relay87.protection.ct_supervision import LARGEST_LOAD_PU
 from relay87.protection.differential import Differential
 from relay87.protection.disturbance import is_young
 from relay87.protection.earth_fault import EarthFault, configure_earth_fault, earth_fault
-from relay87.protection.elements import ALL_PHASES, Element, Verdict, operate, withdraw
-from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, restrained
+from relay87.protection.elements import ALL_PHASES, Element, Verdict, withdraw
+from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, restrained, unrestrained
 from relay87.protection.flux_supervised import FluxSupervised, configure_flux_supervised, flux_supervised
 from relay87.protection.increments import largest_phases
 from relay87.protection.measurements import Measurements
@@ -79,7 +79,8 @@ def default_scheme(
     if differential.ready:
         held = ALL_PHASES if through_fault else scheme.waveshape.magnetising
         restrained(scheme.even_harmonic, differential, measured.clock.cycle_ticks, held, verdict)
-        _unrestrained(scheme, differential, through_fault, verdict)
+        pickup_pu = scheme.secure_unrestrained_pu if through_fault else scheme.even_harmonic.unrestrained_pu
+        unrestrained(differential, pickup_pu, verdict)
         for element in (Element.RESTRAINED.value, Element.UNRESTRAINED.value):
             if verdict.elements >> element & 1:
                 verdict.phases[element] = largest_phases(differential.operate_pu)
@@ -90,11 +91,3 @@ def default_scheme(
         withdraw(verdict, _SENSITIVE)
         if verdict.measured[Element.RESTRAINED.value] < LARGEST_LOAD_PU:
             withdraw(verdict, 1 << Element.RESTRAINED.value)
-
-
-@kernel
-def _unrestrained(scheme: DefaultScheme, differential: Differential, through_fault: bool, verdict: Verdict) -> None:
-    needed_pu = scheme.secure_unrestrained_pu if through_fault else scheme.even_harmonic.unrestrained_pu
-    for phase in range(3):
-        if differential.operate_pu[phase] > needed_pu:
-            operate(verdict, Element.UNRESTRAINED.value, 1 << phase, differential.operate_pu[phase], needed_pu)

@@ -41,10 +41,14 @@ def even_harmonic(element: EvenHarmonic, differential: Differential, cycle_ticks
     if not differential.ready:
         return
     restrained(element, differential, cycle_ticks, 0, verdict)
+    unrestrained(differential, element.unrestrained_pu, verdict)
+
+
+@kernel
+def unrestrained(differential: Differential, pickup_pu: float, verdict: Verdict) -> None:
     for phase in range(3):
-        operate_pu = differential.operate_pu[phase]
-        if operate_pu > element.unrestrained_pu:
-            operate(verdict, Element.UNRESTRAINED.value, 1 << phase, operate_pu, element.unrestrained_pu)
+        if differential.operate_pu[phase] > pickup_pu:
+            operate(verdict, Element.UNRESTRAINED.value, 1 << phase, differential.operate_pu[phase], pickup_pu)
 
 
 @kernel

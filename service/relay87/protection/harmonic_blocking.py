@@ -9,6 +9,7 @@ from typing import Annotated
 
 from relay87.protection.differential import Differential, threshold_pu
 from relay87.protection.elements import Element, Verdict, operate
+from relay87.protection.even_harmonic import unrestrained
 from relay87.settings.methods import SecondHarmonic, UltraSaturation
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -54,11 +55,11 @@ def harmonic_blocking(element: HarmonicBlocking, differential: Differential, ver
         element.free_ticks[phase] = element.free_ticks[phase] + 1 if above and not blocked else 0
         if above and blocked:
             element.all_free_ticks = 0
+    if differential.ready:
+        unrestrained(differential, element.unrestrained_pu, verdict)
     held_ticks = 0 if element.all_free_ticks > element.settle_ticks else element.cross_block_ticks
     for phase in range(3):
         operate_pu = differential.operate_pu[phase]
-        if differential.ready and operate_pu > element.unrestrained_pu:
-            operate(verdict, Element.UNRESTRAINED.value, 1 << phase, operate_pu, element.unrestrained_pu)
         if element.free_ticks[phase] > element.settle_ticks + held_ticks:
             operate(
                 verdict, Element.RESTRAINED.value, 1 << phase, operate_pu, _needed_pu(element, differential, phase)

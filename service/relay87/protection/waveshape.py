@@ -12,8 +12,8 @@ from relay87.protection.differential import Differential, dc_ratio, slope_pu
 from relay87.protection.disturbance import Disturbance, is_young
 from relay87.protection.elements import ALL_PHASES, Element, Verdict, operate
 from relay87.protection.increments import LEADING_SHARE, sequence_sizes
-from relay87.protection.measurements import Measurements, ago, magnitude
-from relay87.protection.shape import Shape, configure_shape, fit
+from relay87.protection.measurements import Measurements, magnitude
+from relay87.protection.shape import Shape, configure_shape, fit, fit_history
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Ints, Struct
@@ -104,9 +104,7 @@ def _overexcited_distortion(
 @kernel
 def _measure(element: Waveshape, differential: Differential, measured: Measurements, phase: int) -> None:
     clock, whole, folded = measured.clock, element.whole, element.folded
-    for back in range(whole.tick_count):
-        whole.samples[back] = differential.history_pu[ago(clock, back), phase]
-    fit(whole)
+    fit_history(whole, differential.history_pu, phase, clock)
     half_below, half_above = clock.cycle_ticks // 2, (clock.cycle_ticks + 1) // 2
     for back in range(folded.tick_count):
         opposite_pu = (whole.samples[back + half_below] + whole.samples[back + half_above]) / 2
