@@ -94,6 +94,22 @@ def test_the_queue_for_a_broker_is_bounded(tmp_path, idle_port):
     assert [entry.seq for entry in relay.journal.after(0)] == list(range(6, HELD_EVENTS + 6))
 
 
+def test_an_event_leaves_memory_once_both_disk_and_broker_have_it(tmp_path):
+    def held(sent_seq):
+        journal.forget(sent_seq)
+        return [entry.seq for entry in journal.after(0)]
+
+    journal = Journal(tmp_path)
+    for _ in range(3):
+        journal.add(event(), SETTINGS)
+    assert held(3) == [1, 2, 3]
+    journal.store()
+    assert (held(1), held(3)) == ([2, 3], [])
+    journal.add(event(), SETTINGS)
+    journal.store()
+    assert numbers(tmp_path) == [1, 2, 3, 4]
+
+
 @pytest.mark.parametrize(
     "content", [b"", b"\xff", b'{"version": 2}', b'{"version":1,"transformers":{"T1":{"mode":"x"}}}']
 )

@@ -57,6 +57,11 @@ class Journal:
         """Safe on any thread."""
         return [*takewhile(lambda entry: entry.seq > seq, reversed(self._entries.copy()))][::-1]
 
+    def forget(self, sent_seq: int) -> None:
+        """Let go of what both the disk and the broker have, so that memory grows only while one is away."""
+        while self._entries and self._entries[0].seq <= min(sent_seq, self._stored_seq):
+            self._entries.popleft()
+
     def _append(self, fields: dict[str, Any], line: bytes) -> None:
         self._entries.append(Entry(fields["seq"], fields["kind"], line))
         if fields["kind"] == "trip":

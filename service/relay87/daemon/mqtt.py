@@ -43,13 +43,17 @@ class MqttPublisher:
         self.saving.request()
 
     @property
+    def settled_seq(self) -> int:
+        """The broker is owed no event up to this one."""
+        return self._sent_seq if self._following else self._relay.journal.last_seq
+
+    @property
     def queued(self) -> int:
-        return min(self._relay.journal.last_seq - self._sent_seq, HELD_EVENTS) if self._following else 0
+        return min(self._relay.journal.last_seq - self.settled_seq, HELD_EVENTS)
 
     @property
     def dropped(self) -> int:
-        backlog = self._relay.journal.last_seq - self._sent_seq if self._following else 0
-        return self._dropped + backlog - self.queued
+        return self._dropped + self._relay.journal.last_seq - self.settled_seq - self.queued
 
     def wake(self) -> None:
         self._news.set()

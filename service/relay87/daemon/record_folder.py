@@ -1,12 +1,13 @@
 """The folder of fault records: names, headers and the quota. Files of other names are never touched."""
 
+import os
 import re
 import time
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
@@ -22,6 +23,7 @@ RECORD_VERSION = 1
 _OWN_FILE = re.compile(
     r"(\d{8}T\d{6}_\d{6}Z_.+_(?:trip|shadow_trip|manual))\.(?:cfg|dat|hdr)|\.[0-9a-f]{16}\.partial"
 )
+_SUFFIXES = (".cfg", ".dat", ".hdr")  # in the order of deletion: a record that shows is whole
 _ABANDONED_S = 60  # another relay may be writing to the same folder
 
 
@@ -42,27 +44,41 @@ def store_record(recording: Recording, limits: Records) -> Path | None:
     try:
         write_comtrade(path, record)
     except OSError:
-        _delete([path.with_suffix(suffix) for suffix in (".cfg", ".dat", ".hdr")])
+        _delete([path.with_suffix(suffix) for suffix in _SUFFIXES])
         raise
     return path
 
 
 def make_room(folder: Path, allowed_octets: float) -> int:
     """Deletes what a crash left unfinished, then the oldest records. Returns the size of what remains."""
-    groups: dict[str, dict[Path, Any]] = defaultdict(dict)
-    for path in folder.iterdir():
-        if match := _OWN_FILE.fullmatch(path.name):
-            with suppress(FileNotFoundError):
-                groups[match[1] or path.name][path] = path.stat()
-    used = sum(status.st_size for files in groups.values() for status in files.values())
-    finished = {name for name, files in groups.items() if any(path.suffix == ".cfg" for path in files)}
-    for name in sorted(groups, key=lambda name: (name in finished, name)):
-        files = groups[name]
-        abandoned = all(time.time() - status.st_mtime > _ABANDONED_S for status in files.values())
-        if used > allowed_octets if name in finished else abandoned:
-            _delete(sorted(files))  # the .cfg first: a record that shows is whole
-            used -= sum(status.st_size for status in files.values())
+    # A folder holds thousands of records, so only one number is kept for each.
+    finished = Counter({name: 0 for name, entry in _own_files(folder) if entry.name.endswith(".cfg")})
+    unfinished: dict[str, dict[Path, os.stat_result]] = defaultdict(dict)
+    for name, entry in _own_files(folder):
+        with suppress(FileNotFoundError):
+            if name in finished:
+                finished[name] += entry.stat().st_size
+            else:
+                unfinished[name][Path(entry)] = entry.stat()
+    used = finished.total()
+    for files in unfinished.values():
+        if all(time.time() - status.st_mtime > _ABANDONED_S for status in files.values()):
+            _delete(list(files))
+        else:
+            used += sum(status.st_size for status in files.values())
+    for name in sorted(finished):
+        if used > allowed_octets:
+            _delete([folder / f"{name}{suffix}" for suffix in _SUFFIXES])
+            used -= finished[name]
     return used
+
+
+def _own_files(folder: Path) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """Each with the name of the record that it belongs to."""
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if match := _OWN_FILE.fullmatch(entry.name):
+                yield match[1] or entry.name, entry
 
 
 def _delete(paths: list[Path]) -> None:

@@ -7,6 +7,7 @@ from collections import deque
 from pathlib import Path
 
 from relay87.daemon.disk_job import DiskJob
+from relay87.daemon.memory import release_free_memory
 from relay87.daemon.readings import is_sampling
 from relay87.daemon.record_folder import make_room, store_record
 from relay87.daemon.recording import Recording
@@ -54,6 +55,8 @@ class Recorder:
                 name = recording.transformer.name
                 self._relay.announce("record", "info", f"fault record {path}", name, file=str(path))
             self._settle(recording, path)
+            del recording  # the last hold on its samples
+            release_free_memory()
 
     def check_can_record(self, name: str) -> None:
         if self._relay.settings.records is None:
