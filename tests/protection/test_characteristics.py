@@ -226,7 +226,27 @@ def test_a_single_phase_unit_may_come_back_on_any_tap():
 
 
 def test_one_overfluxed_limb_holds_87r_only_as_long_as_a_system_fault_lasts():
-    injection = InjectionSet(nameplate("Yy0"), 0.5, 0.8)
+    injection = InjectionSet(nameplate("YNy0"), 0.5, 0.8)
     peaks = injection.wave(0, 2, STEP_S) + injection.wave(0, 0.9, STEP_S, harmonic=3)
     operated = injection.add_current(0, peaks[:, :1]).operated()
     assert operated == {"87R": pytest.approx(STEP_S + 0.37, abs=0.02)}
+
+
+@pytest.mark.parametrize("line", range(3))
+@pytest.mark.parametrize(("group", "winding"), [("Yy0", 0), ("Yy6", 1), ("Yyn0", 0), ("YNy4", 1), ("Yy0y0", 2)])
+def test_current_that_enters_an_unearthed_star_by_one_line_trips_87n(group, winding, line):
+    def pulses(settings, negative_share=1.0, returned_share=0.0):
+        injection = InjectionSet(settings, 0.5, 0.3)
+        peaks = (injection.wave(0, 1, STEP_S) ** 5)[:, :1]
+        lines = np.roll([1, -returned_share / 2, -returned_share / 2], line)
+        return injection.add_current(winding, 2 * np.where(peaks < 0, negative_share, 1) * peaks * lines)
+
+    settings = nameplate(group)
+    assert pulses(settings).operated() == {"87N": pytest.approx(STEP_S + 0.05, abs=0.01)}
+    on_both_sides("87N", 0.6, lambda share: pulses(settings, negative_share=share))
+    assert pulses(settings, returned_share=0.3).operated() == {}
+    assert pulses(nameplate(group, tables="[transformer.earth_fault]\nenabled = false\n")).operated() == {}
+
+
+def test_zero_sequence_alone_trips_no_star_that_is_wrongly_called_unearthed():
+    assert InjectionSet(nameplate("Yy0"), 1).current(0, 0.1).current(0, 1, STEP_S, sequence=0).operated() == {}

@@ -13,8 +13,10 @@ from relay87.engine.outcome import replay_waveforms
 from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
 from relay87.testset.simulator import simulate
-from relay87.testset.simulator.random_scenarios import KINDS, LEAST_DETECTABLE_PU, draw_scenario
+from relay87.testset.simulator.events import Fault
+from relay87.testset.simulator.random_scenarios import EVENT_S, KINDS, LEAST_DETECTABLE_PU, draw_scenario
 from relay87_protocols.comtrade import read_comtrade
+from tests.support.injection_set import nameplate
 from tests.support.waves import without_voltages
 
 TRIALS = int(os.environ.get("RELAY87_TRIALS", 15))  # for each healthy record
@@ -121,6 +123,35 @@ def test_random_scenarios(kind):
                 simulation.scenario.description, simulation.settings, simulation.waveforms, simulation.fault_s
             )
             assert len(list(cycles_to_trip([case], True))) == (case.fault_s is not None)
+
+
+@pytest.mark.parametrize(
+    ("seed", "number", "kind"),
+    [
+        pytest.param(12, 3758, "inrush-recovery", id="two limbs saturate in opposite half-cycles"),
+        pytest.param(12, 25021, "inrush-recovery", id="their pulses nearly merge"),
+        pytest.param(12, 17076, "inrush-low-harmonic", id="two limbs in series draw a sine wave"),
+        pytest.param(11, 8853, "external", id="zero sequence saturates a CT late"),
+        pytest.param(11, 10944, "external-ct-saturation", id="a CT loses the load after the fault"),
+        pytest.param(11, 9330, "external-ct-saturation", id="two CTs lose it for long"),
+        pytest.param(11, 10740, "external-ct-saturation", id="an autotransformer's 87N sees it lost"),
+        pytest.param(12, 7819, "external", id="a star's 87N sees it lost"),
+    ],
+)
+def test_rare_healthy_events_that_look_like_faults(seed, number, kind):
+    simulation = simulate(draw_scenario(seed, number, kind=kind).scenario)
+    assert Case(kind, simulation.settings, simulation.waveforms, None).trips() == []
+
+
+@pytest.mark.parametrize("group", ["Yy0", "Yyn0"])
+@pytest.mark.parametrize("position_percent", [25, 50, 75])
+def test_closing_onto_an_earth_fault_in_an_unearthed_star(group, position_percent):
+    transformer = nameplate(group).transformer[0]
+    for number in range(4):
+        scenario = draw_scenario(1, number, transformer, 60, "inrush-loaded").scenario
+        fault = Fault(at_s=EVENT_S, kind="turn-to-ground", position_percent=position_percent)
+        simulation = simulate(scenario.model_copy(update={"fault": (fault,), "duration_s": 2.0}))
+        assert Case(group, simulation.settings, simulation.waveforms, EVENT_S).trips()
 
 
 def test_a_trip_names_its_element_phase_and_values(shared):

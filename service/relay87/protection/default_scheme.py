@@ -8,6 +8,7 @@ from relay87.protection.elements import ALL_PHASES, Element, Verdict, withdraw
 from relay87.protection.even_harmonic import EvenHarmonic, configure_even_harmonic, restrained, unrestrained
 from relay87.protection.flux_supervised import FluxSupervised, configure_flux_supervised, flux_supervised
 from relay87.protection.increments import largest_phases
+from relay87.protection.magnetising import Magnetising, magnetising_phases
 from relay87.protection.measurements import Measurements
 from relay87.protection.negative_sequence import NegativeSequence, configure_negative_sequence, negative_sequence
 from relay87.protection.sudden_differential import (
@@ -17,6 +18,7 @@ from relay87.protection.sudden_differential import (
 )
 from relay87.protection.supervision import Supervision
 from relay87.protection.surge import phasors_hold_a_surge
+from relay87.protection.unearthed_star import UnearthedStar, configure_unearthed_star, unearthed_star
 from relay87.protection.waveshape import Waveshape, configure_waveshape, waveshape
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -42,8 +44,10 @@ class DefaultScheme(Struct):
     flux_supervised: FluxSupervised
     sudden: SuddenDifferential
     waveshape: Waveshape
+    magnetising: Magnetising
     negative_sequence: NegativeSequence
     earth_fault: EarthFault
+    unearthed_star: UnearthedStar
 
 
 def configure_default_scheme(scheme: DefaultScheme, settings: Settings, transformer: Transformer) -> None:
@@ -56,6 +60,7 @@ def configure_default_scheme(scheme: DefaultScheme, settings: Settings, transfor
     configure_waveshape(scheme.waveshape, transformer, settings.samples_per_cycle)
     configure_negative_sequence(scheme.negative_sequence, settings, transformer)
     configure_earth_fault(scheme.earth_fault, transformer, settings.samples_per_cycle)
+    configure_unearthed_star(scheme.unearthed_star, transformer)
 
 
 @kernel
@@ -76,8 +81,12 @@ def default_scheme(
         negative_sequence(scheme.negative_sequence, differential, measured, permitted, verdict)
     if scheme.earth_fault.enabled:
         earth_fault(scheme.earth_fault, measured, differential.ready, through_fault, verdict)
+    if scheme.unearthed_star.windings:
+        permitted = differential.ready and not through_fault
+        unearthed_star(scheme.unearthed_star, differential, measured, permitted, verdict)
     if differential.ready:
-        held = ALL_PHASES if through_fault else scheme.waveshape.magnetising
+        held = magnetising_phases(scheme.magnetising, scheme.waveshape, differential, measured, watch.disturbance)
+        held |= ALL_PHASES if through_fault else 0
         restrained(scheme.even_harmonic, differential, measured.clock.cycle_ticks, held, verdict)
         pickup_pu = scheme.secure_unrestrained_pu if through_fault else scheme.even_harmonic.unrestrained_pu
         unrestrained(differential, pickup_pu, verdict)

@@ -22,6 +22,7 @@ _THROUGH_FAULT_STEP_PU = 0.75
 _THROUGH_FAULT_PU = 2.0  # above any overload
 _MISMATCH = 0.3  # the differential's share of the through current before a CT saturates: taps, with a margin
 _THROUGH_FAULT_HOLD_S = 0.1
+LOST_LOAD_PU = 1.2  # meanwhile a CT may stay so deep in saturation that it loses the load, as a clean sine wave
 
 
 class Disturbance(Struct):
@@ -31,6 +32,7 @@ class Disturbance(Struct):
     calm_ticks: int
     onset_ticks: int  # since a differential current rose out of calm; 0 outside that one cycle
     onset_peak_pu: float
+    from_service: bool  # it has outlasted that cycle, and rose out of load: so it is no energisation
     all_feed: bool  # a second winding adds to it, as a load does when its voltage falls
     through_fault_ticks: int
     through_fault_s: Annotated[float, SIGNAL]  # how much longer security stays raised
@@ -44,7 +46,7 @@ def watch_disturbance(
     if measured.aligned:
         _detect_through_fault(state, increments, differential.ready, clock.tick_s)
     if not differential.ready:
-        state.calm_ticks = state.onset_ticks = 0
+        state.calm_ticks, state.onset_ticks, state.from_service = 0, 0, False
         return
     rising = change_pu > _ONSET_PU + _ONSET_SHARE * state.load_pu
     unrest_pu = _UNREST_PU + _UNREST_SHARE * state.load_pu
@@ -57,6 +59,9 @@ def watch_disturbance(
         state.onset_peak_pu = max(state.onset_peak_pu, change_pu) if state.onset_ticks else change_pu
         state.onset_ticks += 1
     state.calm_ticks = 0 if rising or outside else state.calm_ticks + 1
+    largest_pu = max(differential.operate_pu[0], differential.operate_pu[1], differential.operate_pu[2])
+    state.from_service |= state.onset_ticks == clock.cycle_ticks and state.loaded_windings != 0
+    state.from_service &= largest_pu > differential.pickup_pu and state.through_fault_s == 0
     if clock.angle == 1 and state.onset_ticks == 0:
         _note_service(state, differential, measured)
 
@@ -91,7 +96,8 @@ def _detect_through_fault(state: Disturbance, increments: Increments, has_histor
     step_pu, through_pu = increments.through_change_pu, increments.through_pu
     stepped = has_history and step_pu > max(_THROUGH_FAULT_STEP_PU, increments.differential_change_pu / _MISMATCH)
     heavy = through_pu > _THROUGH_FAULT_PU
-    balanced = heavy and magnitude(increments.differential) < _MISMATCH * through_pu
+    carried_pu = through_pu + increments.zero_sequence_pu  # an earthed star feeds a fault with no source behind it
+    balanced = carried_pu > _THROUGH_FAULT_PU and magnitude(increments.differential) < _MISMATCH * carried_pu
     state.through_fault_ticks = state.through_fault_ticks + 1 if stepped or balanced else 0
     if state.through_fault_ticks >= 2 or (heavy and state.through_fault_s > 0):
         state.through_fault_s = _THROUGH_FAULT_HOLD_S

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from relay87.protection.disturbance import LOST_LOAD_PU
 from relay87.protection.elements import Element, Verdict, operate
 from relay87.protection.measurements import IA, IN, Measurements, ago, has_phasors, magnitude
 from relay87.protection.shape import Shape, configure_shape, fit
@@ -88,12 +89,13 @@ def _judge_zone(
         return
     copied = magnitude(neutral - residual) < _COPY * neutral_pu
     zone.copied_ticks = zone.copied_ticks + 1 if copied else 0
-    largest_pu, lines_pu = 0.0, 0.0
+    largest_pu, lines_pu, lost_pu = 0.0, 0.0, 0.0
     for winding in range(measured.winding_count):
+        lost_pu = max(lost_pu, zone.line_weights[winding] * LOST_LOAD_PU if through_fault else 0.0)
         for line in range(3):
             line_pu = zone.line_weights[winding] * magnitude(measured.phasors[winding, line])
             largest_pu, lines_pu = max(largest_pu, line_pu), lines_pu + line_pu
-    needed_pu = max(element.pickup_pu, element.slope * largest_pu)
+    needed_pu = max(element.pickup_pu, element.slope * largest_pu, lost_pu)
     if copied or operate_pu <= needed_pu or neutral_pu < _NEUTRAL_SHARE * operate_pu:
         return
     alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and not through_fault

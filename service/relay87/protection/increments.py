@@ -23,6 +23,7 @@ class Increments(Struct):
     weights: Annotated[Phasors, MAX_WINDINGS, 3]  # of each line in its winding's vector
     differential: complex
     through_pu: float  # what enters by one winding and leaves by another
+    zero_sequence_pu: float  # of the winding that has most; no vector shows it
     current_changes: Annotated[Phasors, MAX_WINDINGS]
     flux_changes: Annotated[Phasors, MAX_WINDINGS]  # the voltage's integral over the last cycle
     differential_change: complex
@@ -42,11 +43,15 @@ def update_increments(increments: Increments, measured: Measurements) -> None:
     clock = measured.clock
     now, cycle_ago, tick_rad = ago(clock, 0), ago(clock, clock.cycle_ticks), 2 * np.pi / clock.cycle_ticks
     total, total_change, sizes_pu, change_sizes_pu = 0j, 0j, 0.0, 0.0
+    increments.zero_sequence_pu = 0.0
     for winding in range(measured.winding_count):
-        current, voltage = 0j, 0j
+        current, voltage, residual_pu = 0j, 0j, 0.0
         for line in range(3):
             current += increments.weights[winding, line] * measured.prompt_pu[winding, IA + line]
             voltage += increments.weights[winding, line] * measured.prompt_pu[winding, VA + line]
+            residual_pu += measured.prompt_pu[winding, IA + line]
+        if measured.phase_count == 3:
+            increments.zero_sequence_pu = max(increments.zero_sequence_pu, abs(residual_pu) / 3)
         change = current - increments.past[cycle_ago, winding, _CURRENT]
         increments.current_changes[winding] = change
         increments.flux_changes[winding] += tick_rad * (voltage - increments.past[cycle_ago, winding, _VOLTAGE])
@@ -72,15 +77,18 @@ def sequence_sizes(phasors: Phasors) -> tuple[float, float]:
 @kernel
 def leading_phases(vector: complex, phase_count: int) -> int:
     """One bit for each phase that carries the vector."""
-    largest, phases = 0.0, 0
-    for phase in range(phase_count):
-        largest = max(largest, abs(dot(vector, PHASE_AXES[phase])))
-    for phase in range(phase_count):
-        phases |= 1 << phase if abs(dot(vector, PHASE_AXES[phase])) > LEADING_SHARE * largest else 0
-    return phases
+    first = abs(dot(vector, PHASE_AXES[0]))
+    if phase_count == 1:
+        return _leading(first, 0.0, 0.0)
+    return _leading(first, abs(dot(vector, PHASE_AXES[1])), abs(dot(vector, PHASE_AXES[2])))
 
 
 @kernel
 def largest_phases(sizes: Floats) -> int:
-    least = LEADING_SHARE * max(sizes[0], sizes[1], sizes[2])
-    return int(sizes[0] > least) | int(sizes[1] > least) << 1 | int(sizes[2] > least) << 2
+    return _leading(sizes[0], sizes[1], sizes[2])
+
+
+@kernel
+def _leading(first: float, second: float, third: float) -> int:
+    least = LEADING_SHARE * max(first, second, third)
+    return int(first > least) | int(second > least) << 1 | int(third > least) << 2

@@ -20,12 +20,15 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Phasors, Struct
 
 _CT_MISMATCH = 0.02  # between the phases: turns this share of the load into negative sequence
-_LOST_PER_HARMONIC = 0.7  # a CT loses no more load than the offset that saturates it, which the 2nd harmonic gauges
+_LOST_PER_HARMONIC = (
+    0.85  # a CT loses no more load than the offset that saturates it, which the 2nd harmonic gauges
+)
 _PHASE_ERROR_SHARE = 0.2  # of the slope: what is still needed once the ratio error is taken away
 _DRIFT = 0.25  # a fault's phasor stays put from cycle to cycle
 _UNEQUAL, _TAP_RANGE = 0.05, 0.12  # one fault path has as much positive sequence as negative, but for taps
+_IDLE_SHARE = 0.25  # of the largest phase: one limb gives the others half, two in series give the third nothing
 _EARLY_CYCLES = 2  # before the offset of inrush has had time to saturate more than one CT
-_PATIENCE_CYCLES = 40  # for a large current on several paths: inrush that lasts this long has opened its gaps
+_PATIENCE_CYCLES = 40  # for a large current on several limbs: inrush that lasts this long has opened its gaps
 
 
 class NegativeSequence(Struct):
@@ -33,6 +36,7 @@ class NegativeSequence(Struct):
     pickup_pu: float
     slope: float
     delay_ticks: int
+    phases_are_limbs: bool
     turns: Annotated[Phasors, 3]
     negative_sequence_pu: Annotated[float, SIGNAL]  # over a whole cycle
     candidate: complex  # the current that is being timed; 0 if none
@@ -47,6 +51,7 @@ def configure_negative_sequence(element: NegativeSequence, settings: Settings, t
     own = transformer.negative_sequence
     element.enabled, element.pickup_pu, element.slope = own.enabled, own.pickup_pu, own.slope_percent / 100
     element.delay_ticks = round(own.delay_cycles * settings.samples_per_cycle)
+    element.phases_are_limbs = any(connection.kind == "star" for connection in transformer.connections)
     element.turns[:] = [(axis.conjugate() if settings.phase_rotation == "abc" else axis) / 3 for axis in PHASE_AXES]
     if transformer.phase_count == 1:
         element.turns[:] = 0.5, 0, 0  # half of a lone phase turns backwards
@@ -87,12 +92,15 @@ def _delay_ticks(element: NegativeSequence, clock: Clock, load_pu: float) -> int
     if element.wave.amplitude_pu < SMALLEST_PULSE_PU:
         return element.delay_ticks
     larger_pu, smaller_pu = sequence_sizes(element.wave.phasors)
-    if larger_pu - smaller_pu > _UNEQUAL * larger_pu + _TAP_RANGE * load_pu:
-        return max(element.delay_ticks, _PATIENCE_CYCLES * clock.cycle_ticks)
-    closing_onto_fault = (
-        clock.count - element.quiet_tick < _EARLY_CYCLES * clock.cycle_ticks and load_pu < smaller_pu
-    )
-    return 1 if closing_onto_fault else element.delay_ticks
+    one_path = larger_pu - smaller_pu <= _UNEQUAL * larger_pu + _TAP_RANGE * load_pu
+    early = clock.count - element.quiet_tick < _EARLY_CYCLES * clock.cycle_ticks
+    if one_path and early and load_pu < smaller_pu:
+        return 1  # closing onto a fault
+    sizes_pu = element.wave.amplitudes_pu
+    idle_phase = min(sizes_pu[0], sizes_pu[1], sizes_pu[2]) < _IDLE_SHARE * element.wave.amplitude_pu
+    if one_path and not (idle_phase and element.phases_are_limbs):
+        return element.delay_ticks
+    return max(element.delay_ticks, _PATIENCE_CYCLES * clock.cycle_ticks)
 
 
 @kernel

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from relay87.protection.earth_fault import earth_fault_zones
 from relay87.protection.elements import Element
 from relay87.protection.published_methods import summarise_published_methods
+from relay87.protection.unearthed_star import unearthed_stars
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 
@@ -58,7 +59,7 @@ def _default_only(transformer: Transformer, is_default: bool) -> Iterator[Elemen
     zones = [
         "+".join(transformer.winding[place].name for place in zone)
         for zone in earth_fault_zones(transformer).values()
-    ]
+    ] + [f"{transformer.winding[place].name} (taken as unearthed)" for place in unearthed_stars(transformer)]
     yield _summary(
         Element.EARTH_FAULT,
         f"pickup {earth.pickup_pu:g} pu, slope {earth.slope_percent:g} %, on {', '.join(zones)}",

@@ -42,7 +42,7 @@ class NegativeSequence(Section):
 
 class EarthFault(Section):
     enabled: bool = True
-    """Use 87N on each winding that declares a star-point CT."""
+    """Use 87N on each winding that declares a star-point CT, and on a star with no N in a Yy group."""
     pickup_pu: Number = Field(0.1, ge=0.03, le=2)
     """Least current to earth inside the zone, and least star-point current."""
     slope_percent: Number = Field(15, ge=5, le=100)
