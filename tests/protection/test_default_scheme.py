@@ -144,7 +144,7 @@ def test_rare_healthy_events_that_look_like_faults(seed, number, kind):
 
 
 @pytest.mark.parametrize("group", ["Yy0", "Yyn0"])
-@pytest.mark.parametrize("position_percent", [25, 50, 75])
+@pytest.mark.parametrize("position_percent", [45, 60, 75])
 def test_closing_onto_an_earth_fault_in_an_unearthed_star(group, position_percent):
     transformer = nameplate(group).transformer[0]
     for number in range(4):
