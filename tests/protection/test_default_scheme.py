@@ -131,6 +131,7 @@ def test_random_scenarios(kind):
         pytest.param(12, 3758, "inrush-recovery", id="two limbs saturate in opposite half-cycles"),
         pytest.param(12, 25021, "inrush-recovery", id="their pulses nearly merge"),
         pytest.param(12, 17076, "inrush-low-harmonic", id="two limbs in series draw a sine wave"),
+        pytest.param(31, 26911, "inrush-loaded", id="the load's offset saturates a CT late"),
         pytest.param(11, 8853, "external", id="zero sequence saturates a CT late"),
         pytest.param(11, 10944, "external-ct-saturation", id="a CT loses the load after the fault"),
         pytest.param(11, 9330, "external-ct-saturation", id="two CTs lose it for long"),

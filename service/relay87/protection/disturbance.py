@@ -17,6 +17,7 @@ _UNREST_PU, _UNREST_SHARE = 0.012, 0.1  # a change of voltage that could saturat
 _CALM_CYCLES = 1.5
 _LOADED_PU = 0.04  # well above the magnetising current, so the winding's breaker is closed
 _MAGNETISING_PU = 0.02  # of a harmonic: the core already reaches its knee
+_OFFSET_PU = 0.04  # in a line, as after closing onto a load: a CT is on its way to its own knee
 
 _THROUGH_FAULT_STEP_PU = 0.75
 _THROUGH_FAULT_PU = 2.0  # above any overload
@@ -28,7 +29,7 @@ LOST_LOAD_PU = 1.2  # meanwhile a CT may stay so deep in saturation that it lose
 class Disturbance(Struct):
     load_pu: float  # the largest restraint current, when last calm
     loaded_windings: int  # one bit each, when last calm
-    magnetising: bool
+    near_saturation: bool  # of the core or a CT
     calm_ticks: int
     onset_ticks: int  # since a differential current rose out of calm; 0 outside that one cycle
     onset_peak_pu: float
@@ -55,7 +56,7 @@ def watch_disturbance(
         outside, state.all_feed = _directions(increments, measured.winding_count, unrest_pu)
     if outside or state.onset_ticks >= clock.cycle_ticks:
         state.onset_ticks = 0
-    elif state.onset_ticks or (rising and _is_calm(state, clock.cycle_ticks) and not state.magnetising):
+    elif state.onset_ticks or (rising and _is_calm(state, clock.cycle_ticks) and not state.near_saturation):
         state.onset_peak_pu = max(state.onset_peak_pu, change_pu) if state.onset_ticks else change_pu
         state.onset_ticks += 1
     state.calm_ticks = 0 if rising or outside else state.calm_ticks + 1
@@ -107,15 +108,16 @@ def _detect_through_fault(state: Disturbance, increments: Increments, has_histor
 
 @kernel
 def _note_service(state: Disturbance, differential: Differential, measured: Measurements) -> None:
-    state.load_pu, state.loaded_windings, state.magnetising, least_load_pu = 0.0, 0, False, 1e9
+    state.load_pu, state.loaded_windings, state.near_saturation, least_load_pu = 0.0, 0, False, 1e9
     for phase in range(measured.phase_count):
         state.load_pu = max(state.load_pu, differential.restraint_pu[phase])
         through_pu = differential.restraint_pu[phase] - differential.operate_pu[phase] / 2
         least_load_pu = min(least_load_pu, through_pu)
         harmonic_pu = max(differential.second_harmonic_pu[phase], differential.fifth_harmonic_pu[phase])
-        state.magnetising |= harmonic_pu > _MAGNETISING_PU
+        state.near_saturation |= harmonic_pu > _MAGNETISING_PU
     for winding in range(measured.winding_count):
         least_pu = 1e9
         for line in range(measured.phase_count):
             least_pu = min(least_pu, magnitude(measured.phasors[winding, line]))
+            state.near_saturation |= abs(measured.sums_pu[winding, line]) > _OFFSET_PU * measured.clock.cycle_ticks
         state.loaded_windings |= 1 << winding if min(least_pu, least_load_pu) > _LOADED_PU else 0

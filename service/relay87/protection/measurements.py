@@ -44,6 +44,8 @@ class Measurements(Struct):
     prompt_pu: Annotated[Floats, MAX_WINDINGS, CHANNEL_COUNT]  # the same without the anti-alias filter
     good_ticks: Annotated[Ints, MAX_WINDINGS, CHANNEL_COUNT]  # in a row; kept at IA, IN and VA for their groups
     phasors: Annotated[Phasors, MAX_WINDINGS, CHANNEL_COUNT]
+    sums_pu: Annotated[Floats, MAX_WINDINGS, CHANNEL_COUNT]  # over the last cycle
+    largest_pu: Annotated[Floats, HISTORY_TICKS]  # of all currents, at each tick
     history_pu: Annotated[Floats, HISTORY_TICKS, MAX_WINDINGS, CHANNEL_COUNT]
 
 
@@ -65,6 +67,7 @@ def measure(measured: Measurements) -> None:
     clock.count += 1
     clock.angle = clock.angle + 1 if clock.angle + 1 < clock.cycle_ticks else 0
     now, cycle_ago = ago(clock, 0), ago(clock, clock.cycle_ticks)
+    largest_pu = 0.0
     for winding in range(measured.winding_count):
         for first, end in ((IA, IN), (IN, VA), (VA, CHANNEL_COUNT)):
             _check_group(measured, winding, first, end)
@@ -72,7 +75,10 @@ def measure(measured: Measurements) -> None:
             value_pu = measured.values_pu[winding, channel]
             change_pu = value_pu - measured.history_pu[cycle_ago, winding, channel]
             measured.phasors[winding, channel] += change_pu * clock.rotation[clock.angle]
+            measured.sums_pu[winding, channel] += change_pu
             measured.history_pu[now, winding, channel] = value_pu
+            largest_pu = max(largest_pu, abs(value_pu) if channel < VA else 0.0)
+    measured.largest_pu[now] = largest_pu
 
 
 @kernel
