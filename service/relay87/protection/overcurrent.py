@@ -56,7 +56,7 @@ def configure_overcurrent(element: Overcurrent, transformer: Transformer) -> Non
 
 @kernel
 def overcurrent(element: Overcurrent, measured: Measurements, verdict: Verdict) -> None:
-    tick_s = measured.clock.tick_s
+    tick_s, is_no_surge = measured.clock.tick_s, False
     for winding in range(measured.winding_count):
         stages = element.stages[winding]
         if not has_phasors(measured, winding, IA):
@@ -64,8 +64,10 @@ def overcurrent(element: Overcurrent, measured: Measurements, verdict: Verdict) 
         for phase in range(measured.phase_count):
             current_pu = magnitude(measured.phasors[winding, phase])
             instantaneous, timed = 0 < stages.instantaneous_pu < current_pu, 0 < stages.pickup_pu < current_pu
-            if (instantaneous or timed) and phasors_hold_a_surge(measured):
-                continue
+            if (instantaneous or timed) and not is_no_surge:
+                if phasors_hold_a_surge(measured):
+                    continue
+                is_no_surge = True
             stages.above_s[phase] = stages.above_s[phase] + tick_s if instantaneous else 0.0
             if stages.above_s[phase] > stages.instantaneous_delay_s:
                 code = Element.INSTANTANEOUS_OVERCURRENT.value

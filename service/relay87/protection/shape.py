@@ -17,9 +17,8 @@ class Shape(Struct):
     """A least-squares fit of a sine wave and a polynomial. Samples run back in time from the newest."""
 
     tick_count: int
-    term_count: int
-    basis: Annotated[Floats, _MOST_TERMS, MAX_SAMPLES_PER_CYCLE]  # orthonormal
-    weights: Annotated[Floats, 3, MAX_SAMPLES_PER_CYCLE]  # give the phasor and the offset
+    basis: Annotated[Floats, MAX_SAMPLES_PER_CYCLE, _MOST_TERMS]  # orthonormal; zeros for a term not in use
+    weights: Annotated[Floats, MAX_SAMPLES_PER_CYCLE, 3]  # give the phasor and the offset
     samples: Annotated[Floats, MAX_SAMPLES_PER_CYCLE]
     phasor: complex  # its real part is the sine wave's newest value
     offset: float
@@ -33,10 +32,9 @@ def configure_shape(
     angles = -2 * np.pi / cycle_ticks * np.arange(ticks)
     sine = [np.cos(angles), -np.sin(angles)] if has_sine else []
     terms = np.stack([*sine, *(angles**power for power in range(offset_terms))], axis=1)
-    shape.term_count = terms.shape[1]
-    shape.basis[: terms.shape[1], :ticks] = np.linalg.qr(terms)[0].T
+    shape.basis[:ticks, : terms.shape[1]] = np.linalg.qr(terms)[0]
     if has_sine:
-        shape.weights[:, :ticks] = np.linalg.pinv(terms)[:3]
+        shape.weights[:ticks] = np.linalg.pinv(terms)[:3].T
 
 
 @kernel
@@ -48,16 +46,19 @@ def fit_history(shape: Shape, history: Floats, column: int, clock: Clock) -> Non
 
 @kernel
 def fit(shape: Shape) -> None:
+    """One pass, so that the processor works on all the sums at once."""
     energy, real, imaginary, offset = 0.0, 0.0, 0.0, 0.0
+    first, second, third, fourth = 0.0, 0.0, 0.0, 0.0
     for back in range(shape.tick_count):
-        energy += shape.samples[back] ** 2
-        real += shape.weights[0, back] * shape.samples[back]
-        imaginary += shape.weights[1, back] * shape.samples[back]
-        offset += shape.weights[2, back] * shape.samples[back]
-    for term in range(shape.term_count):
-        along = 0.0
-        for back in range(shape.tick_count):
-            along += shape.basis[term, back] * shape.samples[back]
-        energy -= along**2
+        sample, basis, weights = shape.samples[back], shape.basis[back], shape.weights[back]
+        energy += sample * sample
+        real, imaginary, offset = (
+            real + weights[0] * sample,
+            imaginary + weights[1] * sample,
+            offset + weights[2] * sample,
+        )
+        first, second = first + basis[0] * sample, second + basis[1] * sample
+        third, fourth = third + basis[2] * sample, fourth + basis[3] * sample
+    energy -= first * first + second * second + third * third + fourth * fourth
     shape.phasor, shape.offset = complex(real, imaginary), offset
     shape.residual = math.sqrt(2 * max(energy, 0.0) / shape.tick_count)

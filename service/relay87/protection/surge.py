@@ -1,6 +1,6 @@
 """Tells a surge from a fault by how long it lasts. A phasor cannot: a large enough spike makes any phasor large."""
 
-from relay87.protection.measurements import VA, Clock, Measurements, ago
+from relay87.protection.measurements import Clock, Measurements, ago
 from relay87_protocols.jit import kernel
 
 LONGEST_SURGE_S = 0.001
@@ -18,16 +18,7 @@ def phasors_hold_a_surge(measured: Measurements) -> bool:
     """Whether the largest current of the last cycle is too narrow for a fault's. The filter widens it by a tick."""
     clock, peak_pu, width_ticks = measured.clock, 0.0, 0
     for back in range(clock.cycle_ticks):
-        peak_pu = max(peak_pu, _largest_pu(measured, ago(clock, back)))
+        peak_pu = max(peak_pu, measured.largest_pu[ago(clock, back)])
     for back in range(clock.cycle_ticks):
-        width_ticks += _largest_pu(measured, ago(clock, back)) > _FLANK * peak_pu
+        width_ticks += measured.largest_pu[ago(clock, back)] > _FLANK * peak_pu
     return width_ticks <= outlasting_ticks(clock)
-
-
-@kernel
-def _largest_pu(measured: Measurements, row: int) -> float:
-    largest_pu = 0.0
-    for winding in range(measured.winding_count):
-        for channel in range(VA):
-            largest_pu = max(largest_pu, abs(measured.history_pu[row, winding, channel]))
-    return largest_pu
