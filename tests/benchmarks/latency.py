@@ -2,22 +2,35 @@
 
 Both ends are the kernel's receive timestamps on a veth pair: the SV frame's as it reaches the receiver's interface,
 and the reply's as it reaches the sender's. Sender and receiver share one core under SCHED_FIFO, the receiver above.
+The receivers take short turns: a shared machine's tail changes from minute to minute by more than theirs differ.
 """
 
 import contextlib
 import math
 import os
+import random
+import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor, wait
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from relay87.testset.emulator.wire import next_second_ns
+from relay87.testset.emulator.batches import delayed
+from relay87.testset.emulator.player import Player
 from relay87_protocols.ethernet import ETHERTYPE_GOOSE, ETHERTYPE_SV
 from relay87_protocols.goose.decode import decode_goose
-from tests.benchmarks.rig import RECEIVER_PRIORITY, cpu_seconds, print_table, print_target, resident_mb, threads_of
+from tests.benchmarks.rig import (
+    RECEIVER_PRIORITY,
+    SENDER_PRIORITY,
+    cpu_seconds,
+    print_table,
+    print_target,
+    resident_mb,
+    threads_of,
+)
 from tests.benchmarks.stimulus import (
     MARK_OFFSET,
     MARKED_CHANNEL,
@@ -27,78 +40,109 @@ from tests.benchmarks.stimulus import (
     make_stimulus,
     mark_is_high,
 )
+from tests.benchmarks.tap import Tap
 from tests.support.libiec61850 import library_path
 from tests.support.live_relay import edges
-from tests.support.network import received
 
-DEFAULT_SECONDS = 100  # a thousand trips and resets for each receiver
+DEFAULT_SECONDS = 112  # a thousand trips and resets for each receiver
 _PEERS = Path(__file__).with_name("peers")
 _STREAMS = 2
+_HEAD_START_NS, _NEVER_NS = 30_000_000, 2**63 - 1
 
 
 def run(rig, seconds):
     stimulus = make_stimulus(seconds)
+    with contextlib.ExitStack() as stack:
+        receivers = {}
+        for name, (start, state_of) in _receivers(rig).items():
+            own = stack.enter_context(rig.apart())
+            receivers[name] = stack.enter_context(_Receiver(own, stack.enter_context(start(own)), state_of))
+        print(f"{len(receivers)} receivers, {stimulus.duration_s:g} s each", file=sys.stderr)
+        for number, frames in enumerate(stimulus.turns()):
+            for receiver in random.Random(number).sample(list(receivers.values()), len(receivers)):
+                receiver.take_turn(frames)
+        latencies_us = {name: each.latencies_us(stimulus.edge_count) for name, each in receivers.items()}
+        print_table(
+            [
+                {"Receiver": name} | _summary(latencies_us[name]) | each.costs(stimulus.duration_s)
+                for name, each in receivers.items()
+            ]
+        )
+        _print_targets(latencies_us, resident_mb(receivers["relay87"].pid))
+
+
+def _receivers(rig):
+    """How to start each, and how to read its answers."""
     echo = [_compile(rig, "echo"), "bus", MARK_OFFSET, THRESHOLD]
     comparison = ["bus", MARKED_STREAM, MARKED_CHANNEL, THRESHOLD]
     library = library_path()
     in_c = _compile(rig, "libiec61850_threshold", library, f"-Wl,-rpath,{library.parent}")
-    receivers = {
-        "C echo": (_peer(rig, [*echo, 0]), mark_is_high),
-        "C echo of every sample": (_peer(rig, [*echo, 1]), mark_is_high),
-        "libiec61850": (_peer(rig, [in_c, *comparison]), _says_trip),
-        "relay87": (_relay(rig), _says_trip),
-        "open61850": (_peer(rig, [sys.executable, _PEERS / "open61850_threshold.py", *comparison]), _says_trip),
+    return {
+        "C echo": (partial(_peer, [*echo, 0]), mark_is_high),
+        "C echo of every sample": (partial(_peer, [*echo, 1]), mark_is_high),
+        "libiec61850": (partial(_peer, [in_c, *comparison]), _says_trip),
+        "relay87": (_relay, _says_trip),
+        "open61850": (partial(_peer, [sys.executable, _PEERS / "open61850_threshold.py", *comparison]), _says_trip),
     }
-    rows, latencies_us = [], {}
-    for name, (receiver, state_of) in receivers.items():
-        print(f"{name}: {seconds:g} s", file=sys.stderr)
-        with receiver as pid:
-            before_s = cpu_seconds(pid)
-            latencies_us[name] = _measure(rig, stimulus, state_of)
-            realtime, other = (np.subtract(cpu_seconds(pid), before_s) / stimulus.duration_s).tolist()
-            rows.append(
-                {"Receiver": name}
-                | _summary(latencies_us[name], stimulus.edge_count)
-                | {"run, s": f"{stimulus.duration_s:g}", "CPU a stream": f"{realtime / _STREAMS:.2%}"}
-                | {"CPU, other threads": f"{other:.1%}", "resident, MB": round(resident_mb(pid))}
-            )
-    print_table(rows)
-    _print_targets(latencies_us, rows[list(receivers).index("relay87")]["resident, MB"])
 
 
-def _measure(rig, stimulus, state_of):
-    """One latency for each trip and reset; infinite where no answer came before the next of its kind was due."""
-    asked_tap = rig.network.packet_socket("bus", [ETHERTYPE_SV])
-    answer_tap = rig.network.packet_socket("mu", [ETHERTYPE_GOOSE])
-    keep_only_edges(asked_tap)
-    player, replies = rig.player(rig.cpu), []
-    with asked_tap, answer_tap, ThreadPoolExecutor() as pool:
-        playing = pool.submit(player.play, stimulus.programme.batches(next_second_ns()))
-        try:
-            while not wait([playing], 0.5).done:
-                replies += [(time_ns, state_of(frame)) for time_ns, frame in received(answer_tap)]
-        finally:
-            player.stop()
-        playing.result()
-        replies += [(time_ns, state_of(frame)) for time_ns, frame in received(answer_tap)]
-        asked_ns = [time_ns for time_ns, _ in received(asked_tap)]
-    if player.warnings or len(asked_ns) != stimulus.edge_count:
-        raise SystemExit(f"the sender failed: {player.warnings}, {len(asked_ns)} of {stimulus.edge_count} events")
-    answered_ns = [time_ns for time_ns, _ in edges(replies)]
-    latencies_ns = []
-    for kind in (0, 1):
-        asked, answered = np.array(asked_ns[kind::2]), np.array([*answered_ns[kind::2], 2**63 - 1])
-        answers = answered[np.searchsorted(answered, asked)]
-        latencies_ns += np.where(answers < [*asked[1:], 2**63 - 1], answers - asked, math.inf).tolist()
-    return np.array(latencies_ns) / 1e3
+class _Receiver:
+    """A process that is frozen except in its turns."""
+
+    def __init__(self, rig, pid, state_of):
+        self.pid, self._rig, self._state_of = pid, rig, state_of
+        self._link = rig.network.packet_socket("mu")
+        self._asked_tap = Tap(rig.network, "bus", ETHERTYPE_SV)
+        self._answer_tap = Tap(rig.network, "mu", ETHERTYPE_GOOSE)
+        keep_only_edges(self._asked_tap.socket)
+        self._asked_ns, self._answers, self._started_cpu_s = [], [], cpu_seconds(pid)
+
+    def __enter__(self):
+        os.kill(self.pid, signal.SIGSTOP)
+        return self
+
+    def __exit__(self, *_):
+        os.kill(self.pid, signal.SIGCONT)
+
+    def take_turn(self, frames):
+        player = Player([self._link], self._rig.cpu, SENDER_PRIORITY)
+        os.kill(self.pid, signal.SIGCONT)
+        player.play([delayed(frames, time.time_ns() + _HEAD_START_NS)])
+        os.kill(self.pid, signal.SIGSTOP)
+        if player.warnings:
+            raise SystemExit(f"the sender failed: {player.warnings}")
+        self._asked_ns += [time_ns for time_ns, _ in self._asked_tap.received()]
+        self._answers += edges([(time_ns, self._state_of(frame)) for time_ns, frame in self._answer_tap.received()])
+
+    def latencies_us(self, count):
+        """One for each trip and reset; infinite where no answer came before the next of its kind was due."""
+        if len(self._asked_ns) != count:
+            raise SystemExit(f"the sender failed: {len(self._asked_ns)} of {count} events")
+        latencies_ns = []
+        for first, state in enumerate((True, False)):
+            asked = np.array(self._asked_ns[first::2])
+            answered = np.array([*(time_ns for time_ns, each in self._answers if each == state), _NEVER_NS])
+            answers = answered[np.searchsorted(answered, asked)]
+            latencies_ns += np.where(answers < [*asked[1:], _NEVER_NS], answers - asked, math.inf).tolist()
+        return np.array(latencies_ns) / 1e3
+
+    def costs(self, duration_s):
+        realtime, other = (np.subtract(cpu_seconds(self.pid), self._started_cpu_s) / duration_s).tolist()
+        return {
+            "run, s": f"{duration_s:g}",
+            "CPU a stream": f"{realtime / _STREAMS:.2%}",
+            "CPU, other threads": f"{other:.1%}",
+            "resident, MB": round(resident_mb(self.pid)),
+        }
 
 
 def _percentile(latencies_us, percent):
     return np.percentile(latencies_us, percent, method="inverted_cdf")
 
 
-def _summary(latencies_us, count):
+def _summary(latencies_us):
     """A percentile is left out unless there are events enough to have one beyond it."""
+    count = len(latencies_us)
     summary = {"events": count, "unanswered": int(np.isinf(latencies_us).sum())}
     for name, percent, least in (("median", 50, 2), ("p99", 99, 100), ("p99.9", 99.9, 1000), ("max", 100, 1)):
         summary[f"{name}, µs"] = f"{_percentile(latencies_us, percent):.1f}" if count >= least else "-"
@@ -130,7 +174,7 @@ def _compile(rig, name, *linked):
 
 
 @contextlib.contextmanager
-def _peer(rig, command):
+def _peer(command, rig):
     process = rig.network.start(command, stdout=subprocess.PIPE, text=True)
     try:
         if process.stdout.readline() != "ready\n":

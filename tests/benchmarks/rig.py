@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from relay87.testset.emulator.player import Player
@@ -14,12 +14,16 @@ from tests.support.network import Network
 RATE_HZ = 4800
 RECEIVER_PRIORITY, SENDER_PRIORITY = 70, 60
 _SCRAPE_S = 0.1
-# With a star-point CT, terminal VTs and winding data, every element has what it needs.
-_WINDINGS = ('sv_neutral = true\nvt_location = "terminal"', 'vt_location = "terminal"')
+# With a star-point CT, terminal VTs, winding data and overcurrent settings, every element has what it needs.
+_EACH_WINDING = """vt_location = "terminal"
+overcurrent = { instantaneous_pu = 20, pickup_pu = 3 }
+"""
+_WINDINGS = (f"{_EACH_WINDING}sv_neutral = true\nleakage_mh = 60", f"{_EACH_WINDING}leakage_mh = 4")
 
 
 def fleet_toml(count):
-    return "".join(transformer_toml(f"T{number + 1}", windings=_WINDINGS) for number in range(count))
+    per_winding = "[transformer.per_winding]\nenabled = true\n"
+    return "".join(transformer_toml(f"T{number + 1}", windings=_WINDINGS) + per_winding for number in range(count))
 
 
 @dataclass
@@ -44,6 +48,13 @@ class Rig:
             finally:
                 done.set()
                 scraper.join()
+
+    @contextlib.contextmanager
+    def apart(self):
+        """Another like it in a namespace of its own, so that no socket of one taps the frames of the other."""
+        with Network() as network:
+            network.add_veth("mu", "bus")
+            yield replace(self, network=network)
 
     def player(self, cpu):
         return Player([self.network.packet_socket("mu")], cpu, SENDER_PRIORITY)

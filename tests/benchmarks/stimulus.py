@@ -1,10 +1,13 @@
 """Frames that make relay87 and the peers change their output on the very same samples.
 
-They carry a brief internal fault five times a second. An offline replay finds the samples at which relay87 trips and
-resets, and a spare channel of the stream that is sent last is then made to cross the peers' threshold at those.
+They come in turns of 2 s: calm load, then a brief internal fault five times a second. An offline replay finds the
+samples at which relay87 trips and resets, and a spare channel of the stream that is sent last is then made to cross
+the peers' threshold at those.
 """
 
 import ctypes
+import itertools
+import math
 import socket
 import struct
 from dataclasses import dataclass
@@ -12,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay87.engine.outcome import Taps, replay_frames
+from relay87.testset.emulator.batches import delayed, merge
 from relay87.testset.emulator.frames import DEFAULT_START_NS, measurements, tracks_from
 from relay87.testset.emulator.programme import TrackProgramme
 from relay87.testset.emulator.steady_load import steady_load
@@ -25,7 +29,8 @@ MARKED_STREAM, MARKED_CHANNEL, THRESHOLD = "T1LV", 3, 1000  # the delta side's I
 MARK_OFFSET = 116 - CHANNEL_OCTETS * (8 - MARKED_CHANNEL)  # in an untagged frame, whose 8 channels come last
 
 _LOW, _HIGH, _EDGE_BIT = 2, 2000, 1
-_LEAD_IN_S, _PERIOD_S, _FAULT_S = 0.4, 0.2, 2 / 60
+TURN_S = 2
+_PERIOD_SAMPLES, _FAULT_SAMPLES = RATE_HZ // 5, 2 * RATE_HZ // 60
 _FAULT_GAIN = 8
 
 
@@ -35,13 +40,21 @@ class Stimulus:
     duration_s: float
     edge_count: int  # trips and resets, in turn
 
+    def turns(self):
+        """Each as one batch, timed from 0. The counters run on, so a receiver takes the wait for a pause."""
+        batches = itertools.groupby(self.programme.batches(0), lambda batch: batch.times_ns[0] // (TURN_S * 10**9))
+        for number, group in batches:
+            yield delayed(merge(list(group)), -number * TURN_S * 10**9)
+
 
 def make_stimulus(seconds):
     settings = settings_with(fleet_toml(1))
     [transformer] = settings.transformer
-    waveforms = steady_load(transformer, 60, RATE_HZ, _LEAD_IN_S + round(seconds / _PERIOD_S) * _PERIOD_S)
-    since_s = np.arange(len(waveforms.values)) / RATE_HZ - _LEAD_IN_S
-    waveforms.values[(since_s >= 0) & (since_s % _PERIOD_S < _FAULT_S), 0, :3] *= _FAULT_GAIN
+    waveforms = steady_load(transformer, 60, RATE_HZ, math.ceil(seconds / TURN_S) * TURN_S)
+    in_turn = np.arange(len(waveforms.values)) % (TURN_S * RATE_HZ)
+    waveforms.values[(in_turn >= _PERIOD_SAMPLES) & (in_turn % _PERIOD_SAMPLES < _FAULT_SAMPLES), 0, :3] *= (
+        _FAULT_GAIN
+    )
     programme = TrackProgramme(tracks_from(measurements(waveforms, transformer), RATE_HZ, vlan=None))
 
     sent = []

@@ -40,6 +40,15 @@ _SLOTS_PER_STREAM = 1280  # over a quarter of a second at 4800 frames/s
 _SLOT_RANGE = (16384, 131072)  # the least leaves room for other streams on the bus
 
 
+def map_ring(endpoint: socket.socket, slots: int) -> Any:
+    """Have the kernel put a packet socket's frames into an array of RING_SLOT."""
+    request = struct.pack("4I", _BLOCK_OCTETS, slots * SLOT_OCTETS // _BLOCK_OCTETS, SLOT_OCTETS, slots)
+    endpoint.setsockopt(SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
+    endpoint.setsockopt(SOL_PACKET, _PACKET_RX_RING, request)
+    endpoint.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)  # stamp frames as they leave the driver
+    return np.frombuffer(mmap.mmap(endpoint.fileno(), slots * SLOT_OCTETS), RING_SLOT)
+
+
 class Port:
     """Any datagram socket, such as one end of a socket pair. The loop fills its one slot itself."""
 
@@ -70,12 +79,7 @@ class BusPort(Port):
         endpoint = open_packet_socket(interface)
         super().__init__(interface, endpoint, hardware_address(endpoint))
         streams = sum(len(transformer.measured_windings) for transformer in settings.transformer)
-        slots = min(max(_SLOTS_PER_STREAM * streams, _SLOT_RANGE[0]), _SLOT_RANGE[1])
-        request = struct.pack("4I", _BLOCK_OCTETS, slots * SLOT_OCTETS // _BLOCK_OCTETS, SLOT_OCTETS, slots)
-        endpoint.setsockopt(SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
-        endpoint.setsockopt(SOL_PACKET, _PACKET_RX_RING, request)
-        endpoint.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)  # stamp frames as they leave the driver
-        self.ring = np.frombuffer(mmap.mmap(endpoint.fileno(), slots * SLOT_OCTETS), RING_SLOT)
+        self.ring = map_ring(endpoint, min(max(_SLOTS_PER_STREAM * streams, _SLOT_RANGE[0]), _SLOT_RANGE[1]))
         self._destinations: list[bytes | None] = []
 
     def subscribe(self, settings: Settings) -> None:
