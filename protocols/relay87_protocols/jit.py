@@ -24,7 +24,7 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_VARIABLE = "RELAY87_CACHE_DIR"
-COMPILATION_NOTICE = "compiling kernels to machine code; this takes up to a minute, and is kept for later runs"
+COMPILATION_NOTICE = "compiling kernels to machine code; this takes about a minute, and is kept for later runs"
 _OWN_IMPORT = re.compile(rb"^from (relay87[\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
 
 

@@ -1,5 +1,6 @@
 """Options and habits that the commands share."""
 
+import functools
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -17,10 +18,15 @@ def warn(message: str) -> None:
     click.echo(f"warning: {message}", err=True)
 
 
+@functools.cache
+def announce_once(notice: str) -> None:
+    click.echo(notice, err=True)
+
+
 def announcing_compilation() -> AbstractContextManager[None]:
     from relay87_protocols.jit import COMPILATION_NOTICE, on_compilation  # numba takes a while to import
 
-    return on_compilation(lambda: click.echo(COMPILATION_NOTICE, err=True))
+    return on_compilation(lambda: announce_once(COMPILATION_NOTICE))
 
 
 def refuse_to_overwrite(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:

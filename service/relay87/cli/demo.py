@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from relay87.cli.common import announcing_compilation
+from relay87.cli.common import announce_once, announcing_compilation
 from relay87.daemon.logs import start_logging
 from relay87.daemon.service import Daemon
 from relay87.daemon.state_folder import claiming
@@ -60,7 +60,7 @@ def command(
     """
     with announcing_compilation():
         acts, simulation = scenario_story(scenario) if scenario else demo_story(_SLOW_ACT_S if forever else _ACT_S)
-    prepare_live_loop(lambda notice: click.echo(notice, err=True))
+    prepare_live_loop(announce_once)
     relay_end, bus_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     with announcing_compilation():
         player = Player([bus_end])
