@@ -1,5 +1,6 @@
 """Each sample is counted once, as processed or as lost, when streams leave the timeline and join it again."""
 
+import numpy as np
 import pytest
 
 from relay87.testset.emulator.injector import inject
@@ -36,4 +37,24 @@ def test_a_backlog_that_was_overtaken_is_late_and_counted_once(settings, pause_m
     undisturbed = Bench(settings).play(sent)
     assert counted(bench) == counted(undisturbed)
     assert bench.counts(0).late == bench.counts(0).lost > 0
+    assert bench.trips[0].time_s == pytest.approx(undisturbed.trips[0].time_s, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "pause",
+    [
+        "pause=263,duration=0.263,stream=T1HV",
+        "pause=619,duration=0.619,stream=T1HV",
+        "pause=250,duration=0.2495,stream=T1LV",
+        "pause=443,duration=0.443",
+    ],
+)
+def test_a_backlog_that_fills_the_link_is_counted_once(pause):
+    settings = LAYOUTS["two streams"]
+    sent = frames(settings, internal_fault(settings, 1.4, at_s=1.1))
+    paused = inject(sent, f"{pause},start=0.2001")
+    on_the_wire_ns = 12_000 * np.arange(len(paused.times_ns))  # at 100 Mbit/s
+    paused.times_ns[:] = np.maximum.accumulate(paused.times_ns - on_the_wire_ns) + on_the_wire_ns
+    bench, undisturbed = Bench(settings).play(paused), Bench(settings).play(sent)
+    assert counted(bench) == counted(undisturbed)
     assert bench.trips[0].time_s == pytest.approx(undisturbed.trips[0].time_s, abs=1e-3)

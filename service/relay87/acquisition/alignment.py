@@ -31,6 +31,7 @@ _DETECT_AGAIN_NS = 500_000_000  # after such a silence it may be another merging
 _ABSENCE_NS = 15_000_000  # until the ticks have passed a gap, its cause stays on show
 _RIVAL_FRAMES = 8  # fewer may be damaged or stale frames
 _CATCH_UP_NS = 200_000_000  # for a paused sender to work off its backlog
+_LEAST_BACKLOG_PACE = 2  # times real time
 
 
 @kernel
@@ -141,6 +142,8 @@ def _place(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> 
         if smp_cnt >= stream.modulus or (far and not _was_overtaken(stream, index, sample.arrival_ns)):
             if not known and (index > stream.newest or holds(stream, index)):
                 _suspect_rival(stream, sample.arrival_ns)
+            if stream.strays == 0:
+                stream.backlogged = _was_missed(stream, index)
             return _tolerate_stray(timeline, stream, sample.arrival_ns)
     if holds(stream, index) and not slot(stream, index).bridged:
         _count_repeat(stream, index, sample)
@@ -164,15 +167,25 @@ def _was_overtaken(stream: Stream, index: int, arrival_ns: int) -> bool:
 
 
 @kernel
+def _was_missed(stream: Stream, index: int) -> bool:
+    """Whether its count was given up for lost. After half a lap, such a count seems to lie ahead."""
+    index -= stream.modulus if index > stream.settled else 0
+    return stream.first <= index <= stream.settled and not holds(stream, index)
+
+
+@kernel
 def _tolerate_stray(timeline: Timeline, stream: Stream, arrival_ns: int) -> bool:
     explain_absence(stream, Condition.OUT_OF_STEP.value, arrival_ns)
     note_refusal(stream)
     stream.strays += 1
+    patience_s = _GIVE_UP_TIMELINE_S
+    if stream.backlogged:  # it fills the link, and the other streams' frames queue behind it
+        patience_s += min(stream.strays / stream.rate_hz / _LEAST_BACKLOG_PACE, 1e-9 * _CATCH_UP_NS)
     all_astray = True  # judged by count as well as by time, since a capture's timestamps may stand still
     for place in range(timeline.stream_count):
         peer = timeline.streams[place]
         all_astray &= not peer.joined or peer.strays > _GIVE_UP_TIMELINE_S * peer.rate_hz
-    if all_astray or 1e-9 * (arrival_ns - timeline.progress_ns) >= _GIVE_UP_TIMELINE_S:
+    if all_astray or 1e-9 * (arrival_ns - timeline.progress_ns) >= patience_s:
         restart(timeline)
     elif stream.rate_in_doubt and stream.strays > _GIVE_UP_TIMELINE_S * stream.rate_hz:
         leave(timeline, stream)  # its rate may be at fault, and only a run can be surveyed

@@ -62,7 +62,8 @@ class Stream(Struct):
     paused_ns: int
     resumed_ns: int
     strays: int  # samples in a row that were far from the timeline
-    refused: int  # the same, with the late ones
+    backlogged: bool  # the first of them was one that the timeline had missed
+    refused: int  # strays and late samples in a row
     probation_ns: int  # still to serve
     probation_cause: int
 
