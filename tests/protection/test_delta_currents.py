@@ -91,6 +91,21 @@ def test_87w_holds_for_a_healthy_transformer(base):
     assert not decide(varied(base), "even-harmonic", **ON).trips
 
 
+@pytest.mark.parametrize("winding", [0, 1])
+def test_87w_holds_for_an_open_ct(winding):
+    simulation = varied("load")
+    values = simulation.waveforms.values.copy()
+    values[800:, winding, 0] = 0
+    assert not decide(simulation, "default", Waveforms(4000, values), **ON).trips
+
+
+def test_87w_holds_for_a_ct_that_reads_low_in_a_through_fault():
+    simulation = varied("load", fault=[EARTH_FAULT[0] | {"winding": 2, "phases": "AB"}])
+    values = simulation.waveforms.values.copy()
+    values[900:, 1, 0] *= 0.6
+    assert not decide(simulation, "default", Waveforms(4000, values), **ON).trips
+
+
 @pytest.mark.parametrize("left", [0, np.nan])
 def test_87w_is_withdrawn_on_bad_voltages(left):
     simulation = turn_fault()

@@ -8,7 +8,9 @@ from typing import Annotated
 from relay87.protection.delta_currents import DeltaCurrents, delta_loop
 from relay87.protection.differential import Differential, dc_ratio, slope_pu
 from relay87.protection.elements import Element, Verdict, operate
-from relay87.protection.measurements import HISTORY_TICKS, Clock, ago, magnitude
+from relay87.protection.measurements import HISTORY_TICKS, Measurements, ago, magnitude
+from relay87.protection.supervision import Supervision
+from relay87.protection.surge import phasors_hold_a_surge
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -51,11 +53,11 @@ def per_winding(
     element: PerWinding,
     estimator: DeltaCurrents,
     differential: Differential,
-    clock: Clock,
-    trusted: int,
+    measured: Measurements,
+    watch: Supervision,
     verdict: Verdict,
 ) -> None:
-    """`trusted` has one bit for each winding whose voltages may be used."""
+    clock, trusted = measured.clock, watch.voltages.trusted
     imbalance_pu = estimator.imbalance_pu if estimator.from_voltages else 0.0
     change_pu = imbalance_pu - element.history_pu[ago(clock, clock.cycle_ticks)]
     element.imbalance += change_pu * clock.rotation[clock.angle]
@@ -63,6 +65,7 @@ def per_winding(
     usable = differential.ready and estimator.from_voltages and trusted >> estimator.star & 1 == 1
     element.usable_ticks = element.usable_ticks + 1 if usable else 0
     limb, blocked = 0, element.usable_ticks < clock.cycle_ticks
+    blocked |= watch.disturbance.through_fault_s > 0 or (watch.cts.open_lines != 0 and watch.cts.restrains)
     for phase in range(3):
         element.limb_operate_pu[phase] = magnitude(differential.harmonics[1, phase] + element.imbalance)
         limb = phase if differential.operate_pu[phase] > differential.operate_pu[limb] else limb
@@ -76,5 +79,5 @@ def per_winding(
     needed_pu = max(element.pickup_pu, slope_pu(differential, differential.restraint_pu[limb]))
     above = min(element.limb_operate_pu[limb], differential.operate_pu[limb] / _LEAST_SHARE) > needed_pu
     element.standing_ticks = element.standing_ticks + 1 if above and not blocked else 0
-    if element.standing_ticks > element.delay_ticks:
+    if element.standing_ticks > element.delay_ticks and not phasors_hold_a_surge(measured):
         operate(verdict, Element.PER_WINDING.value, 1 << limb, element.limb_operate_pu[limb], needed_pu)

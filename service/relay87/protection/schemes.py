@@ -66,8 +66,7 @@ def protect(protection: Protection) -> None:
     for scheme in range(SCHEME_COUNT):
         verdicts[scheme].elements = 0
     if published.per_winding.enabled:  # on the last tick's values: delta currents are estimated after each decision
-        deltas, trusted = published.delta_currents, watch.voltages.trusted
-        per_winding(published.per_winding, deltas, differential, measured.clock, trusted, tripping)
+        per_winding(published.per_winding, published.delta_currents, differential, measured, watch, tripping)
 
     measure(measured)
     update_differential(differential, measured)
