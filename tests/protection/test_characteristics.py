@@ -183,6 +183,17 @@ def test_off_frequency_and_off_tap_it_is_stable_and_still_quick(offset_hz, tap, 
     assert bench.events("alarm") == []
 
 
+@pytest.mark.parametrize(("before_hz", "after_hz"), [(45, 50), (55, 50), (47, 54), (45, 55), (55, 45)])
+@pytest.mark.parametrize("has_voltages", [True, False])
+def test_a_single_phase_unit_finds_a_frequency_far_from_the_last(before_hz, after_hz, has_voltages):
+    injection = InjectionSet(nameplate("Ii0"), 1, 1.2, frequency_hz=after_hz).current(0, 0.15, 1.1)
+    injection.values[:2000] = InjectionSet(nameplate("Ii0"), 1, 0.5, frequency_hz=before_hz).values
+    if not has_voltages:
+        injection.values[:, :, VOLTAGES] = np.nan
+    trip = injection.run().trips[0]
+    assert 1.1 < trip.time_s < 1.12 and trip.details["frequency_hz"] == pytest.approx(after_hz, abs=0.05)
+
+
 @pytest.mark.parametrize("load_pu", [0, 0.7])
 @pytest.mark.parametrize("size_pu", [0.5, 2, 4])
 @pytest.mark.parametrize("share", [0.2, 0.3, 0.5])

@@ -15,6 +15,8 @@ _LEAST_CURRENT_PU2 = 0.005
 _STEADY = 0.9  # a fault or a switching changes the phasors by more than a turn
 _AGREE_HZ = 0.25  # a jump of phase spoils two estimates in a row, so three must agree
 _DEAD_BAND_HZ = 0.002
+# Off frequency a lone phase's phasor wobbles, in size and in angle, as the square of the error. Three phases cancel.
+_SIZE_WOBBLE, _ANGLE_WOBBLE = 0.2, 2.0
 
 
 class FrequencyTracker(Struct):
@@ -36,7 +38,9 @@ def track_frequency(tracker: FrequencyTracker, phasors: Phasors, good_ticks: Int
     cycle_s = 1 / tracker.frequency_hz
     estimate_hz = (1 + math.atan2(turn.imag, turn.real) / (2 * math.pi)) / (0.5 * (cycle_s + tracker.last_cycle_s))
     usable = turn != 0 and abs(estimate_hz / tracker.nominal_hz - 1) < _RANGE
-    agrees = usable and abs(estimate_hz - tracker.last_estimate_hz) < _AGREE_HZ
+    off_hz = min(abs(estimate_hz - tracker.frequency_hz), abs(tracker.last_estimate_hz - tracker.frequency_hz))
+    wobble_hz = _ANGLE_WOBBLE * off_hz**2 / tracker.nominal_hz
+    agrees = usable and abs(estimate_hz - tracker.last_estimate_hz) < _AGREE_HZ + wobble_hz
     tracker.agreeing = tracker.agreeing + 1 if agrees else 0
     if tracker.agreeing >= (2 if tracker.locked else 1):
         error_hz = 0.5 * (estimate_hz + tracker.last_estimate_hz) - tracker.frequency_hz
@@ -62,7 +66,8 @@ def _turn(
             turn += now * then.conjugate()
             now_pu2 += now.real**2 + now.imag**2
             then_pu2 += then.real**2 + then.imag**2
-        steady = abs(turn) > _STEADY * max(now_pu2, then_pu2)
+        larger_pu2 = max(now_pu2, then_pu2)
+        steady = larger_pu2 > 0 and abs(turn) / larger_pu2 > _STEADY - _SIZE_WOBBLE * (turn.imag / larger_pu2) ** 2
         if steady and now_pu2 > best_pu2 and good_ticks[winding, first] >= needed_ticks:
             best, best_pu2 = turn, 1.5 * now_pu2  # the margin keeps to one winding among equals
     return best
