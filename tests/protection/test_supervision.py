@@ -46,6 +46,21 @@ def test_a_fault_fed_by_two_lines_is_no_open_ct():
     assert "87R" in injection.operated()
 
 
+@pytest.mark.parametrize(("lasts_s", "stands"), [(0.015, False), (0.15, True)])
+def test_an_open_ct_outlasts_switching_off_but_a_first_pole_does_not(lasts_s, stands):
+    injection = opened(InjectionSet(nameplate(), 0.8, 0.7), 0, 0)
+    injection.values[injection.time_s > STEP_S + lasts_s, :, CURRENTS] = 0
+    assert injection.alarms() == [("open_ct", True), ("open_ct", False)][: 2 - stands]
+    assert bool(opened(injection.current(0, 0.2, 0.5), 0, 0).operated()) != stands
+
+
+@pytest.mark.parametrize(("other_side_pu", "trips"), [(-0.3, True), (0, False)])
+def test_zero_sequence_that_passes_between_deltas_is_no_through_fault(other_side_pu, trips):
+    injection = InjectionSet(nameplate("Dd0"), 0.7).current(0, 0.5, STEP_S + 0.05, sequence=-1)
+    injection.current(0, 2, STEP_S, sequence=0).current(1, other_side_pu, STEP_S, sequence=0)
+    assert bool(injection.operated()) == trips
+
+
 def test_an_open_pole_is_no_open_ct():
     injection = InjectionSet(nameplate("YNyn0"), 0.8)
     assert opened(opened(injection, 0, 0), 1, 0).run().events("trip", "alarm") == []

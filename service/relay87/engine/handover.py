@@ -51,7 +51,7 @@ def _keep_outputs(old: Bay, new: Bay) -> None:
 def _keep_findings(old: Protection, new: Protection) -> None:
     """What was learnt from how a condition began, or over a long time, cannot be learnt again in a cycle."""
     _copy(old, new, ("misalignment", "alarms"))
-    _copy(old.watch.cts, new.watch.cts, ("open_lines", "standing_s", "standing"))
+    _copy(old.watch.cts, new.watch.cts, ("open_lines", "open_cycles", "standing_s", "standing"))
     _copy(old.watch.voltages, new.watch.voltages, ("has_been_live", "failed", "wrong_s"))
     _copy(old.watch.disturbance, new.watch.disturbance, ("through_fault_s", "loaded_windings"))
     if new.overexcitation.enabled:

@@ -16,6 +16,7 @@ _UNEXPLAINED = 0.35  # of the load: taps and CT errors
 _LIKE = 3.0  # an unbalanced load; a fault that takes a phase's voltage away draws far more
 _OPEN_CYCLES = 0.375  # before any element that works from currents alone can trip
 _RETURNED_PU = 0.04
+_SWITCHING_CYCLES = 4  # for a breaker's last pole to open, and its current to leave the phasors
 _INRUSH_SHARE = 0.15
 
 
@@ -27,6 +28,7 @@ class CtSupervision(Struct):
 
     missing_ticks: Annotated[Ints, MAX_WINDINGS, 3]
     open_lines: int  # bit 3 · winding + line
+    open_cycles: int  # since the first of them was found
     returned_cycles: int
     standing_s: float
     standing: bool
@@ -54,6 +56,7 @@ def supervise_cts(
         _find_standing_differential(state, differential, 1 / measured.clock.frequency_hz)
         if state.open_lines:
             _find_returned_lines(state, measured)
+            _find_switching_off(state, differential)
 
 
 @kernel
@@ -74,6 +77,7 @@ def _find_open_line(state: CtSupervision, increments: Increments, measured: Meas
                     and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks
                     and _passes_load(increments, measured, winding)
                 ):
+                    state.open_cycles = state.open_cycles if state.open_lines else 0
                     state.open_lines |= 1 << (3 * winding + line)
                     state.returned_cycles = 0
 
@@ -96,6 +100,15 @@ def _find_returned_lines(state: CtSupervision, measured: Measurements) -> None:
                 returned &= magnitude(measured.phasors[winding, line]) > _RETURNED_PU
     state.returned_cycles = state.returned_cycles + 1 if returned else 0
     if state.returned_cycles > 3:  # the gap has left every window
+        state.open_lines = 0
+
+
+@kernel
+def _find_switching_off(state: CtSupervision, differential: Differential) -> None:
+    """Poles open one by one, and the first can pass for a CT. With no load to follow, nothing would disprove it."""
+    state.open_cycles += 1
+    largest_pu = max(differential.restraint_pu[0], differential.restraint_pu[1], differential.restraint_pu[2])
+    if state.open_cycles <= _SWITCHING_CYCLES and largest_pu < _RETURNED_PU / 2:
         state.open_lines = 0
 
 

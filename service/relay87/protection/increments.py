@@ -17,13 +17,15 @@ from relay87_protocols.structs import SIGNAL, Floats, Phasors, Struct
 PHASE_AXES = tuple(complex(axis) for axis in np.exp(2j * np.pi / 3 * np.arange(3)))
 LEADING_SHARE = 0.7  # a fault on one limb shows at half its size in the other phases, which are not to be named
 _CURRENT, _VOLTAGE = range(2)
+_JOINED_SHARE = 0.05  # the same amperes, in per unit of a winding with a twentieth of the voltage
 
 
 class Increments(Struct):
     weights: Annotated[Phasors, MAX_WINDINGS, 3]  # of each line in its winding's vector
+    deltas: int  # one bit for each winding
     differential: complex
     through_pu: float  # what enters by one winding and leaves by another
-    zero_sequence_pu: float  # of the winding that has most; no vector shows it
+    zero_sequence_pu: float  # the most that a fault outside may be drawing; no vector shows it
     current_changes: Annotated[Phasors, MAX_WINDINGS]
     flux_changes: Annotated[Phasors, MAX_WINDINGS]  # the voltage's integral over the last cycle
     differential_change: complex
@@ -34,8 +36,10 @@ class Increments(Struct):
 
 def configure_increments(increments: Increments, transformer: Transformer) -> None:
     axes = np.array(PHASE_AXES) * (2 / 3 if transformer.phase_count == 3 else 1)
+    increments.deltas = 0
     for winding in range(len(transformer.measured_windings)):
         increments.weights[winding] = axes @ compensation_matrix(transformer, winding)
+        increments.deltas |= (transformer.connections[winding].kind == "delta") << winding
 
 
 @kernel
@@ -43,21 +47,28 @@ def update_increments(increments: Increments, measured: Measurements) -> None:
     clock = measured.clock
     now, cycle_ago, tick_rad = ago(clock, 0), ago(clock, clock.cycle_ticks), 2 * np.pi / clock.cycle_ticks
     total, total_change, sizes_pu, change_sizes_pu = 0j, 0j, 0.0, 0.0
-    increments.zero_sequence_pu = 0.0
+    star_zero_pu, delta_zero_pu, all_zero_pu = 0.0, 0.0, 0.0
     for winding in range(measured.winding_count):
         current, voltage, residual_pu = 0j, 0j, 0.0
         for line in range(3):
             current += increments.weights[winding, line] * measured.prompt_pu[winding, IA + line]
             voltage += increments.weights[winding, line] * measured.prompt_pu[winding, VA + line]
             residual_pu += measured.prompt_pu[winding, IA + line]
-        if measured.phase_count == 3:
-            increments.zero_sequence_pu = max(increments.zero_sequence_pu, abs(residual_pu) / 3)
+        zero_pu = abs(residual_pu) / 3 if measured.phase_count == 3 else 0.0
+        all_zero_pu += zero_pu
+        if increments.deltas >> winding & 1:
+            delta_zero_pu = max(delta_zero_pu, zero_pu)
+        else:
+            star_zero_pu = max(star_zero_pu, zero_pu)
         change = current - increments.past[cycle_ago, winding, _CURRENT]
         increments.current_changes[winding] = change
         increments.flux_changes[winding] += tick_rad * (voltage - increments.past[cycle_ago, winding, _VOLTAGE])
         increments.past[now, winding, _CURRENT], increments.past[now, winding, _VOLTAGE] = current, voltage
         total, sizes_pu = total + current, sizes_pu + magnitude(current)
         total_change, change_sizes_pu = total_change + change, change_sizes_pu + magnitude(change)
+    # An earthing transformer gives a delta's lines zero sequence, but only a fault passes it to another winding.
+    joined = all_zero_pu > (1 + _JOINED_SHARE) * delta_zero_pu
+    increments.zero_sequence_pu = star_zero_pu if joined else delta_zero_pu
     increments.differential, increments.differential_change = total, total_change
     increments.through_pu = (sizes_pu - magnitude(total)) / 2
     increments.differential_change_pu = magnitude(total_change)
