@@ -132,7 +132,7 @@ def _delta_probes(bay: Bay) -> dict[str, list[Probe]]:
 def _instrument_values(bay: Bay, places: list[tuple[int, int]], samples: Floats, whole: int) -> Floats:
     """The first columns of `samples`, each at its input and channel, with the noise of a run of `whole` samples."""
     transformer, unit = bay.transformer, bay.scenario.merging_unit
-    random = np.random.default_rng(bay.scenario.seed)
+    random, noise = np.random.default_rng(bay.scenario.seed), np.empty(whole)
     values = np.full((len(samples), len(bay.switchgear), len(CHANNELS)), np.nan)
     for column, (index, channel) in enumerate(places):
         winding = transformer.winding[bay.switchgear[index].winding]
@@ -140,5 +140,7 @@ def _instrument_values(bay: Bay, places: list[tuple[int, int]], samples: Floats,
             noise_rms = unit.current_noise_pu * transformer.rated_current_a(winding)
         else:
             noise_rms = unit.voltage_noise_pu * transformer.rated_phase_voltage_v(winding)
-        values[:, index, channel] = samples[:, column] + noise_rms * random.standard_normal(whole)[: len(samples)]
+        own = random.standard_normal(out=noise)[: len(samples)]
+        own *= noise_rms
+        np.add(samples[:, column], own, out=values[:, index, channel])
     return values

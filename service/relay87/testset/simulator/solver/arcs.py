@@ -25,8 +25,9 @@ def apply_arcs(arcs: Sequence[Arc], response: Floats, outputs: Floats) -> None:
     """Starts a step from the voltages of the last."""
     for index in range(len(arcs)):
         arcs[index].trial_direction = arcs[index].direction
+        voltage_pu = arcs[index].voltage_pu
         for output in range(len(outputs)):
-            outputs[output] += arcs[index].voltage_pu * response[index, output]
+            outputs[output] += voltage_pu * response[index, output]
 
 
 @kernel
@@ -43,7 +44,7 @@ def settle_arcs(arcs: Sequence[Arc], gaps_pu: Floats, response: Floats, outputs:
             change = _gap_voltage(arc, gaps_pu[index, half_cycle], blocking_pu) - arc.voltage_pu
             arc.voltage_pu += change
             largest = max(largest, abs(change))
-            for output in range(len(outputs)):
+            for output in range(len(outputs) if change else 0):
                 outputs[output] += change * response[index, output]
         if largest < VOLTAGE_TOLERANCE_PU:
             return sweep > 0

@@ -1,10 +1,11 @@
 """One measuring channel: a saturable CT or an ideal VT, then the merging unit's filter."""
 
 import math
+from collections.abc import Sequence
 
 from relay87.testset.simulator.plant import CurrentTransformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Struct
+from relay87_protocols.structs import Floats, Struct
 
 # Above the knee a CT's exciting current grows with the square of the excess flux, to 10 % of the limit at the limit.
 CT_KNEE = 0.9
@@ -23,6 +24,7 @@ class Channel(Struct):
     susceptance: float  # unsaturated
     burden_step: float  # the burden's resistance times half a time step
     burden_reactance: float
+    burden_share: float  # of a change of the primary current, while unsaturated
     resistive_flux: float  # the integral of the voltage across that resistance, plus the remanence
     secondary: float
     filter_first: float
@@ -48,6 +50,7 @@ def fit_ct(channel: Channel, ct: CurrentTransformer, phase: int, step_rad: float
     channel.susceptance = 1 / (math.tau * frequency_hz * ct.time_constant_s * ct.burden_power_factor)
     channel.burden_step = ct.burden_power_factor * step_rad / 2
     channel.burden_reactance = math.sqrt(1 - ct.burden_power_factor**2)
+    channel.burden_share = 1 / (1 + channel.susceptance * (channel.burden_step + channel.burden_reactance))
 
 
 def bias_ct(channel: Channel, direct_pu: float, time_constant_s: float) -> None:
@@ -72,12 +75,19 @@ def butterworth(corner_hz: float, rate_hz: float) -> LowPass:
 
 
 @kernel
-def measure(channel: Channel, low_pass: LowPass, primary: float) -> float:
-    value = _secondary_current(channel, primary) if channel.is_ct else primary
-    filtered = low_pass.feed_0 * value + channel.filter_first
-    channel.filter_first = low_pass.feed_1 * value - low_pass.back_1 * filtered + channel.filter_second
-    channel.filter_second = low_pass.feed_2 * value - low_pass.back_2 * filtered
-    return channel.gain * filtered
+def measure(
+    channels: Sequence[Channel], low_pass: LowPass, primaries: Floats, weight: float, sample: Floats
+) -> None:
+    """One step of every channel; `weight` scales the primaries."""
+    feed_0, feed_1, feed_2 = low_pass.feed_0, low_pass.feed_1, low_pass.feed_2
+    back_1, back_2 = low_pass.back_1, low_pass.back_2
+    for index in range(len(channels)):
+        channel, primary = channels[index], weight * primaries[index]
+        value = _secondary_current(channel, primary) if channel.is_ct else primary
+        filtered = feed_0 * value + channel.filter_first
+        channel.filter_first = feed_1 * value - back_1 * filtered + channel.filter_second
+        channel.filter_second = feed_2 * value - back_2 * filtered
+        sample[index] = channel.gain * filtered
 
 
 @kernel
@@ -87,7 +97,7 @@ def _secondary_current(ct: Channel, primary: float) -> float:
     # saturation, where the whole step is therefore taken at its end.
     burden = ct.burden_step + ct.burden_reactance
     past_flux = ct.resistive_flux + ct.burden_step * ct.secondary
-    secondary = (primary - ct.susceptance * (past_flux - ct.remanent_flux)) / (1 + ct.susceptance * burden)
+    secondary = (primary - ct.susceptance * (past_flux - ct.remanent_flux)) * ct.burden_share
     if abs(past_flux + burden * secondary) <= ct.knee_flux:
         ct.resistive_flux = past_flux + ct.burden_step * secondary
     else:

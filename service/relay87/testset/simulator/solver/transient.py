@@ -14,6 +14,7 @@ from relay87.testset.simulator.solver.direct_current import DirectCurrent
 from relay87.testset.simulator.solver.instruments import Channel, bias_ct, butterworth, fit_ct
 from relay87.testset.simulator.solver.iron import Iron
 from relay87.testset.simulator.solver.network import PRESENT_WEIGHT, Equations, stepped_derivative
+from relay87.testset.simulator.solver.products import padded
 from relay87.testset.simulator.solver.stepper import NOT_QUITE_ZERO, Circuit, Clock, Run, advance
 from relay87_protocols.structs import Floats
 
@@ -79,13 +80,18 @@ class Transient:
         if branches := [*arcs, *self._bay.geomagnetic_sources]:
             derivative = PRESENT_WEIGHT / self._step_rad
             driven = self._equations.voltage_response(self._closed, derivative, branches)[:, outputs]
+        response = padded(self._equations.step_response(self._closed, self._step_rad)[:, outputs])
+        input_count = len(self._equations.states) + 2
         return Circuit(
-            np.ascontiguousarray(self._equations.step_response(self._closed, self._step_rad)[:, outputs]),
-            np.ascontiguousarray(driven[: len(arcs)]),
-            NOT_QUITE_ZERO + self._direct.voltage_pu * driven[len(arcs) :].sum(axis=0),
-            np.zeros(len(outputs)),
-            np.array(list(self._parted.values()), np.float64),
-            np.zeros(len(poles), np.bool_),
+            response=response[:input_count],
+            limb_response=response[input_count:],
+            arc_response=padded(driven[: len(arcs)]),
+            constant=padded(NOT_QUITE_ZERO + self._direct.voltage_pu * driven[len(arcs) :].sum(axis=0)),
+            inputs=np.zeros(input_count),
+            outputs=np.zeros(response.shape[1]),
+            unsaturated=np.zeros(response.shape[1]),
+            pole_currents=np.array(list(self._parted.values()), np.float64),
+            extinguished=np.zeros(len(poles), np.bool_),
         )
 
     def _start(self, sample_count: int) -> Run:
@@ -144,7 +150,7 @@ class Transient:
         iron.limb_count = len(self._bay.network.limbs)
         for index, (_, _, core) in enumerate(self._bay.network.limbs):
             iron.knee_pu[index] = core.knee_pu
-            iron.saturated_reactance_pu[index] = core.saturated_reactance_pu
+            iron.saturated_susceptance_pu[index] = 1 / core.saturated_reactance_pu
             iron.coercive_current_pu[index] = core.coercive_current_pu
             iron.flux_pu[index] = state[index]
             iron.loop_current_pu[index] = -state[index] / core.magnetising_reactance_pu  # at rest no current flows
