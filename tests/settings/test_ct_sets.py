@@ -5,6 +5,7 @@ import pytest
 from relay87.settings.advice import doubts
 from relay87.settings.consistency import stream_problems
 from relay87.settings.load import settings_from_data
+from relay87.testset.simulator.nameplate import USUAL_TRANSFORMER
 from relay87_protocols.errors import InputError
 
 
@@ -49,3 +50,10 @@ def test_a_set_needs_a_stream_and_is_told_that_its_neutral_goes_unused():
     place = ("transformer", 0, "winding", 0, "ct", 0)
     assert [path for path, _ in stream_problems(settings)] == [(*place, "sv_id")]
     assert [path for path, _ in doubts(settings)] == [(*place, "sv_neutral")]
+
+
+def test_a_copy_with_other_windings_does_not_keep_the_inputs_of_its_original():
+    assert USUAL_TRANSFORMER.current_inputs[0].name != "Other"
+    first, *others = USUAL_TRANSFORMER.winding
+    copy = USUAL_TRANSFORMER.model_copy(update={"winding": (first.model_copy(update={"name": "Other"}), *others)})
+    assert copy.current_inputs[0].name == copy.analog_inputs[0].name == "Other"

@@ -1,5 +1,6 @@
 """Decoding GOOSE frames in plain Python, for tools and tests."""
 
+import functools
 import struct
 from dataclasses import dataclass
 
@@ -54,7 +55,7 @@ def decode_goose(frame: bytes) -> GooseMessage | None:
     if length < 10:
         raise ValueError(f"a Length of {length} leaves no room for a PDU")
     fields = _pdu_fields(payload[8:length])  # some publishers overstate Length; the PDU's own must fit
-    all_data = decode_values(fields[0xAB])
+    all_data = list(_members(bytes(fields[0xAB])))
     if len(all_data) != (entries := _unsigned(fields, 0x8A)):
         raise ValueError(f"numDatSetEntries is {entries}, but allData has {len(all_data)}")
     return GooseMessage(
@@ -76,6 +77,12 @@ def decode_goose(frame: bytes) -> GooseMessage | None:
         nds_com=any(fields.get(0x89, b"")),
         all_data=all_data,
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _members(octets: bytes) -> tuple[Value, ...]:
+    """Most frames repeat an earlier one's."""
+    return tuple(decode_values(octets))
 
 
 def _link_layer(frame: bytes) -> tuple[int, int | None, bytes]:

@@ -1,7 +1,10 @@
 """Building blocks of the settings model."""
 
+import functools
 import re
-from typing import Annotated, Any
+import weakref
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -10,6 +13,24 @@ class Section(BaseModel):
     """A table of the settings file. A field's docstring is its entry in the settings reference."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+_Table = TypeVar("_Table", bound=Section)
+_Derived = TypeVar("_Derived")
+
+
+def once_per_table(derive: Callable[[_Table], _Derived]) -> Callable[[_Table], _Derived]:
+    """Remembers the result while the table lives. A `cached_property` would pass to a copy with other values."""
+    known: dict[int, _Derived] = {}
+
+    @functools.wraps(derive)
+    def recall(table: _Table) -> _Derived:
+        if id(table) not in known:
+            known[id(table)] = derive(table)
+            weakref.finalize(table, known.pop, id(table), None)
+        return known[id(table)]
+
+    return recall
 
 
 def _not_boolean(value: Any) -> Any:

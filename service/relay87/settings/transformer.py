@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field, field_validator
 
-from relay87.settings.fields import ANY_CASE, Label, Number, Section
+from relay87.settings.fields import ANY_CASE, Label, Number, Section, once_per_table
 from relay87.settings.tables.backup import InrushBlocking, Thermal, ThroughFaults
 from relay87.settings.tables.breakers import BreakerFailure, Route
 from relay87.settings.tables.differential import Differential
@@ -103,6 +103,7 @@ class Transformer(Section):
         return (first, second) if (assumed if tertiary.buried is None else tertiary.buried) else self.winding
 
     @property
+    @once_per_table
     def current_inputs(self) -> tuple[AnalogInput, ...]:
         """Every CT set: each measured winding's first, in the windings' order, and then the further ones."""
         windings = list(enumerate(self.measured_windings))
@@ -115,6 +116,7 @@ class Transformer(Section):
         return (*firsts, *further)
 
     @property
+    @once_per_table
     def analog_inputs(self) -> tuple[AnalogInput, ...]:
         """All that is subscribed to: the current inputs, and then each stream that brings only voltages."""
         voltage_inputs = [

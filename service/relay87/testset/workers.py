@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 _QUEUED_PER_WORKER = 8  # keeps workers busy behind a slow job, and memory flat however many jobs there are
 _PR_SET_PDEATHSIG = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Workers:
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Generator[Result, None, None]:
         """Close the generator to stop early."""
         processes = self.processes or len(os.sched_getaffinity(0))
+        _keep_freed_memory()
         if self.scheduler:
             from relay87.testset.cluster import Cluster  # an optional extra
 
@@ -39,6 +41,13 @@ class Workers:
             yield from map(function, jobs)
         else:
             yield from _on_cores(function, iter(jobs), processes)
+
+
+def _keep_freed_memory() -> None:
+    """Else glibc hands each job's arrays back to the system, and the next job waits for fresh pages."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def _on_cores(function: Callable[[Job], Result], jobs: Iterator[Job], processes: int) -> Iterator[Result]:

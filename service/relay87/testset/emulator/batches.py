@@ -35,9 +35,10 @@ def merge(batches: Sequence[FrameBatch]) -> FrameBatch:
     buffers = {id(batch.data): batch.data for batch in batches}  # selections of one batch share theirs
     offsets = dict(zip(buffers, np.cumsum([0, *map(len, buffers.values())]), strict=False))
     joined = FrameBatch(
-        np.concatenate(list(buffers.values())),
+        np.concatenate(list(buffers.values())) if len(buffers) > 1 else batches[0].data,
         np.concatenate([batch.starts + offsets[id(batch.data)] for batch in batches]),
         np.concatenate([batch.lengths for batch in batches]),
         np.concatenate([batch.times_ns for batch in batches]),
     )
-    return joined.select(np.argsort(joined.times_ns, kind="stable"))
+    in_order = (joined.times_ns[1:] >= joined.times_ns[:-1]).all()
+    return joined if in_order else joined.select(np.argsort(joined.times_ns, kind="stable"))

@@ -134,8 +134,11 @@ def _dataset(sharing: list[Measurement], layout: Layout | None) -> tuple[Any, An
     shape = len(sharing[0].values), len(layout.slots) if layout else max(_LE_CHANNEL_COUNT, *channels)
     counts, qualities = np.zeros(shape, np.float64 if layout else np.int32), np.zeros(shape, np.uint32)
     for place, exact, quality in (each for each in channels.values() if each.place <= shape[1]):
-        missing, too_large = np.isnan(exact), np.abs(exact) > _LARGEST_COUNT
         sent = exact if layout and layout.slots[place - 1].is_float else np.rint(exact)
+        if np.abs(exact).max(initial=0) <= _LARGEST_COUNT:  # the usual case: none is missing or too large
+            counts[:, place - 1], qualities[:, place - 1] = sent, quality
+            continue
+        missing, too_large = np.isnan(exact), np.abs(exact) > _LARGEST_COUNT
         counts[:, place - 1] = np.where(missing, 0, sent.clip(-_LARGEST_COUNT, _LARGEST_COUNT))
         qualities[:, place - 1] = quality | QUALITY_INVALID * (missing | too_large) | QUALITY_OVERFLOW * too_large
     return counts, qualities
@@ -144,8 +147,11 @@ def _dataset(sharing: list[Measurement], layout: Layout | None) -> tuple[Any, An
 def _named_channels(measured: Measurement) -> Iterator[_Channel]:
     source, phase_count, values = measured
     currents = through_cts(values[:, CURRENTS], source.ct_connection)
-    yield from map(_Channel, source.sv_currents[:phase_count], currents.T / source.sv_current_scale)
-    yield from map(_Channel, source.sv_voltages or (), values[:, VOLTAGES].T / source.sv_voltage_scale)
+    yield from map(
+        _Channel, source.sv_currents[:phase_count], (each / source.sv_current_scale for each in currents.T)
+    )
+    voltages = (each / source.sv_voltage_scale for each in values[:, VOLTAGES].T)
+    yield from map(_Channel, source.sv_voltages or (), voltages)
     if source.sv_neutral:
         yield _Channel(source.sv_neutral_channel, values[:, NEUTRAL] / source.sv_neutral_scale)
 
@@ -153,9 +159,9 @@ def _named_channels(measured: Measurement) -> Iterator[_Channel]:
 def _customary_channels(measured: Measurement) -> Iterator[_Channel]:
     source, phase_count, values = measured
     if not source.sv_neutral:
-        residual = values[:, CURRENTS][:, :phase_count].sum(axis=1) / source.sv_current_scale
+        residual = np.ascontiguousarray(values[:, CURRENTS].T[:phase_count]).sum(axis=0) / source.sv_current_scale
         yield _Channel(source.sv_neutral_channel, residual, QUALITY_DERIVED)
     if source.sv_voltages in (None, _LE_VOLTAGES):
-        voltages = values[:, VOLTAGES].T[:phase_count] / source.sv_voltage_scale
+        voltages = np.ascontiguousarray(values[:, VOLTAGES].T[:phase_count]) / source.sv_voltage_scale
         yield from map(_Channel, _LE_VOLTAGES, voltages)
         yield _Channel(_LE_RESIDUAL_VOLTAGE, voltages.sum(axis=0), QUALITY_DERIVED)

@@ -34,12 +34,13 @@ class Track:
         places = np.arange(first_frame * self.asdus, stop_frame * self.asdus).reshape(-1, self.asdus)
         numbers = first_sample + places
         times_ns = start_ns + sample_times_ns(numbers, self.rate_hz)
-        counts, qualities = (each.take(places % len(each), axis=0) for each in (self.counts, self.qualities))
+        rows = places % len(self.counts)
+        counts, qualities = (each.take(rows, axis=0) for each in (self.counts, self.qualities))
         sequences = numbers[:, 0] // self.asdus
-        rows = encode_frames(
+        frames = encode_frames(
             self.stream, numbers % self.rate_hz, counts, qualities, times_ns=times_ns, sequences=sequences
         )
-        return from_rows(rows, times_ns[:, -1].copy())
+        return from_rows(frames, times_ns[:, -1].copy())
 
 
 def sample_times_ns(numbers: Ints, rate_hz: int) -> Ints:

@@ -101,31 +101,32 @@ class Stretch:
         mix, dice = self._mix, Dice(f"{self._mix.seed} {self.number} {number} bus")
         kind = dice.pick(mix.bus_faults) if mix.bus_faults and dice.chance(_BUS_FAULT_SHARE) else None
         story = self._story(number, Room(mix.spacing_s, LEAD_FOR_BLOCKING_S if kind in BLOCKING else _LEAD_S))
-        (frames, rates_hz), bus_fault = self._frames(story.waveforms_at), None
+        (parts, rates_hz), bus_fault = self._streams(story.waveforms_at), None
         if kind:
             bus_fault = draw_bus_fault(dice, kind, story, rates_hz, self.settings.bus.wait_ms)
             injector = Injector([bus_fault], rates_hz, int(dice.random() * 2**31))
-            frames = merge([lan for lans in injector.carry([frames]) for lan in lans])
+            parts = [lan for lans in injector.carry([merge(parts)]) for lan in lans]
         dice = Dice(f"{mix.seed} {self.number} {number} bay")
         input_fault = draw_input_fault(dice, story, self._transformer, mix.simulated)
         if self._transformer.input:
-            frames = merge([frames, bay_frames(dice, story, input_fault, self._transformer, number, mix.simulated)])
+            parts.append(bay_frames(dice, story, input_fault, self._transformer, number, mix.simulated))
         sample_count = story.seconds * sum(self._rates_hz)
-        return Episode(self.number, number, start_s, story, bus_fault, frames, sample_count, input_fault)
+        return Episode(self.number, number, start_s, story, bus_fault, merge(parts), sample_count, input_fault)
 
     def dead_second(self) -> tuple[FrameBatch, int]:
         """Frames of a transformer that is switched off, and how many samples they hold."""
         shape = len(self._transformer.current_inputs), len(CHANNELS)
-        return self._frames(lambda rate_hz: Waveforms(rate_hz, np.zeros((rate_hz, *shape))))[0], sum(self._rates_hz)
+        parts, _ = self._streams(lambda rate_hz: Waveforms(rate_hz, np.zeros((rate_hz, *shape))))
+        return merge(parts), sum(self._rates_hz)
 
-    def _frames(self, waveforms_at: Callable[[int], Waveforms]) -> tuple[FrameBatch, dict[str, int]]:
-        """With each stream's rate."""
+    def _streams(self, waveforms_at: Callable[[int], Waveforms]) -> tuple[list[FrameBatch], dict[str, int]]:
+        """Each stream's frames, and its rate."""
         choices = Choices(asdus=self._mix.asdus, simulated=self._mix.simulated)
         tracks = tracks_of(lambda _, rate_hz: waveforms_at(rate_hz), self.settings, choices)
         for track in tracks:
             if track.rate_hz % track.asdus:
                 raise InputError(f"--asdus {track.asdus}: does not divide {track.rate_hz} samples a second")
-        frames = merge([track.frames(0, track.frame_count, 0, DEFAULT_START_NS) for track in tracks])
+        frames = [track.frames(0, track.frame_count, 0, DEFAULT_START_NS) for track in tracks]
         return frames, {track.stream.sv_id: track.rate_hz for track in tracks}
 
     def _story(self, number: int, room: Room) -> Story:

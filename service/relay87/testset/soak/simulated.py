@@ -64,7 +64,7 @@ def simulated_story(kind: str, scenario: Scenario, room: Room, rate_hz: int) -> 
         parts = [solved(rate_hz).waveforms.values]
         if before := seconds * rate_hz - len(parts[0]):
             parts.insert(0, simulate(_in_service(scenario, before / rate_hz), rate_hz=rate_hz).waveforms.values)
-        return Waveforms(rate_hz, np.concatenate([_faded(part, rate_hz) for part in parts]))
+        return Waveforms(rate_hz, np.concatenate([piece for part in parts for piece in _faded(part, rate_hz)]))
 
     truth = Truth.of(solved(rate_hz))
     if truth.fault_s is not None:
@@ -115,7 +115,8 @@ def _in_service(scenario: Scenario, duration_s: float) -> Scenario:
     return scenario.model_copy(update={"duration_s": duration_s, "side": (first, second, *others), **quiet})
 
 
-def _faded(values: Floats, rate_hz: int) -> Floats:
+def _faded(values: Floats, rate_hz: int) -> list[Floats]:
+    """In three pieces."""
     count = round(_FADE_S * rate_hz)
     rise = ((1 - np.cos(np.pi * np.arange(count) / count)) / 2)[:, None, None]
-    return np.concatenate([rise * values[:count], values[count:-count], rise[::-1] * values[-count:]])
+    return [rise * values[:count], values[count:-count], rise[::-1] * values[-count:]]
