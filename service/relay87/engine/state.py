@@ -152,8 +152,12 @@ class State(NamedTuple):
 
 def blank_state(bay_count: int = 1) -> State:
     """A bay has room for every stream that it could have, but only the pages that are written take up memory."""
-    memory = mmap.mmap(-1, bay_count * Bay.dtype.itemsize, flags=mmap.MAP_PRIVATE)
+    bays = _mapped(Bay, bay_count)
+    return State(_mapped(Bus, 1)[0], bays, bays.view(np.float64).reshape(bay_count, -1))
+
+
+def _mapped(layout: type[Struct], count: int) -> Any:
+    memory = mmap.mmap(-1, count * layout.dtype.itemsize, flags=mmap.MAP_PRIVATE)
     with suppress(OSError):  # a huge page would make the unused streams beside a used one resident too
         memory.madvise(mmap.MADV_NOHUGEPAGE)
-    bays: Any = np.frombuffer(memory, Bay.dtype)
-    return State(Bus.new(), bays, bays.view(np.float64).reshape(bay_count, -1))
+    return np.frombuffer(memory, layout.dtype)

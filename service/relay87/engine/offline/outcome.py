@@ -99,9 +99,9 @@ def replay_waveforms(
     start_utc_ns: int = 0,
     until_trip: bool = False,
 ) -> Outcome:
-    """With `until_trip`, the replay ends soon after the first trip."""
+    """With `until_trip`, the replay ends soon after the first trip, and the outcome's course is left empty."""
     alone = transformer.model_copy(update={"goose": settings.goose_of(transformer)})
-    run = _Run(settings.model_copy(update={"transformer": (alone,)}), taps or Taps())
+    run = _Run(settings.model_copy(update={"transformer": (alone,)}), taps or Taps(), not until_trip)
     run.replay.feed_waveforms(waveforms, start_utc_ns, lambda: until_trip and run.has_tripped)
     return run.finish()[0]
 
@@ -113,8 +113,8 @@ def replay_frames(settings: Settings, batches: Iterable[FrameBatch], taps: Taps 
 
 
 class _Run:
-    def __init__(self, settings: Settings, taps: Taps) -> None:
-        self._engine, self._taps = Engine(settings), taps
+    def __init__(self, settings: Settings, taps: Taps, with_course: bool = True) -> None:
+        self._engine, self._taps, self._with_course = Engine(settings), taps, with_course
         self._engine.bus.lan_count = 1  # a file does not say which LAN a frame came by
         self.replay = Replay(self._engine, self._drain)
         self._events: list[Event] = []
@@ -135,7 +135,7 @@ class _Run:
 
     def _drain(self) -> None:
         self._events += self._engine.read_events()
-        for number, reader in enumerate(self._courses):
+        for number, reader in enumerate(self._courses if self._with_course else ()):
             reader.read(self.replay.origin_s(number))
         if self._taps.goose:
             for utc_ns, frame in self._engine.read_goose():

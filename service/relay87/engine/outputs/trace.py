@@ -1,5 +1,6 @@
 """The last few seconds of inner signals, one row a tick, for `--signals`, reports and fault records."""
 
+import functools
 from collections.abc import Iterator
 from typing import Annotated, Any, get_args
 
@@ -60,12 +61,12 @@ def find_signals(
     """
     if "enabled" in layout.hints and not record.enabled:
         return
-    for name, hint in layout.hints.items():
+    for name, hint in _fields_with_signals(layout).items():
         start = offset + layout.dtype.fields[name][1]  # type: ignore[index]
-        if isinstance(hint, type) and issubclass(hint, Struct):
+        if _is_struct(hint):
             yield from find_signals(hint, record[name], transformer, start)
-        elif SIGNAL in (notes := get_args(hint)):
-            word, shape = start // WORD_OCTETS, record[name].shape
+        else:
+            notes, word, shape = get_args(hint), start // WORD_OCTETS, record[name].shape
             suffixes = (notes[notes.index(SIGNAL) + 1 :] or "abc")[: transformer.phase_count]
             if not shape:
                 yield name, word
@@ -74,6 +75,19 @@ def find_signals(
             for row, prefix in prefixes.items():
                 for phase, suffix in enumerate(suffixes):
                     yield f"{prefix}{name}_{suffix}", word + 3 * row + phase
+
+
+@functools.cache
+def _fields_with_signals(layout: type[Struct]) -> dict[str, Any]:
+    return {
+        name: hint
+        for name, hint in layout.hints.items()
+        if (_fields_with_signals(hint) if _is_struct(hint) else SIGNAL in get_args(hint))
+    }
+
+
+def _is_struct(hint: Any) -> bool:
+    return isinstance(hint, type) and issubclass(hint, Struct)
 
 
 def _winding_prefixes(mask: int, transformer: Transformer) -> dict[int, str]:

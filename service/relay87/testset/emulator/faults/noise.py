@@ -18,9 +18,10 @@ _LINK_HEADER_OCTETS = 22  # Linux sends nothing shorter than the tags announce
 def foreign_frames(random: np.random.Generator) -> FrameBatch:
     """Mostly sound SV with wild values, each under its own svID: the kind that no kernel filter can drop."""
     ranges = [(0, 10**8), (0, 2**32), (0, 4000), *[(-(2**31), 2**31)] * 8]  # name, sender, smpCnt and values
-    drawn = random.integers(*np.transpose(ranges), size=(POOL_FRAMES - POOL_FRAMES // 4, len(ranges)))
+    lows, highs = np.array(ranges).T
+    drawn = random.integers(lows, highs, size=(POOL_FRAMES - POOL_FRAMES // 4, len(ranges)))
     names = np.array([f"{_FOREIGN}{number}" for number in drawn[:, 0]], np.bytes_)
-    sizes, sv = np.char.str_len(names), {}
+    sizes, sv = np.char.str_len(names), dict[int, bytes]()
     for size in np.unique(sizes):  # frames whose svIDs are of one length differ only in what is filled in
         alike = np.flatnonzero(sizes == size)
         stream = Stream(_FOREIGN.ljust(size), source=b"\x02\x88" + bytes(4))
