@@ -61,7 +61,7 @@ def find_signals(
     """
     if "enabled" in layout.hints and not record.enabled:
         return
-    for name, hint in _fields_with_signals(layout).items():
+    for name, hint in _fields_with_signals(layout).items():  # type: ignore[arg-type]
         start = offset + layout.dtype.fields[name][1]  # type: ignore[index]
         if _is_struct(hint):
             yield from find_signals(hint, record[name], transformer, start)
