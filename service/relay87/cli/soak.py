@@ -60,7 +60,7 @@ def command(**given: Any) -> None:
         with batch.until_stopped() as stopped:
             if live:
                 batch.on_stop_signals(lambda: _stop_gently(live))
-            error = _follow(episodes, findings, chosen.seconds, stopped)
+            error = _follow(episodes, findings, chosen, stopped)
         if error and not findings.played_s:
             folder.rmdir()
             raise error
@@ -90,11 +90,11 @@ def command(**given: Any) -> None:
 
 
 def _follow(
-    episodes: Generator[Played, None, None], findings: Findings, seconds: float, stopped: Event
+    episodes: Generator[Played, None, None], findings: Findings, chosen: Options, stopped: Event
 ) -> InputError | None:
     """An error is returned, so that what was played before it is still reported."""
     layout = "{l_bar}{bar}| {n:,.0f}/{total:,.0f} s [{elapsed}<{remaining}{postfix}]"
-    next_line_s: float = _LEAST_LINE_GAP_S
+    seconds, next_line_s = chosen.seconds, float(_LEAST_LINE_GAP_S)
     try:
         with (
             batch.progress_bar(seconds, "s", bar_format=layout) as bar,
@@ -104,6 +104,7 @@ def _follow(
                 findings.add(played)
                 if played.wrong and len(findings.failures) <= _MOST_TOLD:
                     batch.say(failure_in_words(played))
+                    batch.say(f"  {chosen.rerun_command(played)}")
                 counts = f"{findings.tally.case_count} events, {len(findings.failures)} wrong"
                 bar.set_postfix_str(counts, refresh=False)
                 bar.update(min(played.seconds, seconds - bar.n))

@@ -41,7 +41,8 @@ def summary_lines(findings: Findings, result: dict[str, Any]) -> Iterator[str]:
     for name, text in _measurements(result):
         yield f"{'':7}{name}: {text}"
     for failure in result["failures"][:1]:
-        yield f"\nThe first failure again: {printable(failure['replay'])}"
+        command = failure["replay" if failure["repeats"] or result["mode"] == "live" else "rerun"]
+        yield f"\nThe first failure again: {printable(command)}"
     yield f"\n{result['verdict'].upper()}: {_headline(result)}"
 
 
