@@ -7,8 +7,8 @@ import sys
 from functools import partial
 
 from relay87.testset.emulator.frames import DEFAULT_START_NS
-from relay87.testset.emulator.programme import first_seconds
-from relay87.testset.emulator.sources import Choices, steady_programme
+from relay87.testset.emulator.programmes.programme import first_seconds
+from relay87.testset.emulator.programmes.sources import Choices, steady_programme
 from relay87_protocols.capture import CaptureWriter
 from tests.benchmarks.bays import fleet_toml
 from tests.benchmarks.rig import RATE_HZ, print_table, print_target

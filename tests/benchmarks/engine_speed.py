@@ -4,8 +4,8 @@ import time
 
 from relay87.engine.offline.outcome import replay_frames
 from relay87.testset.emulator.frames import DEFAULT_START_NS
-from relay87.testset.emulator.programme import first_seconds
-from relay87.testset.emulator.sources import Choices, steady_programme
+from relay87.testset.emulator.programmes.programme import first_seconds
+from relay87.testset.emulator.programmes.sources import Choices, steady_programme
 from tests.benchmarks.bays import fleet_toml
 from tests.benchmarks.rig import print_table, print_target
 from tests.support.nameplates import settings_with

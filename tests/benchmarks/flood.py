@@ -2,8 +2,8 @@
 
 from relay87.testset.emulator.faults.injection import parse_injection
 from relay87.testset.emulator.injector import Injector
-from relay87.testset.emulator.programme import first_seconds
-from relay87.testset.emulator.sources import Choices, steady_programme
+from relay87.testset.emulator.programmes.programme import first_seconds
+from relay87.testset.emulator.programmes.sources import Choices, steady_programme
 from relay87.testset.emulator.wire import next_second_ns
 from tests.benchmarks.rig import cpu_seconds, print_table, print_target
 

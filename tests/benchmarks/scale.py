@@ -6,8 +6,8 @@ relay's core, as if a network card interrupted it.
 
 import sys
 
-from relay87.testset.emulator.programme import first_seconds
-from relay87.testset.emulator.sources import Choices, steady_programme
+from relay87.testset.emulator.programmes.programme import first_seconds
+from relay87.testset.emulator.programmes.sources import Choices, steady_programme
 from relay87.testset.emulator.wire import next_second_ns
 from tests.benchmarks.bays import two_windings_toml
 from tests.benchmarks.rig import RATE_HZ, cpu_seconds, print_table, print_target, resident_mb

@@ -17,7 +17,7 @@ import numpy as np
 from relay87.engine.offline.outcome import Taps, replay_frames
 from relay87.testset.emulator.batches import delayed, merge
 from relay87.testset.emulator.frames import DEFAULT_START_NS, measurements, tracks_from
-from relay87.testset.emulator.programme import TrackProgramme
+from relay87.testset.emulator.programmes.programme import TrackProgramme
 from relay87.testset.emulator.steady_load import steady_load
 from relay87_protocols.goose.decode import decode_goose
 from relay87_protocols.sv.decode import CHANNEL_OCTETS

@@ -26,11 +26,11 @@ from relay87.settings.tables.service import Metrics
 from relay87.settings.transformer import SCHEMES, SchemeName
 from relay87.testset.demo import Act, add_bay, demo_story, scenario_story
 from relay87.testset.emulator.frames import measurements, tracks_from
-from relay87.testset.emulator.input_sources import with_inputs
 from relay87.testset.emulator.inputs import Publishers
 from relay87.testset.emulator.player import Player
-from relay87.testset.emulator.programme import TrackProgramme
-from relay87.testset.emulator.seam import closed_loop
+from relay87.testset.emulator.programmes.input_sources import with_inputs
+from relay87.testset.emulator.programmes.programme import TrackProgramme
+from relay87.testset.emulator.programmes.seam import closed_loop
 from relay87.testset.judging import WRONG, judge
 from relay87_protocols.capture import FrameBatch
 from relay87_protocols.goose.decode import decode_goose

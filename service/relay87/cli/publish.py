@@ -16,11 +16,11 @@ from relay87.settings.load import load_settings
 from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.faults.injection import KINDS, SYNTAX, Injection, parse_injection
 from relay87.testset.emulator.injector import Injector
-from relay87.testset.emulator.input_sources import input_frames, with_inputs
 from relay87.testset.emulator.inputs import SYNTAX as CHANGE_SYNTAX
 from relay87.testset.emulator.player import Player
-from relay87.testset.emulator.programme import first_seconds
-from relay87.testset.emulator.sources import Choices, load_programme
+from relay87.testset.emulator.programmes.input_sources import input_frames, with_inputs
+from relay87.testset.emulator.programmes.programme import first_seconds
+from relay87.testset.emulator.programmes.sources import Choices, load_programme
 from relay87.testset.emulator.track import SECOND_NS
 from relay87.testset.emulator.wire import explain, next_second_ns, watching_links
 from relay87_protocols.capture import CaptureWriter, FrameBatch

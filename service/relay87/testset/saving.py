@@ -9,7 +9,7 @@ import tomli_w
 from relay87.acquisition.records.from_record import record_from_waveforms
 from relay87.settings.model import Settings
 from relay87.testset.emulator.frames import DEFAULT_START_NS, measurements, tracks_from
-from relay87.testset.emulator.programme import TrackProgramme
+from relay87.testset.emulator.programmes.programme import TrackProgramme
 from relay87.testset.labels import Label
 from relay87.testset.simulator import Simulation, scenario_to_toml
 from relay87_protocols.capture import CaptureWriter

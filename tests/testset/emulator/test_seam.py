@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from relay87.acquisition.waveforms import Waveforms
-from relay87.testset.emulator.resample import resampled
-from relay87.testset.emulator.seam import closed_loop
+from relay87.testset.emulator.programmes.resample import resampled
+from relay87.testset.emulator.programmes.seam import closed_loop
 from relay87.testset.emulator.track import Track
 from relay87_protocols.errors import InputError
 from relay87_protocols.sv.encode import Stream

@@ -1,1 +1,4 @@
-"""The merging-unit emulator: waveforms to SV frames, bus faults, and playing them in real time."""
+"""The merging-unit emulator: waveforms to SV frames, the bay's GOOSE, and sending them in real time.
+
+`programmes` holds what there is to play, and `faults` the bus faults that `injector` applies to it.
+"""

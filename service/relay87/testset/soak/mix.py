@@ -13,7 +13,7 @@ from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.faults.injection import Injection
 from relay87.testset.emulator.frames import DEFAULT_START_NS
 from relay87.testset.emulator.injector import Injector
-from relay87.testset.emulator.sources import SAMPLES_PER_CYCLE, Choices, tracks_of
+from relay87.testset.emulator.programmes.sources import SAMPLES_PER_CYCLE, Choices, tracks_of
 from relay87.testset.labels import Label
 from relay87.testset.simulator.draws.breakers import RING_KINDS
 from relay87.testset.simulator.draws.plant import Dice

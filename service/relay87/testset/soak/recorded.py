@@ -25,9 +25,9 @@ from relay87.settings.tables.source import AnalogInput
 from relay87.settings.transformer import Transformer
 from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.captured import tracks_in
-from relay87.testset.emulator.programme import CaptureProgramme
-from relay87.testset.emulator.resample import resampled
-from relay87.testset.emulator.seam import SHORTEST_S, lead_in
+from relay87.testset.emulator.programmes.programme import CaptureProgramme
+from relay87.testset.emulator.programmes.resample import resampled
+from relay87.testset.emulator.programmes.seam import SHORTEST_S, lead_in
 from relay87.testset.emulator.track import Track
 from relay87.testset.labels import Label
 from relay87.testset.soak.story import Room, Story

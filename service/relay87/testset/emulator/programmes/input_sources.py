@@ -15,7 +15,7 @@ from relay87.engine.inputs.channels import GROUP, state_changes, with_states
 from relay87.settings.transformer import Transformer
 from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.inputs import Change, Publishers, parse_change
-from relay87.testset.emulator.programme import CaptureProgramme, Programme, TrackProgramme
+from relay87.testset.emulator.programmes.programme import CaptureProgramme, Programme, TrackProgramme
 from relay87_protocols.capture import FrameBatch, read_capture
 from relay87_protocols.errors import InputError
 from relay87_protocols.goose.compose import encode_goose

@@ -15,9 +15,9 @@ from relay87.settings.transformer import Transformer
 from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.captured import tracks_in
 from relay87.testset.emulator.frames import Measurement, measurements, tracks_from
-from relay87.testset.emulator.programme import CaptureProgramme, Programme, TrackProgramme
-from relay87.testset.emulator.resample import resampled
-from relay87.testset.emulator.seam import closed_loop
+from relay87.testset.emulator.programmes.programme import CaptureProgramme, Programme, TrackProgramme
+from relay87.testset.emulator.programmes.resample import resampled
+from relay87.testset.emulator.programmes.seam import closed_loop
 from relay87.testset.emulator.steady_load import DEFAULT_LOAD_PU, steady_load
 from relay87.testset.emulator.track import Track
 from relay87.testset.simulator import load_scenario, simulate
