@@ -20,7 +20,8 @@ FUNCTIONS = {
     "codegen:JITCodeLibrary": "codegen name",
     "codegen:JITCodeLibrary._optimize_functions": "self ll_module",
     "codegen:JITCodeLibrary._get_module_for_linking": "self",
-    "compiler:compile_extra": "typingctx targetctx func args return_type flags locals library",
+    "compiler:compile_extra": "typingctx targetctx func args return_type flags locals library pipeline_class",
+    "compiler_machinery:PassManager.add_pass_after": "self pass_cls location",
     "cpu:CPUContext.create_cpython_wrapper": "self library fndesc env call_helper release_gil",
     "cpu:CPUContext.insert_func_defn": "self defns",
     "funcdesc:FunctionDescriptor": "native modname qualname unique_name doc typemap restype calltypes args kws",
@@ -50,7 +51,7 @@ def test_every_underscored_name_is_listed_here_and_exists():
     tree = ast.parse(Path(translation.__file__).read_text())
     used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
     used |= {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
-    ours = {"_parameters", "_specialise", "_describe", "_declare"}
+    ours = {"_parameters", "_specialise", "_describe", "_declare", "_scale"}
     theirs = {name for name in used if name.startswith("_") and not name.endswith("__")} - ours
     assert FIELDS <= theirs <= FIELDS | {name.rpartition(".")[2] for name in FUNCTIONS}
     assert FIELDS <= vars(translation._Library("probe")).keys()
@@ -100,3 +101,10 @@ def test_a_kernel_is_a_type_to_numba_with_defaults_and_named_arguments():
 
     assert isinstance(numba.typeof(inner), translation.KernelType)
     assert outer(2) == (np.inf, 6)
+
+
+@pytest.mark.parametrize("product", [lambda real, phasor: real * phasor, lambda real, phasor: phasor * real])
+def test_a_real_factor_scales_a_phasor_in_two_multiplications(product):
+    module, result = translated(product, types.float64, types.complex128)
+    assert (str(module).count(" fmul "), str(module).count(" fadd "), result) == (2, 0, types.complex128)
+    assert kernel(product)(-2.5, 3 - 4j) == -7.5 + 10j

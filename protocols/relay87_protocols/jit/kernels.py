@@ -173,15 +173,10 @@ def _recall(symbol: str) -> bool:
 
 @functools.cache
 def _load_entry(name: str, symbol: str) -> Callable[..., Any]:
-    address = _memory().load(_known[symbol], _known)
-    environment_address = _memory().address_of_variable(translation.environment_symbol(symbol))
-    return translation.python_function(name, address, environment_address, _known[symbol].result)
-
-
-@functools.cache
-def _memory() -> machine.Memory:
     translation.offer_helpers()
-    return machine.Memory()
+    address_of = machine.load(_known[symbol], _known)
+    addresses = address_of(symbol), address_of(translation.environment_symbol(symbol))
+    return translation.python_function(name, *addresses, _known[symbol].result)
 
 
 @functools.cache

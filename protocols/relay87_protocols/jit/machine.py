@@ -1,16 +1,22 @@
 """From LLVM's language to machine code in this process."""
 
+import ctypes
 import functools
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
+from relay87_protocols.jit.image import Image
+
 SYMBOL_PREFIX = "kernel."
 _INLINED_INSTRUCTIONS = 120  # beside a longer kernel, the cost of calling it is lost
+_IS_X86_64 = platform.machine() == "x86_64"
 _X86_64_V2 = ("cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3")
+
+_loaded: list[object] = []  # code is freed with its owner
 
 
 class Code(NamedTuple):
@@ -28,7 +34,7 @@ def processor() -> str:
     """A level of the instruction set, not this very processor, whose flags a microcode update may change."""
     if stated := os.environ.get("NUMBA_CPU_NAME"):
         return stated
-    if platform.machine() == "x86_64" and all(map(llvm.get_host_cpu_features().get, _X86_64_V2)):
+    if _IS_X86_64 and all(map(llvm.get_host_cpu_features().get, _X86_64_V2)):
         return "x86-64-v2"
     return "generic"
 
@@ -49,29 +55,36 @@ def build(symbol: str, module: Any, result: Any, known: Mapping[str, Code], may_
     return Code(symbol, False, _target().emit_object(module), needs, result)
 
 
-class Memory:
-    """The machine code that this process has loaded."""
+def load(code: Code, known: Mapping[str, Code]) -> Callable[[str], int]:
+    """Puts `code` into memory for good, with its own copy of all that it calls. Returns how to find a symbol there."""
+    objects = [_object_file(each.content, each.is_bitcode) for each in _with_callees(code, known, {}).values()]
+    if _IS_X86_64:
+        _loaded.append(image := Image(objects, _find_outside))
+        return lambda name: image.addresses[name]
+    _loaded.append(engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target()))
+    for content in objects:
+        engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+    engine.finalize_object()
+    return engine.get_global_value_address
 
-    def __init__(self) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target())
-        self._loaded: set[str] = set()
 
-    def load(self, code: Code, known: Mapping[str, Code]) -> int:
-        """The address of `code`, loaded with all that it calls."""
-        self._add(code, known)
-        self._engine.finalize_object()
-        return self._engine.get_function_address(code.symbol)
+def _with_callees(code: Code, known: Mapping[str, Code], found: dict[str, Code]) -> dict[str, Code]:
+    if code.symbol not in found:
+        found[code.symbol] = code
+        for callee in code.needs:
+            _with_callees(known[callee], known, found)
+    return found
 
-    def address_of_variable(self, name: str) -> int:
-        return self._engine.get_global_value_address(name)
 
-    def _add(self, code: Code, known: Mapping[str, Code]) -> None:
-        if code.symbol not in self._loaded:
-            for callee in code.needs:
-                self._add(known[callee], known)
-            content = _target().emit_object(llvm.parse_bitcode(code.content)) if code.is_bitcode else code.content
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
-            self._loaded.add(code.symbol)
+@functools.cache
+def _object_file(content: bytes, is_bitcode: bool) -> bytes:
+    return _target().emit_object(llvm.parse_bitcode(content)) if is_bitcode else content
+
+
+@functools.cache
+def _find_outside(name: str) -> int:
+    """One of numba's helpers, or a function of Python or the C library."""
+    return llvm.address_of_symbol(name) or ctypes.addressof(ctypes.c_char.in_dll(ctypes.CDLL(None), name))
 
 
 def _kernels_called(module: Any) -> tuple[str, ...]:
@@ -83,7 +96,8 @@ def _kernels_called(module: Any) -> tuple[str, ...]:
 def _optimise(module: Any) -> None:
     _keep_loops_rolled()
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-    tuning.loop_vectorization = tuning.slp_vectorization = False  # our loops run over three phases
+    tuning.loop_vectorization = False  # our loops run over three phases
+    tuning.slp_vectorization = True  # the two parts of a complex number
     builder = llvm.create_pass_builder(_target(), tuning)
     builder.getModulePassManager().run(module, builder)
 
@@ -95,9 +109,9 @@ def _keep_loops_rolled() -> None:
 
 
 def _new_target() -> Any:
-    relocation = "static" if platform.machine() == "x86_64" else "default"
+    relocation, reach = ("pic", "small") if _IS_X86_64 else ("default", "jitdefault")
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(processor(), opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
+    return target.create_target_machine(processor(), opt=3, reloc=relocation, codemodel=reach, jit=True)
 
 
 _target = functools.cache(_new_target)

@@ -3,20 +3,23 @@
 import ctypes
 import functools
 import inspect
+import operator
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from numba import _dispatcher, _dynfunc, typeof, types
-from numba.core import codegen, compiler, funcdesc, imputils, typing
+from numba.core import codegen, compiler, funcdesc, imputils, ir, typed_passes, typing
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.environment import Environment
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
-from numba.extending import models, register_model
+from numba.extending import intrinsic, models, register_model
 
 compiler_lock = global_compiler_lock
 quick_type_key = _dispatcher.compute_fingerprint  # raises NotImplementedError for a rare type
+_SCALING = types.complex128(types.float64, types.complex128)
 
 # numba spells out the arguments' types before each pass, which takes long for records that nest as ours do.
 types.Record.__repr__ = lambda record: record.name
@@ -67,6 +70,44 @@ register_model(KernelType)(models.OpaqueModel)
 imputils.lower_constant(KernelType)(lambda context, *_: context.get_dummy_value())
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _scale(_typing_context: Any, _factor: Any, _phasor: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        parts = [builder.fmul(arguments[0], builder.extract_value(arguments[1], part)) for part in range(2)]
+        return builder.insert_value(builder.insert_value(arguments[1], parts[0], 0), parts[1], 1)
+
+    return _SCALING, generate
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _ScalePhasors(FunctionPass):  # type: ignore[misc]
+    """numba would make a real factor complex, and so take six operations where two will do."""
+
+    _name = "scale_phasors"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for product in (each for each in block.find_exprs("binop") if each.fn is operator.mul):
+                for factor, phasor in ((product.lhs, product.rhs), (product.rhs, product.lhs)):
+                    if (state.typemap[factor.name], state.typemap[phasor.name]) == _SCALING.args:
+                        product.fn, product.lhs, product.rhs = _scale, factor, phasor
+                        product.static_lhs = product.static_rhs = ir.UNDEFINED
+                        del state.calltypes[product]
+                        state.calltypes[product] = _SCALING
+        return True
+
+
+class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_ScalePhasors, typed_passes.NopythonRewrites)
+        passes.finalize()
+        return [passes]
+
+
 def translate(function: Any, symbol: str, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
     """A module that defines `symbol`, and the type that it returns."""
     flags = compiler.Flags()
@@ -74,7 +115,7 @@ def translate(function: Any, symbol: str, arguments: tuple[Any, ...]) -> tuple[A
     flags.nrt, flags.error_model = False, "numpy"  # without numba's runtime, code that allocates does not compile
     library = _Library(function.__qualname__)
     contexts = cpu_target.typing_context, cpu_target.target_context
-    translated = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+    translated = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library, _Compiler)
     module = library.module()
     module.get_function(translated.fndesc.mangled_name).name = symbol
     return module, translated.signature.return_type
@@ -107,6 +148,7 @@ def python_function(name: str, address: int, environment_address: int, objects: 
     return _dynfunc.make_function(sys.modules[__name__], name, "", address, environment, ())
 
 
+@functools.cache
 def offer_helpers() -> None:
     """Tells LLVM where numba's own C functions are."""
     rtsys.initialize(cpu_target.target_context)
