@@ -11,9 +11,10 @@ from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import CHANNEL_COUNT, Stream, has_wrong_rate, index_at, slot
 from relay87.acquisition.timeline import KERNEL_KNOTS, Timeline
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Floats
+from relay87_protocols.structs import Floats, Singles
 
 _LARGEST_PU = 1e4  # no instrument gives more; keeps running sums exact after a wild value
+_NO_SUMS = (0.0,) * CHANNEL_COUNT
 
 
 @kernel
@@ -30,8 +31,7 @@ def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu:
     age = max(0.0, (timeline.tick_s - stream.epoch_s) * stream.rate_hz - newest)  # in samples
     knots_per_sample = 1 / (stream.rate_hz * timeline.knot_s)
     condition, total_weight = Condition.GOOD.value, 0.0
-    for channel in range(CHANNEL_COUNT):
-        filtered_pu[channel] = 0.0
+    sums = _NO_SUMS
     for back in range(math.ceil(KERNEL_KNOTS / knots_per_sample - age - 1e-3)):
         sample = slot(stream, newest - back)
         if sample.index != newest - back:
@@ -40,15 +40,14 @@ def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu:
         condition = max(condition, sample.flaw)
         weight = _b_spline((age + back) * knots_per_sample)
         total_weight += weight
-        for channel in range(CHANNEL_COUNT):
-            filtered_pu[channel] += weight * sample.values[channel]
+        sums = _add_weighted(sums, weight, sample.values)
 
     # All streams interpolate at the same instant, one sample of the slowest ago.
     lag = timeline.slowest_period_s * stream.rate_hz - age
     later, earlier = slot(stream, newest - int(lag)), slot(stream, newest - math.ceil(lag))
     share = lag - int(lag)
     for channel in range(CHANNEL_COUNT):
-        filtered_pu[channel] = _bounded(filtered_pu[channel] * stream.per_unit[channel] / total_weight)
+        filtered_pu[channel] = _bounded(sums[channel] * stream.per_unit[channel] / total_weight)
         prompt = (1 - share) * later.values[channel] + share * earlier.values[channel]
         prompt_pu[channel] = _bounded(prompt * stream.per_unit[channel])
     return condition
@@ -58,6 +57,15 @@ def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu:
 def filter_gain(frequency_hz: float, knot_s: float) -> float:
     angle = math.pi * frequency_hz * knot_s
     return (math.sin(angle) / angle) ** KERNEL_KNOTS
+
+
+@kernel
+def _add_weighted(sums: tuple[float, ...], weight: float, values: Singles) -> tuple[float, ...]:
+    """A tuple stays in the processor's registers, where an array would be stored after every step."""
+    ia, ib, ic, neutral, va, vb, vc = sums
+    ia, ib, ic = ia + weight * values[0], ib + weight * values[1], ic + weight * values[2]
+    va, vb, vc = va + weight * values[4], vb + weight * values[5], vc + weight * values[6]
+    return ia, ib, ic, neutral + weight * values[3], va, vb, vc
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from relay87.protection.elements.backup.stage import Stage, configure_stage, describe_stage, time_stage
+from relay87.protection.elements.backup.stage import Stage, Waveshape, configure_stage, describe_stage, time_stage
 from relay87.protection.elements.declaration import Element, Function, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
@@ -24,6 +24,7 @@ _PASSING_S = 0.5  # until a line's second zone or breaker failure has cleared it
 class Stages(Struct):
     of_kind: Annotated[Sequence[Stage], 2]  # in the order of their numbers
     travel: Annotated[Floats, 2, 3, KEPT]  # by kind and phase; trips at 1
+    waveshape: Waveshape
     passing_ticks: int
     passing_s: Annotated[float, KEPT]  # left of the wait for a fault that passes by
 
@@ -58,7 +59,9 @@ def _run(
             for kind in range(2):
                 stage, travel, operates = stages.of_kind[kind], 0.0, False
                 if 0 < stage.pickup_pu < current_pu and (kind or stages.passing_s <= 0):
-                    travel, operates = time_stage(stage, stages.travel[kind, phase], current_pu, measured, winding)
+                    travel, operates = time_stage(
+                        stage, stages.travel[kind, phase], current_pu, stages.waveshape, measured, winding
+                    )
                 stages.travel[kind, phase] = travel
                 if operates:
                     operate(verdict, _INSTANTANEOUS + kind, 1 << phase, current_pu, stage.pickup_pu)

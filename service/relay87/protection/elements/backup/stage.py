@@ -1,6 +1,6 @@
 """What all overcurrent stages share: a pickup, a time curve, and the wait during a surge or inrush."""
 
-from relay87.protection.measuring.measurements import IN, Measurements, ago, magnitude
+from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, magnitude
 from relay87.protection.supervision.surge import phasors_hold_a_surge
 from relay87.settings.tables.backup import InrushBlocking
 from relay87.settings.tables.elements import Curve
@@ -20,6 +20,7 @@ CURVES: dict[Curve, tuple[float, float, float]] = {
 }
 _LARGEST_MULTIPLE = 30.0  # the curves are flat beyond it
 _AT_ONCE_S = 1e-9
+_NOT_MEASURED = -1.0
 
 
 class Stage(Struct):
@@ -29,6 +30,14 @@ class Stage(Struct):
     constant_s: float
     second_share: float
     release_pu: float  # 0 without inrush blocking
+
+
+class Waveshape(Struct):
+    """What a winding's stages wait for. The first that picks up in a tick measures it for the others."""
+
+    tick: int
+    holds_surge: bool
+    second_harmonic_pu: float
 
 
 def configure_stage(
@@ -47,14 +56,19 @@ def describe_stage(winding: str, pickup_pu: float | None, timing: str, inrush_bl
 
 @kernel
 def time_stage(
-    stage: Stage, travel: float, current_pu: float, measured: Measurements, winding: int
+    stage: Stage, travel: float, current_pu: float, waveshape: Waveshape, measured: Measurements, winding: int
 ) -> tuple[float, bool]:
     """For a current above pickup: the share of the stage's time that has run, and whether it operates."""
-    if phasors_hold_a_surge(measured):
+    if waveshape.tick != measured.clock.count:
+        waveshape.tick, waveshape.holds_surge = measured.clock.count, phasors_hold_a_surge(measured)
+        waveshape.second_harmonic_pu = _NOT_MEASURED
+    if waveshape.holds_surge:
         return travel, False
     shortest_s = _AT_ONCE_S
     if current_pu < stage.release_pu:
-        if _second_harmonic_pu(measured, winding) > stage.second_share * current_pu:
+        if waveshape.second_harmonic_pu == _NOT_MEASURED:
+            waveshape.second_harmonic_pu = _second_harmonic_pu(measured, winding)
+        if waveshape.second_harmonic_pu > stage.second_share * current_pu:
             return travel, False
         shortest_s = 1 / measured.clock.frequency_hz  # the harmonic dips while a wide first pulse fills the window
     multiple = min(current_pu / stage.pickup_pu, _LARGEST_MULTIPLE)
@@ -66,11 +80,11 @@ def time_stage(
 @kernel
 def _second_harmonic_pu(measured: Measurements, winding: int) -> float:
     """The largest in the lines and the star point. The line between two saturated limbs has none of its own."""
-    clock, largest_pu = measured.clock, 0.0
-    for channel in range(IN + 1):
-        harmonic, angle = 0j, 0
-        for back in range(clock.cycle_ticks):
-            harmonic += measured.history_pu[ago(clock, back), winding, channel] * clock.rotation[angle]
-            angle = angle + 2 if angle + 2 < clock.cycle_ticks else angle + 2 - clock.cycle_ticks
-        largest_pu = max(largest_pu, magnitude(harmonic))
-    return clock.harmonic_gain[2] * largest_pu
+    clock, angle = measured.clock, 0
+    a, b, c, neutral = 0j, 0j, 0j, 0j
+    for back in range(clock.cycle_ticks):
+        values_pu, turn = measured.history_pu[ago(clock, back), winding], clock.rotation[angle]
+        a, b, c = a + values_pu[IA] * turn, b + values_pu[IA + 1] * turn, c + values_pu[IA + 2] * turn
+        neutral += values_pu[IN] * turn
+        angle = angle + 2 if angle + 2 < clock.cycle_ticks else angle + 2 - clock.cycle_ticks
+    return clock.harmonic_gain[2] * max(magnitude(a), magnitude(b), magnitude(c), magnitude(neutral))

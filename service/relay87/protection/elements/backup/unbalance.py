@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
-from relay87.protection.elements.backup.stage import Stage, configure_stage, describe_stage, time_stage
+from relay87.protection.elements.backup.stage import Stage, Waveshape, configure_stage, describe_stage, time_stage
 from relay87.protection.elements.declaration import Element, Function, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
@@ -28,6 +28,7 @@ _ALARM_CYCLES = 5
 class Stages(Struct):
     of_kind: Annotated[Sequence[Stage], _KIND_COUNT]
     travel: Annotated[Floats, _KIND_COUNT, KEPT]  # trips at 1
+    waveshape: Waveshape
 
 
 class Unbalance(Struct):
@@ -69,7 +70,9 @@ def _run(
             if current_pu <= needed_pu:
                 stages.travel[kind] = 0.0
                 continue
-            stages.travel[kind], operates = time_stage(stage, stages.travel[kind], current_pu, measured, winding)
+            stages.travel[kind], operates = time_stage(
+                stage, stages.travel[kind], current_pu, stages.waveshape, measured, winding
+            )
             if operates:
                 operate(verdict, _FIRST_NUMBER + kind, 0, current_pu, needed_pu)
                 verdict.windings[_FIRST_NUMBER + kind] |= 1 << winding
