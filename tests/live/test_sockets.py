@@ -94,3 +94,11 @@ def test_the_interface_is_promiscuous_by_membership_and_foreign_traffic_stays_ou
         reload("false", "true")
         relay.wait_until(lambda: promiscuity() == 1)
     assert promiscuity() == 0
+
+
+def test_nothing_but_goose_leaves_the_interface_or_counts_as_its_error(network, run_relay, bus):
+    """The loop rehearses sending 200 times a second, with a frame that Linux must refuse."""
+    with run_relay(transformer_toml()) as relay:
+        relay.wait_until(lambda: len(bus.goose()) > 5)
+    sent = json.loads(network.ip("-j", "-s", "link", "show", "bus"))[0]["stats64"]["tx"]
+    assert (sent["packets"], sent["errors"], sent["dropped"]) == (len(bus.goose()), 0, 0)

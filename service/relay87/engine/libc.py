@@ -20,7 +20,7 @@ from relay87_protocols.structs import Ints
 
 CLOCK_REALTIME, CLOCK_MONOTONIC = 0, 1
 TIMER_ABSTIME = 1
-CACHE_LINE_OCTETS = 64
+_CACHE_LINE_OCTETS = 64
 MSG_DONTWAIT, MSG_NOSIGNAL = 0x40, 0x4000
 POLLIN, POLLERR, POLLHUP, POLLNVAL = 0x01, 0x08, 0x10, 0x20
 POLL_FD = np.dtype((np.record, [("fd", np.int32), ("events", np.int16), ("revents", np.int16)]))
@@ -29,7 +29,8 @@ _int, _word = types.int32, types.int64
 recv = types.ExternalFunction("recv", _word(_int, _word, _word, _int))
 send = types.ExternalFunction("send", _word(_int, _word, _word, _int))
 memcpy = types.ExternalFunction("memcpy", _word(_word, _word, _word))
-ppoll = types.ExternalFunction("ppoll", _int(_word, _word, _word, _word))
+poll = types.ExternalFunction("poll", _int(_word, _word, _int))
+epoll_wait = types.ExternalFunction("epoll_wait", _int(_int, _word, _int, _int))
 clock_gettime = types.ExternalFunction("clock_gettime", _int(_int, _word))
 timerfd_settime = types.ExternalFunction("timerfd_settime", _int(_int, _int, _word, _word))
 
@@ -64,10 +65,16 @@ def memory_fence(_typing_context: Any) -> Any:
     return types.void(), generate
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(_typing_context: Any, _address: Any) -> Any:
-    """Have the processor fetch a line of its cache in the background. An address that is not mapped does no harm."""
+@kernel
+def prefetch(address: int, octets: int) -> None:
+    """Have the processor fetch memory into its caches in the background. An address that is not mapped does no harm."""
+    start = np.int64(address)
+    for line in range(start // _CACHE_LINE_OCTETS, (start + octets - 1) // _CACHE_LINE_OCTETS + 1):
+        _prefetch_line(line * _CACHE_LINE_OCTETS)
 
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch_line(_typing_context: Any, _address: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])

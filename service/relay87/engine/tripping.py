@@ -53,7 +53,9 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
             judge_failures(breakers, protection.measured, bay.in_tick, heard_ns, bus.now_ns, verdict)
         route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)
-    update_outputs(bus, bay, False)  # any GOOSE frame leaves here; what follows can wait
+    update_outputs(
+        bus, bay, bay.in_tick and _may_change_soon(bay)
+    )  # any GOOSE frame leaves here; what follows can wait
     if bay.inputs.news:
         _report_inputs(bus, bay)
     if breakers.count:
@@ -61,6 +63,14 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
         start_timers(breakers, general, asked, bay.mode == Mode.ON, bus.now_ns)
         _report_breakers(bus, bay, commands)
     return _report_trips(bus, bay, changed)
+
+
+@kernel
+def _may_change_soon(bay: Bay) -> bool:
+    protection = bay.protection
+    return (
+        bay.trips[protection.tripping_scheme].asserted or protection.hold != 0 or protection.watch.onset.ticks > 0
+    )
 
 
 @kernel

@@ -8,19 +8,21 @@ import numpy as np
 from relay87.acquisition.streams.subscription import MAX_LANS
 from relay87.engine.intake import receive_frame
 from relay87.engine.libc import (
-    CACHE_LINE_OCTETS,
     CLOCK_MONOTONIC,
     CLOCK_REALTIME,
     MSG_DONTWAIT,
+    MSG_NOSIGNAL,
     POLLERR,
     POLLHUP,
     POLLNVAL,
     TIMER_ABSTIME,
     clock_ns,
+    epoll_wait,
     memory_fence,
-    ppoll,
+    poll,
     prefetch,
     recv,
+    send,
     timerfd_settime,
 )
 from relay87.engine.listening import heed_every_bay
@@ -36,7 +38,8 @@ from relay87_protocols.sv.decode import ABSENT
 LATENCY_BOUNDS_US = (2, 5, 10, 15, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 100_000)
 _CLOCK_STEP_NS = 500_000  # more than the host's clock can slew between two looks
 _NO_LAN = -1
-_USUAL_SLOT_LINES = 5  # of the processor's cache, for a slot's header and a frame of two ASDUs
+_USUAL_SLOT_OCTETS = 320  # a slot's header and a frame of two ASDUs
+_SLOTS_AHEAD = (1, 160)  # for the next frames, and for those that Linux writes in a burst from many streams
 
 Rings = tuple[Any, Any]
 
@@ -64,6 +67,8 @@ class Loop(Struct):
     clock_steps: int
     utc_offset_ns: int
     arrival_ns: int
+    epoll_fd: int
+    woken_by: Annotated[Ints, 2 * (MAX_LANS + 1)]  # struct epoll_event
     timer_fd: int
     timer: Annotated[Ints, 4]  # struct itimerspec
     timer_due_ns: int
@@ -74,7 +79,7 @@ class Loop(Struct):
 
 @kernel
 def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
-    """Returns true when asked to stop, false if a socket was closed under it. Polls the LANs, then the timer."""
+    """Returns true when asked to stop, false if a socket was closed under it."""
     bus = state.bus
     _read_utc_offset(loop, bus)
     bus.now_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec)
@@ -96,8 +101,10 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
             keep_time(state, heard_until_ns)
             transmit(bus.transmitter, bus.outbox)
             _read_utc_offset(loop, bus)
+            if not _tend_sockets(loop, bus, poll_fds):
+                return False
         elif lan == _NO_LAN:
-            if not _wait(loop, bus, poll_fds):
+            if not _wait(loop, bus):
                 return False
             bus.now_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec)
     return True
@@ -149,9 +156,8 @@ def _release_slot(lan: Lan, ring: Any) -> None:
     ring[lan.position].status = 0
     lan.position = lan.position + 1 if lan.position + 1 < len(ring) else 0
     lan.frames_received += 1
-    after_next = ring.ctypes.data + (lan.position + 1) * SLOT_OCTETS  # it was last touched a lap ago
-    for line in range(_USUAL_SLOT_LINES):
-        prefetch(after_next + line * CACHE_LINE_OCTETS)
+    for ahead in _SLOTS_AHEAD:  # they were last touched a lap ago
+        prefetch(ring.ctypes.data + (lan.position + ahead) * SLOT_OCTETS, _USUAL_SLOT_OCTETS)
 
 
 @kernel
@@ -168,19 +174,30 @@ def _count_latency(latency: Latency, elapsed_ns: int, samples: int) -> None:
 
 
 @kernel
-def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
+def _wait(loop: Loop, bus: Bus) -> bool:
     """Sleep until a frame comes or `keep_time` is due. A timeout would set and cancel a timer for every frame."""
     if loop.timer_due_ns != bus.next_due_ns:
         loop.timer_due_ns = bus.next_due_ns
         loop.timer[2], loop.timer[3] = divmod(bus.next_due_ns, 1_000_000_000)
         if timerfd_settime(loop.timer_fd, TIMER_ABSTIME, loop.timer.ctypes.data, 0) < 0:
             return False
-    if ppoll(poll_fds.ctypes.data, len(poll_fds), 0, 0) > 0:
-        for number in range(bus.lan_count):
-            if poll_fds[number].revents & (POLLHUP | POLLNVAL):
-                return False
-            if poll_fds[number].revents & POLLERR:  # the link went down; until that is read, poll returns at once
-                recv(loop.lans[number].fd, 0, 0, MSG_DONTWAIT)
+    epoll_wait(loop.epoll_fd, loop.woken_by.ctypes.data, MAX_LANS + 1, -1)
+    return True
+
+
+@kernel
+def _tend_sockets(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
+    """False if one has been closed."""
+    poll(poll_fds.ctypes.data, len(poll_fds), 0)
+    for number in range(bus.lan_count):
+        lan = loop.lans[number]
+        if poll_fds[number].revents & (POLLHUP | POLLNVAL):
+            return False
+        if poll_fds[number].revents & POLLERR:  # the link went down; left unread, that would fail the next send
+            recv(lan.fd, 0, 0, MSG_DONTWAIT)
+        if lan.has_kernel_ring:
+            # Linux refuses one octet as too short for Ethernet, but only once most of a trip's way is in the caches.
+            send(lan.fd, loop.timespec.ctypes.data, 1, MSG_DONTWAIT | MSG_NOSIGNAL)
     return True
 
 
