@@ -1,9 +1,14 @@
 """More and more transformers on one core, with the sender on another.
 
 On a veth pair the sender's core would do the kernel's receiving, and be full first. So that work is steered to the
-relay's core, as if a network card interrupted it.
+relay's core, as if a network card interrupted it: once for every frame, and then as a card does that leaves a gap
+between its interrupts.
 """
 
+import array
+import fcntl
+import itertools
+import struct
 import sys
 
 from relay87.testset.emulator.programmes.programme import first_seconds
@@ -17,17 +22,20 @@ _LARGE_FLEET = 24
 # By the ASDUs in a frame: the counts to try, and the one that must hold.
 _COUNTS = {1: (1, 4, 16, 24, 32, 40, 48, 56, 64), 2: (1, 16, 32, 40, 48, 56, 64, 72, 80, 96, 128)}
 _TARGET_COUNT = {1: 24, 2: 64}
+_INTERRUPT_GAPS_US = (0, 50)  # as `ethtool -C rx-usecs` sets them; 50 is where Intel's driver `ice` starts
 _MOST_MB = 700
 _SCRAPE_S = 1
 _SENDER_BEHIND_NS = 250_000_000
+_SIOCETHTOOL, _SET_TSO, _SET_GRO = 0x8946, 0x1F, 0x2C
 _FULL_SHARE = 0.9  # Linux stops real-time threads at 0.95
 
 
 def run(rig, seconds):
-    for asdus, counts in _COUNTS.items():
+    for (asdus, counts), gap_us in itertools.product(_COUNTS.items(), _INTERRUPT_GAPS_US):
         rows, target = {}, _TARGET_COUNT[asdus]
         for count in counts:
-            rows[count] = hold(rig, count, asdus, seconds if count >= _LARGE_FLEET else max(1, seconds / 6))
+            run_s = seconds if count >= _LARGE_FLEET else max(1, seconds / 6)
+            rows[count] = hold(rig, count, asdus, run_s, gap_us)
             if count >= target and rows[count]["outcome"] != "held":
                 break
         print_table(list(rows.values()))
@@ -40,16 +48,27 @@ def run(rig, seconds):
         print()
 
 
-def _receive_on_the_relays_core(rig):
-    mask = f"{1 << rig.cpu % 32:x}" + ",0" * (rig.cpu // 32)
-    steer = f"mount -t sysfs sysfs /sys && echo {mask} > /sys/class/net/bus/queues/rx-0/rps_cpus"
-    rig.network.run(["unshare", "--mount", "sh", "-c", steer], check=True)  # /sys shows its mounter's network
+def _receive_on_the_relays_core(rig, interrupt_gap_us):
+    files = {"queues/rx-0/rps_cpus": f"{1 << rig.cpu % 32:x}" + ",0" * (rig.cpu // 32)}
+    if interrupt_gap_us:  # a veth pair is polled like a card if one end has GRO and the other lacks TSO
+        _set_offload(rig, "mu", _SET_TSO, False)
+        _set_offload(rig, "bus", _SET_GRO, True)
+        files |= {"gro_flush_timeout": 1000 * interrupt_gap_us, "napi_defer_hard_irqs": 1}
+    steps = [f"echo {value} > /sys/class/net/bus/{name}" for name, value in files.items()]
+    script = " && ".join(["mount -t sysfs sysfs /sys", *steps])  # /sys shows its mounter's network
+    rig.network.run(["unshare", "--mount", "sh", "-c", script], check=True)
 
 
-def hold(rig, count, asdus, seconds):
+def _set_offload(rig, interface, command, is_on):
+    request = array.array("I", [command, is_on])
+    named = struct.pack("16sP16x", interface.encode(), request.buffer_info()[0])
+    fcntl.ioctl(rig.network.packet_socket(interface), _SIOCETHTOOL, named)
+
+
+def hold(rig, count, asdus, seconds, interrupt_gap_us):
     print(f"{count} transformers: {seconds:g} s", file=sys.stderr)
     with rig.apart() as own, own.relay(two_windings_toml(count), scrape_s=_SCRAPE_S) as relay:
-        _receive_on_the_relays_core(own)
+        _receive_on_the_relays_core(own, interrupt_gap_us)
         programme, player = steady_programme(relay.settings, Choices(asdus=asdus)), own.player(rig.spare_cpu)
         before_s, _ = cpu_seconds(relay.process.pid)
         tally = player.play(first_seconds(programme.batches(next_second_ns()), seconds))
@@ -68,6 +87,7 @@ def hold(rig, count, asdus, seconds):
     return {
         "Transformers": count,
         "ASDUs a frame": asdus,
+        "between interrupts, µs": interrupt_gap_us,
         "run, s": f"{seconds:g}",
         "sent": asdus * tally.sent,
         "processed": processed,
