@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -21,9 +21,13 @@ def padded(matrix: Floats) -> Floats:
     return whole
 
 
+def _in_numpy(total: Floats, start: Floats, weights: Floats, matrix: Floats) -> None:
+    total[:] = start + weights[: len(matrix)] @ matrix
+
+
 @intrinsic  # type: ignore[untyped-decorator]
-def add_product(_typing_context: Any, total: Any, start: Any, weights: Any, matrix: Any) -> Any:
-    """For kernels: total = start + weights[: len(matrix)] @ matrix. All but `weights` must be `padded`."""
+def _in_registers(_typing_context: Any, total: Any, start: Any, weights: Any, matrix: Any) -> Any:
+    """The same for kernels. All but `weights` must be `padded`."""
     if not all(each.dtype == types.float64 and each.layout == "C" for each in (total, start, weights, matrix)):
         return None
 
@@ -52,3 +56,6 @@ def add_product(_typing_context: Any, total: Any, start: Any, weights: Any, matr
         return context.get_dummy_value()
 
     return types.void(total, start, weights, matrix), generate
+
+
+add_product = _in_numpy if config.DISABLE_JIT else _in_registers
