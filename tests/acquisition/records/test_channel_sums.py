@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 
 from relay87.acquisition.records.channel_sets import channel_sets
 from relay87.acquisition.records.channel_sums import NoSuchChannel, parse_sum
-from relay87.acquisition.records.from_record import record_from_waveforms, waveforms_from_record
+from relay87.acquisition.records.from_record import record_from_waveforms
 from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
 from relay87.testset.emulator.steady_load import steady_load
 from relay87_protocols.errors import InputError
 from relay87_protocols.record import AnalogChannel, Record
 from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.records import waveforms_from_record
 
 NAMES = ["IA", "IC", "I N", "BUS-T1 A", "3I0", "I+", "Ток А"]
 TIME_S = np.arange(80) / 4000

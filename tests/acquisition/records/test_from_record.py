@@ -5,13 +5,13 @@ import json
 import numpy as np
 import pytest
 
-from relay87.acquisition.records.from_record import waveforms_from_record
 from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
 from relay87.settings.load import load_settings
 from relay87_protocols.comtrade import read_comtrade
 from relay87_protocols.errors import InputError
 from relay87_protocols.record import AnalogChannel, Record
 from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.records import waveforms_from_record
 
 TIME_S = np.arange(200) / 4000
 USUAL = [f"{side} I{phase}" for side in ("HV", "LV") for phase in "ABC"]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from relay87.acquisition.records.from_record import waveforms_from_record
 from relay87.acquisition.waveforms import CHANNELS, VOLTAGES, Waveforms
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.engine.replay_file import replay_file
@@ -20,6 +19,7 @@ from relay87.testset.simulator.events import Fault
 from relay87.testset.simulator.random_scenarios import EVENT_S, KINDS, LEAST_DETECTABLE_PU, draw_scenario
 from relay87_protocols.comtrade import read_comtrade
 from tests.support.injection_set import nameplate
+from tests.support.records import waveforms_from_record
 from tests.support.waves import without_voltages
 
 TRIALS = int(os.environ.get("RELAY87_TRIALS", 15))  # for each healthy record

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from relay87.acquisition.records.channel_names import PHASE_LETTERS, Quantity, phase_pairs, unit_meaning
-from relay87.acquisition.records.channel_picking import ChannelPicker, InputChannels, own_circuit
+from relay87.acquisition.records.channel_picking import InputChannels, own_circuit
 from relay87.acquisition.records.channel_sums import Sum
 from relay87.acquisition.records.even_grid import EvenGrid
 from relay87.acquisition.waveforms import (
@@ -25,16 +25,6 @@ from relay87_protocols.record import AnalogChannel, Record
 from relay87_protocols.structs import Floats
 
 _SUSPICIOUSLY_SMALL_PU = 0.05  # below any pickup, so "no trip" would mean nothing
-
-
-def waveforms_from_record(
-    record: Record, transformer: Transformer, origin: str, warn: Callable[[str], None]
-) -> Waveforms:
-    """With the channels as named or picked, unchecked. `origin` names the record in errors."""
-    picks = ChannelPicker(record.analog, transformer, origin, warn).pick()
-    return RecordSampler(record, transformer, origin, warn, 60 if record.frequency_hz == 60 else 50).waveforms(
-        picks
-    )
 
 
 class RecordSampler:
