@@ -15,6 +15,7 @@ from relay87.engine.state import Bay, Bus, Mode
 from relay87.engine.tripping import trip_in_tick
 from relay87.protection.measuring.measurements import HIGHEST_HARMONIC
 from relay87.protection.schemes.breakers import sense_breakers
+from relay87.protection.schemes.functions import finish_functions
 from relay87.protection.schemes.protection import interrupt, protect
 from relay87.protection.schemes.routing import element_mask
 from relay87.protection.supervision.tap_position import follow_tap
@@ -45,6 +46,7 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
         if bay.breakers.count:
             sense_breakers(bay.breakers, protection.measured, timeline.tick_s)
         status = trip_in_tick(bus, bay, arrival_ns) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
+        finish_functions(protection.functions, protection.measured, protection.differential)
         instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
         if protection.watch.delta_currents.enabled:
             feed_delta_estimator(bay, instant_s)

@@ -49,6 +49,7 @@ class Function:
     configure: Callable[[Any, Settings, Transformer], None]
     run: Callable[..., None]  # (state, measured, differential, watch, verdict)
     elements: tuple[Element, ...]
+    finish: Callable[..., None] | None = None  # (state, measured, differential), once any trip has been sent
 
 
 def summary(note: str, *needs: Need) -> Summary:

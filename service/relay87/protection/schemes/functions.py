@@ -1,6 +1,6 @@
-"""The state of all the catalogue's functions, and the kernel that runs them in turn.
+"""The state of all the catalogue's functions, and the kernels that run them in turn.
 
-A kernel cannot loop over functions of different types, so both are written out from the catalogue.
+A kernel cannot loop over functions of different types, so all are written out from the catalogue.
 """
 
 from collections.abc import Callable
@@ -22,17 +22,29 @@ def configure_functions(states: Any, settings: Settings, transformer: Transforme
         function.configure(states[function.name], settings, transformer)
 
 
-def _write_kernel() -> Callable[..., None]:
-    places = {each.name: str(SCHEMES.index(scheme)) for scheme in OF_SCHEME for each in OF_SCHEME[scheme]}
-    lines = ["def run_functions(states, measured, differential, watch, verdicts, tripping_scheme):"]
-    for name in (each.name for each in FUNCTIONS):
-        verdict = f"verdicts[{places.get(name, 'tripping_scheme')}]"
-        lines.append(
-            f"    if states.{name}.enabled: {name}(states.{name}, measured, differential, watch, {verdict})"
-        )
-    names: dict[str, Any] = {"__name__": __name__} | {each.name: each.run for each in FUNCTIONS}
+def _write_kernel(name: str, parameters: str, calls: dict[str, tuple[Any, str]]) -> Callable[..., None]:
+    """`calls` has a kernel for each function's name, with the arguments that follow its state."""
+    lines = [f"def {name}(states, {parameters}):"]
+    lines += [f"    if states.{each}.enabled: {each}(states.{each}, {rest})" for each, (_, rest) in calls.items()]
+    names: dict[str, Any] = {"__name__": __name__} | {each: called for each, (called, _) in calls.items()}
     exec(compile("\n".join(lines), __file__, "exec"), names)
-    return kernel(names["run_functions"])
+    return kernel(names[name])
 
 
-run_functions = _write_kernel()
+_PLACES = {each.name: SCHEMES.index(scheme) for scheme in OF_SCHEME for each in OF_SCHEME[scheme]}
+run_functions = _write_kernel(
+    "run_functions",
+    "measured, differential, watch, verdicts, tripping_scheme",
+    {
+        each.name: (
+            each.run,
+            f"measured, differential, watch, verdicts[{_PLACES.get(each.name, 'tripping_scheme')}]",
+        )
+        for each in FUNCTIONS
+    },
+)
+finish_functions = _write_kernel(
+    "finish_functions",
+    "measured, differential",
+    {each.name: (each.finish, "measured, differential") for each in FUNCTIONS if each.finish},
+)

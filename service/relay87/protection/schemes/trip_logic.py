@@ -33,6 +33,8 @@ def update_trip(trip: Trip, verdict: Verdict, elapsed_s: float, now_ns: int) -> 
     trip.quiet_s = 0.0
     trip.elements |= trip.joined
     for element in range(MAX_ELEMENTS):
+        if verdict.elements >> element == 0:
+            break
         if verdict.elements >> element & 1:
             trip.phases |= verdict.phases[element]
 

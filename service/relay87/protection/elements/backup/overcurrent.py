@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from relay87.protection.elements.backup.stage import Stage, Waveshape, configure_stage, describe_stage, time_stage
+from relay87.protection.elements.backup.stage import (
+    Stage,
+    Waveshape,
+    can_wait,
+    configure_stage,
+    describe_stage,
+    time_stage,
+)
 from relay87.protection.elements.declaration import Element, Function, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
@@ -24,6 +31,7 @@ _PASSING_S = 0.5  # until a line's second zone or breaker failure has cleared it
 class Stages(Struct):
     of_kind: Annotated[Sequence[Stage], 2]  # in the order of their numbers
     travel: Annotated[Floats, 2, 3, KEPT]  # by kind and phase; trips at 1
+    untimed_pu: Annotated[Floats, 2, 3]  # the currents of the stages that can wait; else 0
     waveshape: Waveshape
     passing_ticks: int
     passing_s: Annotated[float, KEPT]  # left of the wait for a fault that passes by
@@ -57,15 +65,32 @@ def _run(
         for phase in range(measured.phase_count):
             current_pu = magnitude(measured.phasors[winding, phase])
             for kind in range(2):
-                stage, travel, operates = stages.of_kind[kind], 0.0, False
-                if 0 < stage.pickup_pu < current_pu and (kind or stages.passing_s <= 0):
-                    travel, operates = time_stage(
-                        stage, stages.travel[kind, phase], current_pu, stages.waveshape, measured, winding
-                    )
-                stages.travel[kind, phase] = travel
-                if operates:
+                stage, travel = stages.of_kind[kind], stages.travel[kind]
+                if not (0 < stage.pickup_pu < current_pu and (kind or stages.passing_s <= 0)):
+                    travel[phase] = 0.0
+                elif can_wait(stage, travel[phase], measured):
+                    stages.untimed_pu[kind, phase] = current_pu
+                elif _time(stages, kind, phase, current_pu, measured, winding):
                     operate(verdict, _INSTANTANEOUS + kind, 1 << phase, current_pu, stage.pickup_pu)
                     verdict.windings[_INSTANTANEOUS + kind] |= 1 << winding
+
+
+@kernel
+def _finish(element: Overcurrent, measured: Measurements, differential: Differential) -> None:
+    for winding in range(measured.winding_count):
+        stages = element.stages[winding]
+        for kind in range(2):
+            for phase in range(3):
+                if stages.untimed_pu[kind, phase]:
+                    _time(stages, kind, phase, stages.untimed_pu[kind, phase], measured, winding)
+                    stages.untimed_pu[kind, phase] = 0.0
+
+
+@kernel
+def _time(stages: Stages, kind: int, phase: int, current_pu: float, measured: Measurements, winding: int) -> bool:
+    stage, travel = stages.of_kind[kind], stages.travel[kind]
+    travel[phase], operates = time_stage(stage, travel[phase], current_pu, stages.waveshape, measured, winding)
+    return operates
 
 
 @kernel
@@ -107,4 +132,4 @@ _ELEMENTS = (
     Element(_INSTANTANEOUS, "50", "instantaneous overcurrent", "pu", "PIOC1", _summarise_instantaneous),
     Element(_TIMED, "51", "time overcurrent", "pu", "PTOC1", _summarise_timed),
 )
-OVERCURRENT = Function("overcurrent", Overcurrent, _configure, _run, _ELEMENTS)
+OVERCURRENT = Function("overcurrent", Overcurrent, _configure, _run, _ELEMENTS, _finish)

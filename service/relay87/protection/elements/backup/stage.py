@@ -28,6 +28,7 @@ class Stage(Struct):
     inverse_s: float
     exponent: float
     constant_s: float
+    fastest_s: float  # at any current
     second_share: float
     release_pu: float  # 0 without inrush blocking
 
@@ -46,12 +47,19 @@ def configure_stage(
     inverse_s, stage.exponent, constant_s = CURVES[curve]
     stage.pickup_pu = pickup_pu or 0
     stage.inverse_s, stage.constant_s = multiplier * inverse_s, multiplier * constant_s
+    stage.fastest_s = stage.inverse_s / (_LARGEST_MULTIPLE**stage.exponent - 1) + stage.constant_s
     if inrush:
         stage.second_share, stage.release_pu = inrush.second_harmonic_percent / 100, inrush.release_pu
 
 
 def describe_stage(winding: str, pickup_pu: float | None, timing: str, inrush_blocking: bool) -> str:
     return f"{winding} {pickup_pu:g} pu {timing}".rstrip() + " (waits in inrush)" * inrush_blocking
+
+
+@kernel
+def can_wait(stage: Stage, travel: float, measured: Measurements) -> bool:
+    """Whether no current could make it operate at this tick. If so, it is timed once any trip has been sent."""
+    return (1 - travel) * stage.fastest_s > 2 * measured.clock.tick_s
 
 
 @kernel

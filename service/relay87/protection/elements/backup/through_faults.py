@@ -67,12 +67,16 @@ def withstand_pu2s(transformer: Transformer) -> float:
 def _run(
     log: ThroughFaults, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
 ) -> None:
-    if log.running_s or measured.largest_pu[ago(measured.clock, 0)] > log.pickup_pu:
-        _follow_fault(log, measured, differential)
     for winding in range(measured.winding_count if log.alarm_pu2s < math.inf else 0):
         totals = log.total_ka2s[winding]
         is_spent = max(totals[0], totals[1], totals[2]) >= log.alarm_pu2s * log.rated_ka2[winding]
         verdict.alarms |= alarm_bit(Alarm.THROUGH_FAULT_DUTY.value, is_spent)
+
+
+@kernel
+def _finish(log: ThroughFaults, measured: Measurements, differential: Differential) -> None:
+    if log.running_s or measured.largest_pu[ago(measured.clock, 0)] > log.pickup_pu:
+        _follow_fault(log, measured, differential)
 
 
 @kernel
@@ -138,4 +142,4 @@ def summarise_through_faults(transformer: Transformer) -> Summary:
     return Summary(True, f"from {own.pickup_pu:g} pu{alarm}")
 
 
-THROUGH_FAULTS = Function("through_faults", ThroughFaults, _configure, _run, ())
+THROUGH_FAULTS = Function("through_faults", ThroughFaults, _configure, _run, (), _finish)

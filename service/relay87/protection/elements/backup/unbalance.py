@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
-from relay87.protection.elements.backup.stage import Stage, Waveshape, configure_stage, describe_stage, time_stage
+from relay87.protection.elements.backup.stage import (
+    Stage,
+    Waveshape,
+    can_wait,
+    configure_stage,
+    describe_stage,
+    time_stage,
+)
 from relay87.protection.elements.declaration import Element, Function, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
@@ -28,6 +35,7 @@ _ALARM_CYCLES = 5
 class Stages(Struct):
     of_kind: Annotated[Sequence[Stage], _KIND_COUNT]
     travel: Annotated[Floats, _KIND_COUNT, KEPT]  # trips at 1
+    untimed_pu: Annotated[Floats, _KIND_COUNT]  # the currents of the stages that can wait; else 0
     waveshape: Waveshape
 
 
@@ -69,13 +77,28 @@ def _run(
             needed_pu = max(stage.pickup_pu, 0.0 if kind == _STAR_POINT else floor_pu)
             if current_pu <= needed_pu:
                 stages.travel[kind] = 0.0
-                continue
-            stages.travel[kind], operates = time_stage(
-                stage, stages.travel[kind], current_pu, stages.waveshape, measured, winding
-            )
-            if operates:
+            elif can_wait(stage, stages.travel[kind], measured):
+                stages.untimed_pu[kind] = current_pu
+            elif _time(stages, kind, current_pu, measured, winding):
                 operate(verdict, _FIRST_NUMBER + kind, 0, current_pu, needed_pu)
                 verdict.windings[_FIRST_NUMBER + kind] |= 1 << winding
+
+
+@kernel
+def _finish(element: Unbalance, measured: Measurements, differential: Differential) -> None:
+    for winding in range(measured.winding_count):
+        stages = element.stages[winding]
+        for kind in range(_KIND_COUNT):
+            if stages.untimed_pu[kind]:
+                _time(stages, kind, stages.untimed_pu[kind], measured, winding)
+                stages.untimed_pu[kind] = 0.0
+
+
+@kernel
+def _time(stages: Stages, kind: int, current_pu: float, measured: Measurements, winding: int) -> bool:
+    stage, travel = stages.of_kind[kind], stages.travel
+    travel[kind], operates = time_stage(stage, travel[kind], current_pu, stages.waveshape, measured, winding)
+    return operates
 
 
 @kernel
@@ -104,4 +127,4 @@ _ELEMENTS = tuple(
         (_NEGATIVE, "46", "negative-sequence overcurrent", "PTOC4"),
     )
 )
-UNBALANCE = Function("unbalance", Unbalance, _configure, _run, _ELEMENTS)
+UNBALANCE = Function("unbalance", Unbalance, _configure, _run, _ELEMENTS, _finish)
