@@ -137,10 +137,11 @@ def write_state(message: Message, t_ns: int, frame: Octets, t_start: int, size: 
     """Put the time, values and qualities into an encoded frame. Their sizes never vary."""
     seconds, nanoseconds = divmod(t_ns, 1_000_000_000)
     write_unsigned(frame, t_start, seconds << 24 | (nanoseconds << 24) // 1_000_000_000, 7)
+    pairs = frame[size - _PAIR_OCTETS * message.pair_count :]
     for pair in range(message.pair_count):
-        at = size - _PAIR_OCTETS * (message.pair_count - pair)
-        frame[at + 2] = message.values[pair]
-        frame[at + 6], frame[at + 7] = message.qualities[pair] >> 8, message.qualities[pair] & 0xFF
+        at, quality = _PAIR_OCTETS * pair, message.qualities[pair]
+        pairs[at + 2] = message.values[pair]
+        pairs[at + 6], pairs[at + 7] = quality >> 8, quality & 0xFF
 
 
 @kernel

@@ -53,9 +53,8 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
             judge_failures(breakers, protection.measured, bay.in_tick, heard_ns, bus.now_ns, verdict)
         route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)
-    update_outputs(
-        bus, bay, bay.in_tick and _may_change_soon(bay)
-    )  # any GOOSE frame leaves here; what follows can wait
+    rehearse = bay.in_tick and _may_change_soon(bay)
+    update_outputs(bus, bay, rehearse)  # any GOOSE frame leaves here; what follows can wait
     if bay.inputs.news:
         _report_inputs(bus, bay)
     if breakers.count:

@@ -17,7 +17,6 @@ from relay87.engine.libc import (
     POLLNVAL,
     TIMER_ABSTIME,
     clock_ns,
-    epoll_wait,
     memory_fence,
     poll,
     prefetch,
@@ -67,8 +66,6 @@ class Loop(Struct):
     clock_steps: int
     utc_offset_ns: int
     arrival_ns: int
-    epoll_fd: int
-    woken_by: Annotated[Ints, 2 * (MAX_LANS + 1)]  # struct epoll_event
     timer_fd: int
     timer: Annotated[Ints, 4]  # struct itimerspec
     timer_due_ns: int
@@ -79,7 +76,7 @@ class Loop(Struct):
 
 @kernel
 def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
-    """Returns true when asked to stop, false if a socket was closed under it."""
+    """Returns true when asked to stop, false if a socket was closed under it. Polls the LANs, then the timer."""
     bus = state.bus
     _read_utc_offset(loop, bus)
     bus.now_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec)
@@ -101,10 +98,9 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
             keep_time(state, heard_until_ns)
             transmit(bus.transmitter, bus.outbox)
             _read_utc_offset(loop, bus)
-            if not _tend_sockets(loop, bus, poll_fds):
-                return False
+            _rehearse_sending(loop, bus)
         elif lan == _NO_LAN:
-            if not _wait(loop, bus):
+            if not _wait(loop, bus, poll_fds):
                 return False
             bus.now_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec)
     return True
@@ -174,31 +170,28 @@ def _count_latency(latency: Latency, elapsed_ns: int, samples: int) -> None:
 
 
 @kernel
-def _wait(loop: Loop, bus: Bus) -> bool:
+def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
     """Sleep until a frame comes or `keep_time` is due. A timeout would set and cancel a timer for every frame."""
     if loop.timer_due_ns != bus.next_due_ns:
         loop.timer_due_ns = bus.next_due_ns
         loop.timer[2], loop.timer[3] = divmod(bus.next_due_ns, 1_000_000_000)
         if timerfd_settime(loop.timer_fd, TIMER_ABSTIME, loop.timer.ctypes.data, 0) < 0:
             return False
-    epoll_wait(loop.epoll_fd, loop.woken_by.ctypes.data, MAX_LANS + 1, -1)
+    if poll(poll_fds.ctypes.data, len(poll_fds), -1) > 0:
+        for number in range(bus.lan_count):
+            if poll_fds[number].revents & (POLLHUP | POLLNVAL):
+                return False
+            if poll_fds[number].revents & POLLERR:  # the link went down; until that is read, poll returns at once
+                recv(loop.lans[number].fd, 0, 0, MSG_DONTWAIT)
     return True
 
 
 @kernel
-def _tend_sockets(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
-    """False if one has been closed."""
-    poll(poll_fds.ctypes.data, len(poll_fds), 0)
+def _rehearse_sending(loop: Loop, bus: Bus) -> None:
+    """Linux refuses one octet as too short for Ethernet, but only once most of a trip's way is in the caches."""
     for number in range(bus.lan_count):
-        lan = loop.lans[number]
-        if poll_fds[number].revents & (POLLHUP | POLLNVAL):
-            return False
-        if poll_fds[number].revents & POLLERR:  # the link went down; left unread, that would fail the next send
-            recv(lan.fd, 0, 0, MSG_DONTWAIT)
-        if lan.has_kernel_ring:
-            # Linux refuses one octet as too short for Ethernet, but only once most of a trip's way is in the caches.
-            send(lan.fd, loop.timespec.ctypes.data, 1, MSG_DONTWAIT | MSG_NOSIGNAL)
-    return True
+        if loop.lans[number].has_kernel_ring:
+            send(loop.lans[number].fd, loop.timespec.ctypes.data, 1, MSG_DONTWAIT | MSG_NOSIGNAL)
 
 
 @kernel

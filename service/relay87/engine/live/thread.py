@@ -2,7 +2,6 @@
 
 import mmap
 import os
-import select
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -76,12 +75,9 @@ class LiveLoop:
         try:
             _schedule(self.engine.settings.realtime, self._warn)
             rings = (self.ports[0].ring, self.ports[-1].ring)
-            with monotonic_timer() as timer_fd, select.epoll() as waiting:
+            with monotonic_timer() as timer_fd:
                 self.loop.timer_fd, self.loop.timer_due_ns = timer_fd, 0
-                fds = [int(lan.fd) for lan in self.loop.lans[: len(self.ports)]]
-                for fd in (*fds, timer_fd):
-                    waiting.register(fd, select.EPOLLIN | select.EPOLLET)
-                self.loop.epoll_fd = waiting.fileno()
+                fds = [*(lan.fd for lan in self.loop.lans[: len(self.ports)]), timer_fd]
                 poll_fds = np.array([(fd, POLLIN, 0) for fd in fds], POLL_FD)
                 asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds)
         finally:
