@@ -54,8 +54,11 @@ class Checkout:
 def run(rig, seconds):
     roots = {"this": Path(__file__).resolve().parents[2], "other": rig.against}
     both = this, other = [Checkout(root, rig.folder / f"cache-{name}") for name, root in roots.items()]
+    own_cpus = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, own_cpus | {rig.cpu})  # a user's compilation has every core
     for checkout in both:
         _compile(checkout)
+    os.sched_setaffinity(0, own_cpus)
     _throughput(both)
     _latency(rig, both, seconds)
     ratios = {name: value / other.figures[name] for name, value in this.figures.items()}

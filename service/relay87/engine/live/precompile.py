@@ -1,15 +1,22 @@
-"""Has the live loop compiled by a child process, which takes the compiler's half gigabyte away with it."""
+"""Compiling in a child process, which takes the compiler's half gigabyte away with it, or works on a second core."""
 
 import ctypes
+import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from relay87.engine.live.thread import compile_loop
-from relay87_protocols.jit import cache_root, on_compilation, reporting_compilation
+from relay87.engine.state import blank_state
+from relay87.engine.timekeeping import keep_time
+from relay87.protection.schemes.protection import Protection, protect
+from relay87_protocols.jit import cache_root, on_compilation, prepare, reporting_compilation
 
 _PR_SET_PDEATHSIG = 1
+_CHILD = [sys.executable, "-P", "-m", __name__]
+_FROM_THE_END = "from-the-end"
 
 
 class _NotCached(Exception):
@@ -24,8 +31,7 @@ def prepare_live_loop(announce: Callable[[str], None]) -> None:
     except _NotCached:
         if cache_root() is not None:
             # In its own session, so that Ctrl-C reaches the parent alone. If it fails, we compile here instead.
-            command = [sys.executable, "-P", "-m", __name__]
-            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as child:
+            with subprocess.Popen(_CHILD, stdout=subprocess.PIPE, text=True, start_new_session=True) as child:
                 try:
                     for line in child.stdout or ():
                         announce(line.strip())
@@ -36,11 +42,29 @@ def prepare_live_loop(announce: Callable[[str], None]) -> None:
             compile_loop()
 
 
+@contextmanager
+def help_from_a_second_core() -> Iterator[None]:
+    """Meanwhile a child compiles the kernels that the live loop comes to last, and leaves them in the cache."""
+    if len(os.sched_getaffinity(0)) < 2:
+        yield
+        return
+    command = [*_CHILD, _FROM_THE_END]  # if it fails, we meet the same error, and report it
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as child:
+        try:
+            yield
+        finally:
+            child.kill()
+
+
 def _refuse() -> None:
     raise _NotCached
 
 
 if __name__ == "__main__":
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    with reporting_compilation(lambda line: print(line, flush=True)):
-        compile_loop()
+    if sys.argv[1:] == [_FROM_THE_END]:
+        prepare(protect, Protection.new())
+        prepare(keep_time, blank_state(), 0)
+    else:
+        with reporting_compilation(lambda line: print(line, flush=True)):
+            compile_loop()
