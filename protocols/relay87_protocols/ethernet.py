@@ -51,7 +51,7 @@ def read_element(frame: Octets, position: int, limit: int) -> tuple[int, int, in
     """The tag, first content octet and end of a BER element. The tag is ABSENT if it passes `limit`."""
     if position + 2 > limit:
         return ABSENT, limit, limit
-    start, size = position + 2, int(np.int64(frame[position + 1]))
+    start, size = position + 2, read_unsigned(frame, position + 1, 1)
     if size >= 0x80:
         width = size - 0x80
         if not 1 <= width <= 4 or start + width > limit:
@@ -59,7 +59,7 @@ def read_element(frame: Octets, position: int, limit: int) -> tuple[int, int, in
         start, size = start + width, read_unsigned(frame, start, width)
     if start + size > limit:
         return ABSENT, limit, limit
-    return int(np.int64(frame[position])), start, start + size
+    return read_unsigned(frame, position, 1), start, start + size
 
 
 @kernel

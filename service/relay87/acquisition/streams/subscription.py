@@ -100,7 +100,7 @@ def has_sv_id(subscription: Subscription, frame: Octets, asdu: Asdu) -> bool:
     if asdu.sv_id_size != subscription.sv_id_size:
         return False
     for offset in range(asdu.sv_id_size):
-        if frame[asdu.sv_id_start + offset] != subscription.sv_id[offset]:
+        if frame[np.uint64(asdu.sv_id_start + offset)] != subscription.sv_id[offset]:
             return False
     return True
 
@@ -145,7 +145,7 @@ def read_sample(subscription: Subscription, frame: Octets, asdu: Asdu, testing: 
             quality = 0 if quality_position == NO_QUALITY else dataset_word(frame, asdu, quality_position)
             checksum = (checksum * 1_000_003 + word) & 0xFFFF_FFFF_FFF
             value = word_value(word, subscription.floats >> channel & 1 != 0) * subscription.scales[channel]
-            flaw = _judge_quality(quality, testing)
+            flaw = _judge_quality(quality, testing) if quality else Condition.GOOD
             if flaw == Condition.GOOD:
                 flaw = _judge_value(value, channel <= NEUTRAL)
             # A derived IN is the phases' own sum: to 87N, every earth fault would seem internal.
@@ -182,11 +182,9 @@ def _to_line_currents(sample: Sample, step: int) -> None:
 
 @kernel
 def _judge_value(value: float, is_current: bool) -> Condition:
-    if not math.isfinite(value):
-        return Condition.INVALID
-    return (
-        Condition.WRONG_LAYOUT if abs(value) > (_IMPOSSIBLE_A if is_current else _IMPOSSIBLE_V) else Condition.GOOD
-    )
+    if abs(value) <= (_IMPOSSIBLE_A if is_current else _IMPOSSIBLE_V):
+        return Condition.GOOD
+    return Condition.WRONG_LAYOUT if math.isfinite(value) else Condition.INVALID
 
 
 @kernel

@@ -95,7 +95,7 @@ class CourseReader:
         rows, self._next_row = held_rows(trace, self._next_row)
         time_s, status, signals = trace.time_s[rows] - origin_s, trace.status[rows], signal_table(trace)
         states = np.where(status & 1, signals[rows, self._state_column], _UNKNOWN)
-        for row in np.flatnonzero(np.diff(states, prepend=self._state)):
+        for row in np.flatnonzero(states != np.append(self._state, states[:-1])):
             self._state = int(states[row])
             state = None if self._state == _UNKNOWN else State(self._state)
             self.course.states.append(StateChange(float(time_s[row]), state))

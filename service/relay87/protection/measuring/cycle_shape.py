@@ -44,7 +44,7 @@ def _unmirrored_pu(whole: Shape, axis: complex) -> float:
     """What a straight line leaves of the mean of each sample and the one half a cycle before."""
     count, total_pu, moment_pu, energy_pu2 = whole.tick_count // 2, 0.0, 0.0, 0.0
     for back in range(count):
-        opposite = (whole.samples[back + count] + whole.samples[back + (whole.tick_count + 1) // 2]) / 2
+        opposite = (whole.samples[back + count] + whole.samples[back + (whole.tick_count + 1) // 2]) * 0.5
         mean_pu = dot(whole.samples[back] + opposite, axis) / 2
         total_pu, energy_pu2 = total_pu + mean_pu, energy_pu2 + mean_pu**2
         moment_pu += mean_pu * (back - (count - 1) / 2)

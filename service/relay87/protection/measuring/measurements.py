@@ -147,8 +147,8 @@ def _add_up_windings(measured: Measurements) -> None:
 
 @kernel
 def ago(clock: Clock, ticks: int) -> int:
-    """The row of a history that was written `ticks` ago."""
-    return (clock.count - ticks) & clock.history_mask
+    """The row of a history that was written `ticks` ago. The constant shows the compiler that it is not negative."""
+    return (clock.count - ticks) & clock.history_mask & (HISTORY_TICKS - 1)
 
 
 @kernel

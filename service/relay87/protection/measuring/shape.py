@@ -1,6 +1,7 @@
 """How far the latest stretch of a signal is from a fault current: a sine wave on a decaying offset."""
 
 import math
+from functools import cache
 from typing import Annotated
 
 import numpy as np
@@ -33,10 +34,14 @@ class Shape(Struct):
 
 def configure_shape(shape: Shape, cycle_ticks: int, cycles: float, offset_terms: int) -> None:
     shape.tick_count = ticks = math.ceil(cycles * cycle_ticks - 1e-9)
+    shape.basis[:ticks, : 2 + offset_terms], shape.weights[:ticks] = _fit_tables(cycle_ticks, ticks, offset_terms)
+
+
+@cache
+def _fit_tables(cycle_ticks: int, ticks: int, offset_terms: int) -> tuple[Floats, Floats]:
     angles = 2 * np.pi / cycle_ticks * np.arange(ticks)
     terms = np.stack([np.cos(angles), np.sin(angles), *(angles**power for power in range(offset_terms))], axis=1)
-    shape.basis[:ticks, : terms.shape[1]] = np.linalg.qr(terms)[0]
-    shape.weights[:ticks] = np.linalg.pinv(terms)[:3].T
+    return np.linalg.qr(terms)[0], np.linalg.pinv(terms)[:3].T
 
 
 @kernel

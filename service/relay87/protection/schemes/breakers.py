@@ -42,7 +42,7 @@ _POSITION_ALARM_S = 0.5  # longer than a breaker travels
 
 class Breaker(Struct):
     position: float  # 1 closed, 0 open, NaN unknown
-    operating: int  # the elements that now trip it by a route
+    operating: int  # the elements that trip it by a route at this tick
     told_to_open: bool
     contradicted_s: float
     failures: int

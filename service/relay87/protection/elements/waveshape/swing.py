@@ -53,7 +53,7 @@ def swing(
             near_ticks + (2 * along_pu > magnitude(crest)),
             opposite_ticks + (-2 * along_pu > needed_pu),
         )
-        if -along_pu > OPPOSITE * magnitude(vector):
-            opposite_pu = max(opposite_pu, -along_pu)
+        if -along_pu > opposite_pu and -along_pu > OPPOSITE * magnitude(vector):
+            opposite_pu = -along_pu
     if opposite_pu > needed_pu and min(near_ticks, opposite_ticks) > outlasting_ticks(clock):
         operate(verdict, NUMBER, leading_phases(crest, measured.phase_count), opposite_pu, needed_pu)
