@@ -5,23 +5,37 @@ from functools import cache
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.testset.simulator import simulate
 from relay87.testset.simulator.random_scenarios import draw_scenario
+from relay87.testset.soak.simulated import switched_off
 from tests.support.waves import without_voltages
+
+
+def _scenario(name):
+    kind, seed, number = name.rsplit("-", 2)
+    return draw_scenario(int(seed), int(number), kind=kind).scenario
 
 
 @cache
 def _simulation(name, longest_s):
-    kind, seed, number = name.rsplit("-", 2)
-    scenario = draw_scenario(int(seed), int(number), kind=kind).scenario
+    scenario = _scenario(name)
     return simulate(scenario.model_copy(update={"duration_s": min(scenario.duration_s, longest_s)}))
 
 
-def trips(name, has_voltages=True, longest_s=1.0):
+def trips(name, has_voltages=True, longest_s=1.0, vts_at_terminals=False):
     """`name` is kind, seed and number, such as inrush-1-7."""
     simulation = _simulation(name, longest_s)
     waveforms = simulation.waveforms if has_voltages else without_voltages(simulation.waveforms)
-    outcome = replay_waveforms(simulation.settings, simulation.settings.transformer[0], waveforms)
+    [transformer] = simulation.settings.transformer
+    if vts_at_terminals:
+        windings = tuple(each.model_copy(update={"vt_location": "terminal"}) for each in transformer.winding)
+        transformer = transformer.model_copy(update={"winding": windings})
+    outcome = replay_waveforms(simulation.settings, transformer, waveforms)
     assert outcome.protected
     return outcome.trips
+
+
+def trips_when_switched_off(name):
+    simulation = simulate(switched_off(_scenario(name)))
+    return replay_waveforms(simulation.settings, simulation.settings.transformer[0], simulation.waveforms).trips
 
 
 def cycles_to_trip(name, has_voltages=True, longest_s=1.0):

@@ -19,7 +19,7 @@ from relay87.engine.reading.events import Event, describe_event
 from relay87.engine.state import NO_ROUTE, Bay, Mode, blank_state
 from relay87.protection.schemes.breakers import configure_breakers
 from relay87.protection.schemes.protection import configure_protection
-from relay87.protection.supervision.tap_position import configure_tap_position
+from relay87.protection.supervision.instruments.tap_position import configure_tap_position
 from relay87.settings.model import Settings
 from relay87.settings.tables.inputs import USES
 from relay87.settings.transformer import MAX_STREAMS, Transformer

@@ -22,7 +22,7 @@ from relay87.engine.sample_clock import SampleClock
 from relay87.protection.schemes.breakers import Breakers
 from relay87.protection.schemes.protection import SCHEME_COUNT, Protection
 from relay87.protection.schemes.trip_logic import Trip
-from relay87.protection.supervision.tap_position import TapPosition
+from relay87.protection.supervision.instruments.tap_position import TapPosition
 from relay87.settings.model import MAX_TRANSFORMERS
 from relay87.settings.transformer import MAX_STREAMS, MAX_WINDINGS
 from relay87_protocols.goose.attributes import Dataset

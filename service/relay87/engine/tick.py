@@ -18,7 +18,7 @@ from relay87.protection.schemes.breakers import sense_breakers
 from relay87.protection.schemes.functions import finish_functions
 from relay87.protection.schemes.protection import interrupt, protect
 from relay87.protection.schemes.routing import element_mask
-from relay87.protection.supervision.tap_position import follow_tap
+from relay87.protection.supervision.instruments.tap_position import follow_tap
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats
 

@@ -9,7 +9,7 @@ import pytest
 from relay87.acquisition.waveforms import CURRENTS, VOLTAGES
 from relay87.protection.schemes.permissions import Rule
 from relay87.protection.supervision.states import State
-from tests.support.drawn import cycles_to_trip, trips
+from tests.support.drawn import cycles_to_trip, trips, trips_when_switched_off
 from tests.support.injection_set import STEP_S, InjectionSet, nameplate
 
 NEEDED_BY = {  # a scenario, whether it has its voltages, and the cycles within which it trips
@@ -17,23 +17,26 @@ NEEDED_BY = {  # a scenario, whether it has its voltages, and the cycles within 
     (Rule.FLUX, State.RECOVERING): ("fault-under-furnace-77123-14", True, 0.3),
     (Rule.HIGH_SET, State.IN_SERVICE): ("terminal-77123-6", False, 0.3),
     (Rule.SUDDEN_SINE, State.IN_SERVICE): ("terminal-77123-3", False, 0.8),
+    (Rule.LONE_PULSE, State.IN_SERVICE): ("arcing-turns-77123-109", False, 2.2),
     (Rule.WHOLE_CYCLE, State.ENERGISING): ("fault-after-auxiliary-77123-67", True, 1.2),
     (Rule.WHOLE_CYCLE, State.IN_SERVICE): ("fault-under-furnace-77123-0", True, 1.35),
     (Rule.WHOLE_CYCLE, State.RECOVERING): ("fault-under-furnace-77123-87", False, 2.1),
-    (Rule.WHOLE_CYCLE, State.THROUGH_FAULT): ("external-then-internal-77123-18", True, 1.25),
+    (Rule.WHOLE_CYCLE, State.THROUGH_FAULT): ("fault-under-furnace-77123-69", True, 1.35),
     (Rule.HALF_WAVE, State.ENERGISING): ("terminal-77123-86", True, 1.25),
     (Rule.HALF_WAVE, State.IN_SERVICE): ("turn-to-turn-77123-37", True, 1.15),
     (Rule.HALF_WAVE, State.RECOVERING): ("fault-under-furnace-77123-39", True, 1.25),
     (Rule.HALF_WAVE, State.THROUGH_FAULT): ("external-then-internal-77123-4", True, 1.2),
     (Rule.SWING, State.ENERGISING): ("terminal-ct-saturation-77123-38", True, 2),
+    (Rule.GROWTH, State.ENERGISING): ("fault-during-geomagnetic-701-66", True, 3.2),
+    (Rule.GROWTH, State.IN_SERVICE): ("fault-during-geomagnetic-803-956", False, 4),
     (Rule.BETWEEN_PULSES, State.ENERGISING): ("energise-onto-fault-77123-6", True, 18.45),
-    (Rule.BETWEEN_PULSES, State.IN_SERVICE): ("external-then-internal-77123-16", True, 15.4),
-    (Rule.BETWEEN_PULSES, State.RECOVERING): ("external-then-internal-502-150", True, 16.85),
+    (Rule.BETWEEN_PULSES, State.IN_SERVICE): ("external-then-internal-77123-23", True, 11),
+    (Rule.BETWEEN_PULSES, State.RECOVERING): ("external-then-internal-77123-137", True, 3),
+    (Rule.BETWEEN_PULSES, State.THROUGH_FAULT): ("external-then-internal-77123-88", True, 7),
     (Rule.OVER_CYCLE, State.IN_SERVICE): ("fault-during-geomagnetic-77123-24", False, 2.8),
     (Rule.OVER_CYCLE_IN_STORM, State.ENERGISING): ("fault-during-geomagnetic-77123-56", True, 2.9),
     (Rule.OVER_CYCLE_IN_STORM, State.IN_SERVICE): ("fault-during-geomagnetic-77123-3", False, 2.8),
     (Rule.RESTRAINED, State.ENERGISING): ("turn-to-ground-77123-12", True, 1.05),
-    (Rule.RESTRAINED, State.IN_SERVICE): ("arcing-turns-77123-65", False, 4.15),
     (Rule.RESTRAINED, State.RECOVERING): ("fault-under-furnace-77123-42", False, 1.3),
     (Rule.RESTRAINED_UNMIRRORED, State.IN_SERVICE): ("fault-during-geomagnetic-77123-22", False, 1.2),
     (Rule.UNRESTRAINED, State.ENERGISING): ("terminal-77123-49", True, 0.6),
@@ -41,7 +44,6 @@ NEEDED_BY = {  # a scenario, whether it has its voltages, and the cycles within 
     (Rule.UNRESTRAINED, State.RECOVERING): ("fault-under-furnace-77123-27", False, 0.35),
     (Rule.UNRESTRAINED, State.THROUGH_FAULT): ("external-then-internal-77123-8", True, 0.5),
     (Rule.EARTH_FAULT, State.ENERGISING): ("winding-to-winding-77123-85", True, 0.9),
-    (Rule.EARTH_FAULT, State.RECOVERING): ("ring-external-then-internal-77123-16", True, 18),
     (Rule.EARTH_FAULT, State.THROUGH_FAULT): ("external-then-internal-77123-96", True, 1.35),
     (Rule.UNEARTHED_STAR, State.ENERGISING): ("energise-onto-fault-502-133", True, 19.75),
     (Rule.UNEARTHED_STAR, State.IN_SERVICE): ("external-then-internal-502-133", True, 22.4),
@@ -89,6 +91,18 @@ def test_an_earth_fault_that_only_the_star_point_shows(load_pu, state):
     assert first_trip(InjectionSet(WITH_NEUTRAL, load_pu).neutral(0, 0.5, from_s=STEP_S)) == (["87N"], state)
 
 
+def test_the_same_while_recovering():
+    injection = recovering(InjectionSet(WITH_NEUTRAL, 0.3), 0.1).neutral(0, 0.5, from_s=STEP_S)
+    assert first_trip(injection) == (["87N"], State.RECOVERING)
+
+
+def test_a_distorted_fault_that_grows_slowly():
+    injection = InjectionSet(nameplate(tables="[transformer.negative_sequence]\nenabled = false"), 0.5, 1)
+    fault_pu = injection.wave(0, 1, lead_deg=-20) + injection.wave(0, 0.15, harmonic=3)
+    injection.add_current(0, np.maximum(injection.time_s - STEP_S, 0)[:, None] * fault_pu[:, :1])
+    assert first_trip(injection) == (["87R"], State.IN_SERVICE)
+
+
 def test_an_earth_fault_in_an_unearthed_star_while_recovering():
     injection = pulses(recovering(InjectionSet(nameplate("Yy0"), 0.3, 0.4)), 2, 0.25)
     assert first_trip(injection) == (["87N"], State.RECOVERING)
@@ -117,6 +131,19 @@ def test_the_high_set_waits_after_a_change_of_load():
     assert injection.add_current(0, 14 * during[:, None]).operated() == {}
 
 
+@pytest.mark.parametrize(("load_share", "elements"), [(1, ["87S"]), (0.8, [])])
+def test_a_lone_pulse_is_an_arc_unless_the_load_changed_before_it(load_share, elements):
+    injection = InjectionSet(nameplate(), 0.8)
+    injection.values[:, :, VOLTAGES] = np.nan
+    injection.values[injection.time_s > STEP_S - 0.025, :, CURRENTS] *= load_share
+    half_wave = np.sin(2 * np.pi * 50 * np.clip(injection.time_s - STEP_S, 0, 0.01))
+    assert list(injection.add_current(0, half_wave[:, None]).operated()) == elements
+
+
+def test_inrush_that_a_ct_robs_of_its_harmonics_is_no_fault_once_vts_show_the_transformer_live():
+    assert trips("inrush-ct-saturation-805-13394", vts_at_terminals=True) == []
+
+
 def test_one_overfluxed_limb_is_no_negative_sequence_fault():
     injection = InjectionSet(nameplate("YNy0"), 0.5, 0.5)
     peaks = injection.wave(0, 2, STEP_S) + injection.wave(0, 0.9, STEP_S, harmonic=3)
@@ -139,6 +166,9 @@ def test_87n_needs_more_than_the_load_in_a_through_fault():
         pytest.param("inrush-ct-saturation-77123-45", id="a CT rounds the gap of inrush"),
         pytest.param("inrush-loaded-503-1377", id="and does so under load"),
         pytest.param("inrush-low-harmonic-503-1403", id="three limbs and their CTs leave no gap"),
+        pytest.param("inrush-ct-saturation-703-346", id="and round one half-wave"),
+        pytest.param("inrush-ct-saturation-805-240", id="the noise of a dead single-phase unit is no storm"),
+        pytest.param("external-ct-saturation-804-3629", id="recovery inrush fills the gap in a CT's error"),
         pytest.param("cable-inrush-601-2899", id="a cable rings in the gap"),
         pytest.param("external-ct-saturation-601-3434", id="recovery inrush keeps a CT saturated under load"),
         pytest.param("ring-external-77123-3", id="a ring's CT error is beyond what the impedance allows"),
@@ -150,6 +180,7 @@ def test_87n_needs_more_than_the_load_in_a_through_fault():
         pytest.param("overexcitation-2612-8552", id="overexcitation magnifies the unbalance of the supply"),
         pytest.param("cable-capacitor-bank-77123-56", id="a cable rings near the rate of the ticks"),
         pytest.param("cable-capacitor-bank-505-203", id="and is sampled fast enough to show it"),
+        pytest.param("cable-capacitor-bank-802-9430", id="and its alias is as wide as an arc's pulse"),
         pytest.param("geomagnetic-11-254", id="the relay starts in a storm"),
         pytest.param("geomagnetic-2613-766", id="a pulse of a storm is the top of a large wave"),
         pytest.param("geomagnetic-505-248", id="a load step unbalances a storm's pulses"),
@@ -159,3 +190,20 @@ def test_87n_needs_more_than_the_load_in_a_through_fault():
 @pytest.mark.parametrize("has_voltages", [True, False])
 def test_healthy_events_at_the_edge(name, has_voltages):
     assert trips(name, has_voltages) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "within_cycles"),
+    [
+        pytest.param("fault-during-geomagnetic-802-1215", 1, id="between the pulses of a single-phase unit"),
+        pytest.param("fault-during-geomagnetic-803-865", 5, id="against the unbalance that a storm had"),
+        pytest.param("ring-external-then-internal-704-216", 100, id="between the pulses of slow recovery inrush"),
+    ],
+)
+def test_small_faults_at_the_edge(name, within_cycles):
+    assert 0 < cycles_to_trip(name, has_voltages=False, longest_s=3) <= within_cycles
+
+
+@pytest.mark.parametrize("name", ["inrush-loaded-31-17", "inrush-recovery-31-140", "geomagnetic-31-99"])
+def test_pulses_that_the_breakers_cut_are_no_fault_though_the_bus_voltage_rises(name):
+    assert trips_when_switched_off(name) == []

@@ -18,7 +18,7 @@ from relay87.acquisition.records.from_record import RecordSampler
 from relay87.acquisition.waveforms import CURRENTS, Waveforms
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.protection.measuring.compensation import compensation_matrix
-from relay87.protection.supervision.commissioning import commissioning_hint
+from relay87.protection.supervision.instruments.commissioning import commissioning_hint
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.errors import InputError

@@ -17,7 +17,7 @@ from relay87.protection.schemes.catalogue import element_codes, elements_in
 from relay87.protection.schemes.routing import GENERAL, breakers_of_input
 from relay87.protection.supervision import alarms
 from relay87.protection.supervision.alarms import Alarm
-from relay87.protection.supervision.commissioning import commissioning_hint
+from relay87.protection.supervision.instruments.commissioning import commissioning_hint
 from relay87.settings.model import Settings
 from relay87.settings.transformer import SCHEMES, Transformer
 

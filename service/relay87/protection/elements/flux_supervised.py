@@ -21,8 +21,8 @@ from relay87.protection.measuring.increments import leading_phases
 from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, SATURATED_REACTANCE_PU, WEAKEST_SOURCE_PU
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
 from relay87.protection.supervision.background import flux_change
-from relay87.protection.supervision.onset import is_no_surge
-from relay87.protection.supervision.voltages import seeing_the_core
+from relay87.protection.supervision.instruments.voltages import seeing_the_core
+from relay87.protection.supervision.onset import has_grown, is_no_surge
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -67,7 +67,11 @@ def flux_supervised(
                 element.flux_reactance_pu = rise_pu / change_pu
     # A core draws this much for the flux's unrest, and a VT that failed just then would hide it.
     needed_pu = max(needed_pu + background.unrest_pu, least_unrest_pu / SATURATED_REACTANCE_PU)
-    if falls and not rises and change_pu > needed_pu and is_no_surge(onset, watch.waveform, measured):
+    if not falls or rises or change_pu <= needed_pu:
+        return
+    if is_no_surge(onset, watch.waveform, measured) and has_grown(
+        onset, background, watch.waveform, measured.clock
+    ):
         operate(verdict, _NUMBER, leading_phases(change, measured.phase_count), change_pu, needed_pu)
 
 

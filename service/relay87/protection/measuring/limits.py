@@ -13,6 +13,7 @@ TAP_STEP = 0.02
 SATURATED_REACTANCE_PU = 0.08  # the least flux that a saturated limb needs for each unit of current
 SMALLEST_WIDE_PULSE_PU = 0.6  # a limb that stays saturated for a third of a cycle draws a larger sine wave
 NARROW_PULSE = 2.5  # fundamental over 2nd harmonic, in pulses up to half a cycle wide
+STORM_PULSE = 3.5  # the same for their changes, which is 1 / cos θ at a width of 2θ; a storm's are up to 145° wide
 OPPOSITE = 0.87  # the cosine of 30°: the pulses of three limbs lie within 120° of each other
 OVEREXCITED_PU = 4.0  # more than any overvoltage draws
 RECOVERY_INRUSH_PU = 8.0  # the most that follows a sag which the load current does not show

@@ -93,6 +93,15 @@ def _least_pu2(waveform: Waveform, clock: Clock, step: int) -> float:
 
 
 @kernel
+def largest_between_pu(waveform: Waveform, clock: Clock, newest_back: int, end_back: int) -> float:
+    largest_pu2 = 0.0
+    for back in range(newest_back, end_back):
+        vector = vector_at(waveform, clock, back)
+        largest_pu2 = max(largest_pu2, dot(vector, vector))
+    return math.sqrt(largest_pu2)
+
+
+@kernel
 def mean_vector(waveform: Waveform, clock: Clock) -> complex:
     total = 0j
     for back in range(clock.cycle_ticks):

@@ -36,7 +36,10 @@ from relay87.protection.elements.percentage import (
 )
 from relay87.protection.elements.verdict import ALL_PHASES, Verdict
 from relay87.protection.elements.waveshape import ELEMENT as _87S
+from relay87.protection.elements.waveshape import NUMBER as WAVESHAPE_NUMBER
+from relay87.protection.elements.waveshape.growth import Growth, configure_growth, growth
 from relay87.protection.elements.waveshape.half_wave import HalfWave, configure_half_wave, half_wave
+from relay87.protection.elements.waveshape.lone_pulse import LonePulse, configure_lone_pulse, lone_pulse, note_pulse
 from relay87.protection.elements.waveshape.sudden import (
     SuddenDifferential,
     configure_sudden_differential,
@@ -66,7 +69,19 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Ints, Struct
 
-_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB = (int(finding) for finding in Finding)
+_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH = (
+    int(finding) for finding in Finding
+)
+_GROWTH_ANGLE = 3  # a tick on which nothing else runs once a cycle
+_WAVESHAPE_RULES = [
+    Rule.HIGH_SET,
+    Rule.SUDDEN_SINE,
+    Rule.LONE_PULSE,
+    Rule.WHOLE_CYCLE,
+    Rule.HALF_WAVE,
+    Rule.SWING,
+    Rule.GROWTH,
+]
 
 
 class DefaultScheme(Struct):
@@ -81,9 +96,11 @@ class DefaultScheme(Struct):
     whole_cycle: WholeCycle
     half_wave: HalfWave
     swing: Swing
+    growth: Growth
     unearthed_star: UnearthedStar
     last_cycle: CycleShape
     sudden: SuddenDifferential
+    lone_pulse: LonePulse
     negative_sequence: NegativeSequence
     over_cycle: OverCycle
     between_pulses: BetweenPulses
@@ -96,13 +113,15 @@ def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transform
         for state, least in permission.least.items():
             scheme.least_pu[state, rule] = least.pu(transformer)
     if not transformer.fast.waveshape:
-        scheme.least_pu[:, [Rule.HIGH_SET, Rule.SUDDEN_SINE, Rule.WHOLE_CYCLE, Rule.HALF_WAVE, Rule.SWING]] = NEVER
+        scheme.least_pu[:, _WAVESHAPE_RULES] = NEVER
     configure_percentage(scheme.even_harmonic, settings, transformer)
     configure_flux_supervised(scheme.flux_supervised, transformer)
     configure_sudden_differential(scheme.sudden, transformer, settings.samples_per_cycle)
+    configure_lone_pulse(scheme.lone_pulse, transformer)
     configure_cycle_shape(scheme.last_cycle, settings.samples_per_cycle)
     configure_whole_cycle(scheme.whole_cycle, transformer)
     configure_swing(scheme.swing, transformer)
+    configure_growth(scheme.growth, transformer)
     configure_half_wave(scheme.half_wave, transformer)
     configure_negative_sequence(scheme.negative_sequence, settings, transformer)
     configure_between_pulses(scheme.between_pulses, settings.samples_per_cycle)
@@ -125,8 +144,12 @@ def _run(
     )
     if onset.ticks:
         _run_first_cycle(scheme, measured, watch, verdict)
+    if measured.clock.count == scheme.lone_pulse.due_tick:
+        lone_pulse(scheme.lone_pulse, measured, differential, watch, verdict)
     if differential.ready:
         _run_whole_cycle(scheme, measured, differential, watch, verdict)
+    if measured.clock.angle == _GROWTH_ANGLE:
+        growth(scheme.growth, measured, differential, watch, _least_pu(scheme, Rule.GROWTH), verdict)
     if scheme.earth_fault.enabled:
         earth_fault(scheme.earth_fault, measured, differential, _least_pu(scheme, Rule.EARTH_FAULT), verdict)
     if scheme.unearthed_star.windings:
@@ -145,6 +168,8 @@ def _run_first_cycle(scheme: DefaultScheme, measured: Measurements, watch: Super
         flux_supervised(scheme.flux_supervised, measured, watch, _least_pu(scheme, Rule.FLUX), verdict)
     high_set(scheme.sudden, measured, watch, _least_pu(scheme, Rule.HIGH_SET), verdict)
     sudden_sine(scheme.sudden, measured, watch, _least_pu(scheme, Rule.SUDDEN_SINE), verdict)
+    if watch.onset.ticks == measured.clock.cycle_ticks:
+        note_pulse(scheme.lone_pulse, measured, watch, _least_pu(scheme, Rule.LONE_PULSE))
 
 
 @kernel
@@ -155,13 +180,17 @@ def _run_whole_cycle(
     has_shape = not is_new and _has_shape(watch)
     if has_shape:
         measure_cycle_shape(scheme.last_cycle, watch.waveform, measured)
-        find_magnetising(scheme.magnetising, scheme.last_cycle, differential, measured)
-        _run_waveshape(scheme, measured, differential, watch, verdict)
+        find_magnetising(
+            scheme.magnetising, scheme.last_cycle, differential, measured, scheme.state == State.ENERGISING
+        )
+        if not verdict.elements >> WAVESHAPE_NUMBER & 1:  # its trip need not wait for its other rules
+            _run_waveshape(scheme, measured, differential, watch, verdict)
     else:
         forget_cycle_shape(scheme.last_cycle)
     scheme.findings |= _NO_OVERFLUXED_LIMB * (not (has_shape and scheme.magnetising.overfluxed_limb))
-    element = scheme.negative_sequence
-    if element.enabled and measure_negative_sequence(element, differential) and not is_new:
+    scheme.findings |= _NO_WIDE_INRUSH * (not (has_shape and scheme.magnetising.wide_inrush))
+    element, through_fault = scheme.negative_sequence, scheme.state == State.THROUGH_FAULT
+    if element.enabled and measure_negative_sequence(element, differential, through_fault) and not is_new:
         _run_negative_sequence(scheme, measured, differential, watch, verdict)
     _run_percentage(scheme, differential, measured.clock.cycle_ticks, has_shape, verdict)
 

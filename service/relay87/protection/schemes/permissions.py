@@ -14,19 +14,21 @@ _LEAST_IMPEDANCE_PERCENT = 6  # assumed where the nameplate is silent
 
 class Rule(IntEnum):
     FLUX = 0
-    HIGH_SET = 1
-    SUDDEN_SINE = 2
-    WHOLE_CYCLE = 3
-    HALF_WAVE = 4
-    SWING = 5
-    BETWEEN_PULSES = 6
-    OVER_CYCLE = 7
-    OVER_CYCLE_IN_STORM = 8
-    RESTRAINED = 9
-    RESTRAINED_UNMIRRORED = 10
-    UNRESTRAINED = 11
-    EARTH_FAULT = 12
-    UNEARTHED_STAR = 13
+    HIGH_SET = auto()
+    SUDDEN_SINE = auto()
+    LONE_PULSE = auto()
+    WHOLE_CYCLE = auto()
+    HALF_WAVE = auto()
+    SWING = auto()
+    GROWTH = auto()
+    BETWEEN_PULSES = auto()
+    OVER_CYCLE = auto()
+    OVER_CYCLE_IN_STORM = auto()
+    RESTRAINED = auto()
+    RESTRAINED_UNMIRRORED = auto()
+    UNRESTRAINED = auto()
+    EARTH_FAULT = auto()
+    UNEARTHED_STAR = auto()
 
 
 class Finding(IntFlag):
@@ -36,6 +38,7 @@ class Finding(IntFlag):
     CAME_FIRST = 4  # it rose out of load before any change of the through current, and dwarfs what there was
     STORM = 8
     NO_OVERFLUXED_LIMB = 16
+    NO_WIDE_INRUSH = 32  # no large current with unlike half-waves has stood since the energisation
 
 
 class Least(Enum):
@@ -67,11 +70,13 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.FLUX: Permission(Finding.NONE, {_IN_SERVICE: _SET, _RECOVERING: _SET}),
     Rule.HIGH_SET: Permission(Finding.LOADED | Finding.OUT_OF_CALM, {_IN_SERVICE: _SET}),
     Rule.SUDDEN_SINE: Permission(Finding.LOADED, {_IN_SERVICE: _SET}),
+    Rule.LONE_PULSE: Permission(Finding.LOADED | Finding.OUT_OF_CALM, {_IN_SERVICE: _SET}),
     Rule.WHOLE_CYCLE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.HALF_WAVE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.SWING: Permission(Finding.NONE, _NO_THROUGH_FAULT),
-    Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT),
-    Rule.OVER_CYCLE: Permission(Finding.NO_OVERFLUXED_LIMB, {_IN_SERVICE: _SET}),
+    Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
+    Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
+    Rule.OVER_CYCLE: Permission(Finding.NO_OVERFLUXED_LIMB | Finding.NO_WIDE_INRUSH, {_IN_SERVICE: _SET}),
     Rule.OVER_CYCLE_IN_STORM: Permission(Finding.STORM, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
     Rule.RESTRAINED: Permission(Finding.NONE, _NO_THROUGH_FAULT),
     Rule.RESTRAINED_UNMIRRORED: Permission(Finding.CAME_FIRST, {_IN_SERVICE: _SET}),

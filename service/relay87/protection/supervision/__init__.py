@@ -1,1 +1,1 @@
-"""Findings about the transformer and its instruments: its state, VTs, CTs, surges, alignment. No trips."""
+"""Findings about the transformer: its state, its background and what a healthy one may show. No trips."""

@@ -9,7 +9,7 @@ from relay87.protection.measuring.limits import CT_ERROR, FULL_LOAD_PU, SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.shape import residual_along
 from relay87.protection.measuring.waveform import AXES, mean_vector, phasor_along
-from relay87.protection.supervision.misalignment import possible_turn_rad
+from relay87.protection.supervision.instruments.misalignment import possible_turn_rad
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Phasors
@@ -17,7 +17,7 @@ from relay87_protocols.structs import Phasors
 _SAMPLE_RAD = math.tau / 80
 LOST_PER_OFFSET = 1.5  # one CT loses no more than its offset; the margin is for two
 _LOST_PER_SEEN = 4.0  # what a CT loses, over what it still passes
-_LOST_PER_PULSE, _TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through fault, once that has ended
+LOST_PER_PULSE, _TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through fault, once that has ended
 
 
 @kernel
@@ -83,7 +83,7 @@ def lost_load_pu(
     offset_pu = math.hypot(across_pu, residual_along(shape.whole, axis))
     offset_pu = max(offset_pu, min(hidden_pu, FULL_LOAD_PU / LOST_PER_OFFSET))
     lost_pu = min(
-        max(LOST_PER_OFFSET * offset_pu, _LOST_PER_PULSE * left_pu),
+        max(LOST_PER_OFFSET * offset_pu, LOST_PER_PULSE * left_pu),
         seen_pu + min(_LOST_PER_SEEN * seen_pu, FULL_LOAD_PU),
     )
     return max(lost_pu, _TAIL_PER_PULSE * left_pu)

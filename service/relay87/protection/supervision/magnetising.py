@@ -8,8 +8,8 @@ import math
 
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import largest, sequence_sizes
-from relay87.protection.measuring.limits import LONGEST_FAULT_S, OVEREXCITED_PU
+from relay87.protection.measuring.increments import largest, largest_phases, sequence_sizes
+from relay87.protection.measuring.limits import LONGEST_FAULT_S, OVEREXCITED_PU, SMALLEST_WIDE_PULSE_PU
 from relay87.protection.measuring.measurements import Measurements
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
@@ -32,11 +32,13 @@ class Magnetising(Struct):
     unmirrored: int  # one bit for each phase
     pulsed: int
     overfluxed_limb: bool  # pulses of both polarities in one limb, as from a fault on the system
+    from_energising: bool  # the current has been large ever since
+    wide_inrush: bool
 
 
 @kernel
 def find_magnetising(
-    state: Magnetising, shape: CycleShape, differential: Differential, measured: Measurements
+    state: Magnetising, shape: CycleShape, differential: Differential, measured: Measurements, is_energising: bool
 ) -> None:
     largest_pu, second_pu = largest(differential.operate_pu), largest(differential.second_harmonic_pu)
     overexcited = _overexcited_distortion(state, differential, measured, largest_pu)
@@ -51,6 +53,8 @@ def find_magnetising(
         if differential.operate_pu[phase] == largest_pu and state.unbalanced_s > 0:
             state.overfluxed_limb = shape.distortion[phase] > overexcited
         state.unmirrored |= (shape.asymmetry[phase] > asymmetry) << phase
+    state.from_energising = largest_pu > SMALLEST_WIDE_PULSE_PU and (state.from_energising or is_energising)
+    state.wide_inrush = state.from_energising and state.unmirrored & largest_phases(differential.operate_pu) != 0
 
 
 @kernel

@@ -8,8 +8,8 @@ from typing import Annotated
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, largest
 from relay87.protection.measuring.limits import OPPOSITE
-from relay87.protection.measuring.measurements import Measurements, dot, magnitude
-from relay87.protection.measuring.waveform import Waveform, vector_at
+from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
+from relay87.protection.measuring.waveform import Waveform, largest_between_pu, vector_at
 from relay87.protection.supervision.background import Background, least_change_pu, least_through_change_pu
 from relay87.protection.supervision.surge import outlasting_ticks
 from relay87.settings.transformer import MAX_WINDINGS
@@ -17,7 +17,7 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Struct
 
 _FLANK = 0.3  # of the peak: the tail that a filter leaves behind a surge is smaller
-_FILTERED = 0.6  # of the unfiltered current's running mean; a current that starts from rest gives 0.75
+FILTERED = 0.6  # of the unfiltered current's running mean; a current that starts from rest gives 0.75
 _DOMINANCE = 2.0  # over the change of the through current, and over the unrest
 
 
@@ -28,6 +28,7 @@ class Onset(Struct):
     first_crest: complex
     heading: complex
     steady_ticks: int  # for which it has been large and has kept its heading, as neither a surge nor ringing does
+    widest_ticks: int  # the most of those
     outlasted_surge: bool
     both_ways: bool  # it has shown both half-waves
     was_loaded: bool
@@ -81,7 +82,14 @@ def is_no_surge(onset: Onset, waveform: Waveform, measured: Measurements) -> boo
         return False
     now = vector_at(waveform, clock, 0) - vector_at(waveform, clock, clock.cycle_ticks)
     before = vector_at(waveform, clock, 1) - vector_at(waveform, clock, clock.cycle_ticks + 1)
-    return dot(now, onset.recent) > _FILTERED * dot(onset.recent, onset.recent) and dot(before, onset.recent) > 0
+    return dot(now, onset.recent) > FILTERED * dot(onset.recent, onset.recent) and dot(before, onset.recent) > 0
+
+
+@kernel
+def has_grown(onset: Onset, background: Background, waveform: Waveform, clock: Clock) -> bool:
+    """Whether it has passed the peak of the cycle before. A current that ends, as a breaker opens, is a change too."""
+    before_pu = largest_between_pu(waveform, clock, onset.ticks, onset.ticks + clock.cycle_ticks)
+    return largest_between_pu(waveform, clock, 0, onset.ticks) > before_pu + least_change_pu(background)
 
 
 @kernel
@@ -94,7 +102,7 @@ def is_young(onset: Onset, cycle_ticks: int) -> bool:
 def _begin(onset: Onset, background: Background, increments: Increments) -> None:
     onset.peak_pu, onset.change_pu2, onset.steady_ticks, onset.both_ways = 0.0, 0.0, 0, False
     onset.first_crest = onset.heading = increments.differential_change
-    onset.outlasted_surge, onset.recent = False, 0j
+    onset.widest_ticks, onset.outlasted_surge, onset.recent = 0, False, 0j
     onset.was_loaded = background.loaded_windings != 0
     onset.out_of_calm = background.through_unrest_pu < least_through_change_pu(background)
     for winding in range(MAX_WINDINGS):
@@ -109,6 +117,7 @@ def _follow_heading(onset: Onset, change: complex, change_pu: float, least_ticks
     if onset.steady_ticks % least_ticks == 0:  # a three-phase fault turns its vector too, but slowly
         onset.heading = change
     onset.steady_ticks += large
+    onset.widest_ticks = max(onset.widest_ticks, onset.steady_ticks)
     onset.outlasted_surge |= onset.steady_ticks >= least_ticks
     crest_pu = magnitude(onset.first_crest)
     cosine = dot(change, onset.first_crest) / max(change_pu * crest_pu, 1e-12)

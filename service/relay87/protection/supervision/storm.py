@@ -17,7 +17,7 @@ from relay87_protocols.structs import KEPT, Phasors, Struct
 
 # The balanced part over the rest: 1 for one limb alone, and 2 where a fault has stopped one limb's pulses.
 _ESTABLISHED, _ALIKE = 5.0, 1.3
-_ESTABLISHING_CYCLES = 6
+ESTABLISHING_CYCLES = 6
 
 
 class Storm(Struct):
@@ -35,7 +35,7 @@ def configure_storm(state: Storm, settings: Settings, transformer: Transformer) 
 def find_storm(state: Storm, differential: Differential, cycle_ticks: int) -> None:
     balanced_pu = magnitude(weighted(state.backward, differential.harmonics[2]))
     unbalanced_pu = magnitude(weighted_forward(state.backward, differential.harmonics[2]))
-    lasted = state.balanced_ticks > _ESTABLISHING_CYCLES * cycle_ticks
+    lasted = state.balanced_ticks > ESTABLISHING_CYCLES * cycle_ticks
     unbalanced_fundamental_pu = magnitude(weighted(state.backward, differential.harmonics[1]))
     needed_pu = 0.0 if lasted else _ESTABLISHED * max(unbalanced_pu, unbalanced_fundamental_pu / NARROW_PULSE)
     state.balanced_ticks = state.balanced_ticks + 1 if balanced_pu > max(MAGNETISING_PU, needed_pu) else 0

@@ -8,18 +8,18 @@ from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.waveform import Waveform, configure_waveform, update_waveform, vector_at
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
 from relay87.protection.supervision.background import Background, update_background
-from relay87.protection.supervision.cts import CtSupervision, configure_ct_supervision, supervise_cts
-from relay87.protection.supervision.misalignment import Misalignment, check_alignment
-from relay87.protection.supervision.onset import Onset, follow_onset
-from relay87.protection.supervision.states import Cue, State, StateMachine, move
-from relay87.protection.supervision.storm import Storm, configure_storm, find_storm
-from relay87.protection.supervision.through_fault import ThroughFault, detect_through_fault, gauge_saturation
-from relay87.protection.supervision.voltages import (
+from relay87.protection.supervision.instruments.cts import CtSupervision, configure_ct_supervision, supervise_cts
+from relay87.protection.supervision.instruments.misalignment import Misalignment, check_alignment
+from relay87.protection.supervision.instruments.voltages import (
     VoltageSupervision,
     configure_voltage_supervision,
     seeing_the_core,
     supervise_voltages,
 )
+from relay87.protection.supervision.onset import Onset, follow_onset
+from relay87.protection.supervision.states import Cue, State, StateMachine, move
+from relay87.protection.supervision.storm import Storm, configure_storm, find_storm
+from relay87.protection.supervision.through_fault import ThroughFault, detect_through_fault, gauge_saturation
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel

@@ -54,7 +54,7 @@ def simulated_story(kind: str, scenario: Scenario, room: Room, rate_hz: int) -> 
     # Before an energisation the transformer is in service for a while, so the relay is not left at the last
     # story's frequency, which may be 10 Hz away.
     delay_s = _FADE_S if scenario.side[0].breaker == "open" else lead_s
-    played = _switched_off(_delayed(scenario, delay_s))
+    played = switched_off(_delayed(scenario, delay_s))
 
     @functools.cache
     def solved(rate_hz: int) -> Simulation:
@@ -95,7 +95,7 @@ def _delayed(scenario: Scenario, delay_s: float) -> Scenario:
     return scenario.model_copy(update={"duration_s": scenario.duration_s + delay_s, **lists, **singles})
 
 
-def _switched_off(scenario: Scenario) -> Scenario:
+def switched_off(scenario: Scenario) -> Scenario:
     end_s, fault = scenario.duration_s, scenario.first_internal_fault
     changes: dict[str, Any] = {"duration_s": end_s + TAIL_S}
     if fault is None:

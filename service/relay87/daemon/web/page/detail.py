@@ -17,7 +17,7 @@ from relay87.engine.state import Bay, Bus
 from relay87.protection.measuring.measurements import IA
 from relay87.protection.schemes.catalogue import ELEMENTS
 from relay87.protection.supervision import alarms
-from relay87.protection.supervision.commissioning import commissioning_hint
+from relay87.protection.supervision.instruments.commissioning import commissioning_hint
 from relay87.settings.groups import each_group
 from relay87.settings.model import Settings
 from relay87.settings.tables.inputs import value_in_words

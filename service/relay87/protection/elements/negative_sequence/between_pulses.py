@@ -27,23 +27,24 @@ from relay87.protection.measuring.limits import (
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, residual_along, sine_along
 from relay87.protection.measuring.waveform import fit_latest, least_sine_pu
-from relay87.protection.supervision.errors import through_pu
+from relay87.protection.supervision.errors import LOST_PER_PULSE, through_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Phasors, Struct
 
-_WINDOW_CYCLES = 1 / 3
+_WINDOW_CYCLES, _LONG_CYCLES = 1 / 3, 1 / 2
 _MIDDLE = cmath.rect(1, math.pi * _WINDOW_CYCLES)
 _OFFSET_SHARE = 0.6  # of the sine wave; the tail of a saturated CT alone has 1 or more
 _CREST = 0.7  # the cosine of 45°
 _SMALL_NO_GAP = 0.4  # enough for a wave that is too small to be a pulse, and which noise distorts more
 _OVER_FUNDAMENTAL = 1.15
 _SECOND_SHARE, _OFFSET_PER_SECOND = 0.1, 1.7  # a smooth 2nd harmonic fits as an offset of 2.6 times its size
-_LOST_PER_HARMONIC = 0.85  # a CT loses no more load than its offset, which the 2nd harmonic gauges
+_LOST_PER_OFFSET = 0.85  # a CT loses no more load than its offset, which the 2nd harmonic gauges too
 
 
 class BetweenPulses(Struct):
     standing: Standing
+    stretch: Standing  # of sine wave without a break
     phasors: Annotated[Phasors, 3]
     amplitudes_pu: Annotated[Floats, 3]
     offsets_pu: Annotated[Floats, 3]
@@ -68,15 +69,46 @@ def between_pulses(
     if not (_fits_sine_wave(rule, measured, watch) and _is_no_pulse(rule, measured.clock, differential, watch)):
         return
     clock, sine_pu = measured.clock, largest(rule.amplitudes_pu)
-    lost_pu = _LOST_PER_HARMONIC * largest(differential.second_harmonic_pu)
-    lost_pu += largest(rule.offsets_pu) / sine_pu * through_pu(differential, measured) / 2
-    needed_pu = max(least_pu, threshold_pu(element, differential, measured, lost_pu))
     current = negative_current(element, rule.phasors, measured, differential, watch)
+    is_long = has_stood(rule.stretch, current, clock, int((_LONG_CYCLES - _WINDOW_CYCLES) * clock.cycle_ticks), 1)
+    is_long &= sine_pu < SMALLEST_WIDE_PULSE_PU  # wide pulses of inrush and of a CT can join into a sine wave
+    if not is_long and _may_be_second_harmonic(rule, differential):
+        return
+    needed_pu = max(least_pu, _needed_pu(rule, element, measured, differential, watch, is_long))
     delay_ticks = 1 if is_early and sine_pu > SMALLEST_WIDE_PULSE_PU else element.delay_ticks
     if magnitude(current) > needed_pu and has_stood(
         rule.standing, current, clock, delay_ticks, clock.cycle_ticks + 2
     ):
         operate(verdict, NUMBER, largest_phases(rule.amplitudes_pu), magnitude(current), needed_pu)
+
+
+@kernel
+def _needed_pu(
+    rule: BetweenPulses,
+    element: NegativeSequence,
+    measured: Measurements,
+    differential: Differential,
+    watch: Supervision,
+    is_long: bool,
+) -> float:
+    """A short stretch may be the crest of a CT's own pulse. A long one shows the true offset, which bounds its loss."""
+    offset_pu, lost_pu = largest(rule.offsets_pu), _LOST_PER_OFFSET * largest(differential.second_harmonic_pu)
+    crest_pu = offset_pu / largest(rule.amplitudes_pu) * through_pu(differential, measured) / 2
+    left_pu = LOST_PER_PULSE * watch.through_fault.saturation_pu
+    needed_pu = threshold_pu(element, differential, measured, max(lost_pu + crest_pu, left_pu))
+    if not is_long:
+        return needed_pu
+    lost_pu = max(lost_pu, _LOST_PER_OFFSET * offset_pu, left_pu)
+    return min(needed_pu, max(threshold_pu(element, differential, measured, 0.0), lost_pu))
+
+
+@kernel
+def _may_be_second_harmonic(rule: BetweenPulses, differential: Differential) -> bool:
+    least_pu, most_pu = (
+        _SECOND_SHARE * largest(differential.operate_pu),
+        largest(rule.offsets_pu) / _OFFSET_PER_SECOND,
+    )
+    return least_pu < largest(differential.second_harmonic_pu) < most_pu
 
 
 @kernel
@@ -105,10 +137,8 @@ def _fits_sine_wave(rule: BetweenPulses, measured: Measurements, watch: Supervis
 
 @kernel
 def _is_no_pulse(rule: BetweenPulses, clock: Clock, differential: Differential, watch: Supervision) -> bool:
-    sine_pu, operate_pu = largest(rule.amplitudes_pu), largest(differential.operate_pu)
-    second_pu = largest(differential.second_harmonic_pu)
-    smooth_second = _SECOND_SHARE * operate_pu < second_pu < largest(rule.offsets_pu) / _OFFSET_PER_SECOND
-    if smooth_second or sine_pu > _OVER_FUNDAMENTAL * operate_pu:
+    sine_pu = largest(rule.amplitudes_pu)
+    if sine_pu > _OVER_FUNDAMENTAL * largest(differential.operate_pu):
         return False
     no_gap = _SMALL_NO_GAP if sine_pu < SMALLEST_WIDE_PULSE_PU else NO_GAP
     return least_sine_pu(watch.waveform, clock) > no_gap * sine_pu

@@ -29,6 +29,7 @@ class Standing(Struct):
 class NegativeSequence(Struct):
     enabled: bool
     pickup_pu: float
+    set_slope: float
     slope: float
     delay_ticks: int
     backward: Annotated[Phasors, 3]
@@ -37,14 +38,15 @@ class NegativeSequence(Struct):
 
 def configure_negative_sequence(element: NegativeSequence, settings: Settings, transformer: Transformer) -> None:
     own = transformer.negative_sequence
-    element.enabled, element.pickup_pu, element.slope = own.enabled, own.pickup_pu, own.slope_percent / 100
+    element.enabled, element.pickup_pu, element.set_slope = own.enabled, own.pickup_pu, own.slope_percent / 100
     element.delay_ticks = round(own.delay_cycles * settings.samples_per_cycle)
     element.backward[:] = backward_weights(settings, transformer)
 
 
 @kernel
-def measure_negative_sequence(element: NegativeSequence, differential: Differential) -> bool:
-    """Returns whether there is enough to look at."""
+def measure_negative_sequence(element: NegativeSequence, differential: Differential, through_fault: bool) -> bool:
+    """Returns whether there is enough to look at. A through fault raises the slope to slope 2, for the CTs' sake."""
+    element.slope = max(element.set_slope, differential.slope2) if through_fault else element.set_slope
     element.negative_sequence_pu = magnitude(weighted(element.backward, differential.harmonics[1]))
     return element.negative_sequence_pu > element.pickup_pu / 2
 

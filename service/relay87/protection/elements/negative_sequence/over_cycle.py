@@ -13,7 +13,8 @@ from relay87.protection.elements.negative_sequence.element import (
 )
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import largest_phases, weighted_forward
+from relay87.protection.measuring.increments import largest_phases, weighted, weighted_forward
+from relay87.protection.measuring.limits import STORM_PULSE
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.waveform import mean_vector
 from relay87.protection.supervision.watch import Supervision
@@ -21,8 +22,7 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
 
-# A pulse of width 2θ changes its fundamental by 1 / cos θ times its 2nd harmonic; a storm's are up to 145° wide.
-_STORM_PER_HARMONIC, _STORM_MARGIN = 3.5, 1.5
+_STORM_MARGIN = 1.5
 _SUPPLY_UNBALANCE = 0.12  # an overexcited core magnifies 2 % of unbalance in the voltage to this
 _LOST_PER_OFFSET = 0.55  # a CT loses no more than its offset, and half of one phase is negative sequence
 
@@ -52,14 +52,25 @@ def over_cycle(
     )
     if magnitude(current) <= element.pickup_pu:
         return
-    second_pu = magnitude(weighted_forward(element.backward, differential.harmonics[2]))
-    if watch.storm.established:
-        pulses_pu = max(element.pickup_pu + _STORM_MARGIN * second_pu, _STORM_PER_HARMONIC * second_pu)
-    else:
-        fifth_pu = magnitude(weighted_forward(element.backward, differential.harmonics[5]))
-        balanced_pu = magnitude(weighted_forward(element.backward, watch.waveform.phasors))
-        pulses_pu = max(rule.per_harmonic * max(second_pu, fifth_pu), _SUPPLY_UNBALANCE * balanced_pu)
+    pulses_pu = _pulses_pu(rule, element, differential, watch, current)
     lost_pu = _LOST_PER_OFFSET * magnitude(mean_vector(watch.waveform, clock))
     needed_pu = max(least_pu, pulses_pu, threshold_pu(element, differential, measured, lost_pu))
     if magnitude(current) > needed_pu and has_stood(rule.standing, current, clock, element.delay_ticks, 1):
         operate(verdict, NUMBER, largest_phases(differential.operate_pu), magnitude(current), needed_pu)
+
+
+@kernel
+def _pulses_pu(
+    rule: OverCycle, element: NegativeSequence, differential: Differential, watch: Supervision, current: complex
+) -> float:
+    """The most negative sequence that the core's pulses may hold."""
+    second = weighted_forward(element.backward, differential.harmonics[2])
+    balanced = weighted_forward(element.backward, watch.waveform.phasors)
+    second_pu, supply_pu = magnitude(second), _SUPPLY_UNBALANCE * magnitude(balanced)
+    if not watch.storm.established:
+        fifth_pu = magnitude(weighted_forward(element.backward, differential.harmonics[5]))
+        return max(rule.per_harmonic * max(second_pu, fifth_pu), supply_pu)
+    pulses_pu = max(element.pickup_pu + _STORM_MARGIN * second_pu, STORM_PULSE * second_pu)
+    # A limb whose pulses grow gains in fundamental and 2nd harmonic alike. A fault lowers its limb's flux and pulses.
+    agreement = current * second * (balanced * weighted(element.backward, differential.harmonics[2])).conjugate()
+    return pulses_pu if agreement.real > 0 else min(pulses_pu, element.pickup_pu / 2 + supply_pu)

@@ -66,11 +66,12 @@ def half_wave(
             continue
         sine_pu, residual_pu, across_pu = _fit(waveform, clock, axis, ticks)
         # Inrush comes nearest to this shape in several limbs at once, and once its CTs are deep in saturation.
+        in_one_limb = across_pu < sine_pu
         beyond_ct_error = sine_pu > max(OVEREXCITED_PU / 2, through_pu(differential, measured))
-        tolerance = CLEAN if across_pu < sine_pu and (is_early or beyond_ct_error) else STRICTLY_CLEAN
+        tolerance = CLEAN if in_one_limb and (is_early or beyond_ct_error) else STRICTLY_CLEAN
         if beyond_ct_error and min(sine_pu, 2 * crest_pu) > OVEREXCITED_PU:
             tolerance = 3 * CLEAN  # it is more than a CT's tail, so its size is evidence too
-        is_round = distortion(residual_pu, sine_pu) < tolerance
+        is_round = distortion(residual_pu, sine_pu) < tolerance and (in_one_limb or is_early)
         is_pulse = _OVER_SWING * (crest_pu + opposite_pu) / 2 < sine_pu and crest_pu < OVEREXCITED_PU / 2
         if is_pulse or not is_round or least_sine_pu(waveform, clock) < NO_GAP * sine_pu:
             continue

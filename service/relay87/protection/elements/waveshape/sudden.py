@@ -64,7 +64,9 @@ def sudden_sine(
         element.amplitudes_pu[phase] = magnitude(sine_along(shape, PHASE_AXES[phase]))
         residual_pu = max(residual_pu, residual_along(shape, PHASE_AXES[phase]))
     sine_pu = largest(element.amplitudes_pu)
-    needed_pu = max(least_pu, element.pickup_pu, watch.background.magnetising_pu) + watch.background.unrest_pu
+    # The pulses of three limbs can join into a sine wave as they change. Those of one leave a gap.
+    joined_pulses_pu = watch.background.magnetising_pu if measured.phase_count == 3 else 0.0
+    needed_pu = max(least_pu, element.pickup_pu, joined_pulses_pu) + watch.background.unrest_pu
     needed_pu = max(needed_pu, 0.0 if onset.both_ways else watch.background.ct_risk_pu)
     if sine_pu > needed_pu and distortion(residual_pu, sine_pu) < CLEAN:
         operate(verdict, NUMBER, largest_phases(element.amplitudes_pu), sine_pu, needed_pu)
