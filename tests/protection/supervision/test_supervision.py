@@ -3,7 +3,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
+from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES, Waveforms
 from relay87.protection.supervision.states import State
 from tests.support.bench import Bench, frames
 from tests.support.injection_set import STEP_S, InjectionSet, nameplate
@@ -158,6 +158,20 @@ def test_streams_that_start_out_turned_are_blocked_with_a_hint():
     assert "LV clock number is 1, not 11" in bench.events("protection")[-1].details["hint"]
 
 
+@pytest.mark.parametrize("load_pu", [0.12, 0.2, 0.5])
+def test_a_cable_under_light_load_is_no_misalignment(load_pu):
+    injection = InjectionSet(nameplate(), load_pu, 1).current(0, 0.055, lead_deg=90)
+    bench = Bench(injection.settings).play(frames(injection.settings, Waveforms(4000, injection.values)))
+    assert (bench.blocks, bench.is_protecting) == ([], True)
+
+
+def test_nor_is_it_one_if_the_load_falls_during_an_interruption():
+    injection = InjectionSet(nameplate(), 0.8, 1)
+    injection.values[injection.time_s > 0.5, :, CURRENTS] *= 0.25
+    injection.current(0, 0.055, lead_deg=90).values[abs(injection.time_s - 0.5) < 0.01, 1] = np.nan
+    assert injection.run().is_protecting
+
+
 def test_a_heavy_fault_trips_through_that_block():
     wrong = nameplate("YNd11")
     bench = Bench(wrong).play(frames(wrong, internal_fault(nameplate("YNd1"))))
@@ -199,6 +213,14 @@ def test_a_side_that_falls_silent_is_a_fault_if_anything_else_changes(other_side
     assert min(injection.operated().values()) < STEP_S + 0.025
 
 
+@pytest.mark.parametrize("size_pu", [0.2, 1.5])
+def test_a_breaker_that_cuts_a_current_which_only_enters_is_no_lost_ct(size_pu):
+    for number in range(8):
+        injection = InjectionSet(nameplate(), 0, 0.5).current(0, size_pu)
+        injection.values[injection.time_s > STEP_S + 0.0025 * number, 0, CURRENTS] = 0
+        assert ("open_ct", True) not in injection.alarms()
+
+
 def drifting(load_pu, degrees_per_s, duration_s):
     injection = InjectionSet(nameplate(), load_pu, duration_s)
     late_s = np.maximum(injection.time_s - STEP_S, 0) * degrees_per_s / 360 / 50
@@ -234,6 +256,13 @@ def test_a_reversed_star_point_ct_alarms_with_a_hint_and_does_not_trip(gain, lea
     bench = injection.neutral(0, 1.2 * gain, from_s=STEP_S, lead_deg=lead_deg).run()
     assert bench.trips == []
     assert "sv_neutral_reversed" in bench.events("alarm")[-1].details["hint"]
+
+
+def test_saturated_cts_prove_no_star_point_ct_reversed():
+    injection = InjectionSet(nameplate(winding_keys={0: "sv_neutral = true"}), 0.7)
+    injection.current(0, 0.04, STEP_S, sequence=0).neutral(0, 0.12, from_s=STEP_S)
+    assert ("neutral_reversed", True) in injection.alarms()
+    assert injection.current(0, 0.1, STEP_S, harmonic=2).alarms() == []
 
 
 def test_an_earth_fault_that_both_ends_feed_alike_is_no_reversed_ct():

@@ -8,6 +8,7 @@ from relay87.protection.elements.earth_fault import NUMBER
 from relay87.protection.elements.earth_fault.unearthed_star import unearthed_stars
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.limits import CT_ERROR, SHUNT_PU
 from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, has_phasors, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
@@ -144,7 +145,8 @@ def _check_polarity(
         balanced &= differential.operate_pu[phase] < needed_pu
     alike = balanced and magnitude(neutral - residual) < _ALIKE * neutral_pu
     zone.alike_ticks = zone.alike_ticks + 1 if alike else 0
-    zone.is_reversed |= zone.alike_ticks > _CONFIRM_CYCLES * cycle_ticks
+    undistorted = largest(differential.second_harmonic_pu) < _ALIKE * neutral_pu  # a saturated CT proves nothing
+    zone.is_reversed |= undistorted and zone.alike_ticks > _CONFIRM_CYCLES * cycle_ticks
     zone.is_reversed &= magnitude(neutral + residual) > CT_ERROR * neutral_pu
 
 

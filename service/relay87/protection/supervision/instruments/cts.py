@@ -103,7 +103,9 @@ def _find_lost_lines(
     for winding in range(measured.winding_count):
         alone &= magnitude(flux_change(background, increments, winding)) < VOLTAGE_SWING
     state.alone_ticks[place] = ticks if alone else 0
-    if state.alone_ticks[place] == int(_OPEN_CYCLES * measured.clock.cycle_ticks):
+    # Inrush or a fault's current only enters, so a breaker that cuts it need change nothing else.
+    passed_load = background.load_pu > background.standing_pu or state.open_lines != 0
+    if passed_load and state.alone_ticks[place] == int(_OPEN_CYCLES * measured.clock.cycle_ticks):
         lines = _lost_lines(measured, measured.input_rows[place], ticks // 2, usual_pu)
         _declare_open(state, lines << 3 * place, background.load_pu)
 

@@ -29,7 +29,7 @@ _LARGEST_TURN_RAD = math.radians(100)  # a stream further off is late; a fault f
 
 
 class Misalignment(Struct):
-    has_past: Annotated[bool, KEPT]
+    has_past: Annotated[bool, KEPT]  # under load that has not ended since
     was_ready: Annotated[bool, KEPT]
     vouched_for: Annotated[bool, KEPT]  # by a check since the last interruption, or by a recorder's one clock
     found: Annotated[bool, KEPT]
@@ -38,6 +38,7 @@ class Misalignment(Struct):
     magnetising_ticks: int
     unexplained_ticks: Annotated[int, KEPT]
     usual_turn_rad: Annotated[Floats, MAX_WINDINGS, KEPT]
+    usual_shunt_pu: Annotated[Floats, MAX_WINDINGS, KEPT]  # the same turn as a current, which is what a cable keeps
     last_turn_rad: Annotated[Floats, MAX_WINDINGS, KEPT]
 
 
@@ -55,7 +56,7 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
     if not state.vouched_for and differential.good_ticks < _FIRST_CYCLES * measured.clock.cycle_ticks:
         magnetising_pu = 0.0  # they may as well be a through fault's start
     is_steady = _is_steady(state, magnetising_pu, measured.clock.cycle_ticks)
-    fitted, doubtful, turned, possible, loaded = False, False, False, False, False
+    fitted, doubtful, beyond_cable, turned, possible, loaded = False, False, False, False, False, False
     for winding in range(measured.winding_count):
         through_pu, turn_rad, alike = _fit_turn(differential, measured, winding)
         moved_rad = abs((turn_rad - state.last_turn_rad[winding] + math.pi) % math.tau - math.pi)
@@ -64,18 +65,21 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
         possible |= alike and (followed or not abs(turn_rad) > _LARGEST_TURN_RAD)
         if followed or abs(turn_rad) < _LARGEST_TURN_RAD:
             fitted, state.last_turn_rad[winding] = True, turn_rad
-            excess_rad = _excess_rad(state, winding, turn_rad, through_pu)
-            doubtful |= excess_rad > 0
+            doubtful |= _excess_rad(state, winding, turn_rad, through_pu, MAGNETISING_PU) > 0
+            cable_pu = max(MAGNETISING_PU, state.usual_shunt_pu[winding]) if state.has_past else SHUNT_PU
+            excess_rad = _excess_rad(state, winding, turn_rad, through_pu, cable_pu)
+            beyond_cable |= excess_rad > 0
             state.jumped |= state.was_loaded and excess_rad > 0 and moved_rad > _LEAST_TURN_RAD  # as a fault does
             is_gradual = (moved_rad < _LEAST_TURN_RAD and not state.jumped) or not state.vouched_for
             turned |= is_gradual and excess_rad > magnetising_pu / through_pu
             if state.vouched_for and excess_rad <= 0:
                 state.usual_turn_rad[winding], state.has_past = turn_rad, True
+                state.usual_shunt_pu[winding] = min(abs(turn_rad) * through_pu, SHUNT_PU)
     state.jumped &= loaded and (doubtful or not fitted)
-    state.was_loaded = loaded
+    state.was_loaded, state.has_past = loaded, state.has_past and loaded
     state.unexplained_ticks = 0 if possible else state.unexplained_ticks + 1
-    if turned or (fitted and not doubtful):
-        state.found, state.vouched_for = turned, not turned
+    if turned or (fitted and not beyond_cable):  # what a cable may explain is watched on, but does not block
+        state.found, state.vouched_for = turned, not doubtful
     elif not loaded or state.unexplained_ticks > measured.clock.cycle_ticks or (fitted and is_steady):
         state.found = False  # without through current a shift does no harm, and it must never hide a heavy fault
 
@@ -88,12 +92,12 @@ def _is_steady(state: Misalignment, magnetising_pu: float, cycle_ticks: int) -> 
 
 
 @kernel
-def _excess_rad(state: Misalignment, winding: int, turn_rad: float, through_pu: float) -> float:
+def _excess_rad(state: Misalignment, winding: int, turn_rad: float, through_pu: float, shunt_pu: float) -> float:
     """How far the turn is beyond what streams that line up may show."""
     drifted_rad = abs(turn_rad) - _DRIFT_RAD - SHUNT_PU / through_pu
     if state.vouched_for:
         return drifted_rad
-    least_rad = (_LEAST_TURN_RAD if state.has_past else _LEAST_FIRST_TURN_RAD) + MAGNETISING_PU / through_pu
+    least_rad = (_LEAST_TURN_RAD if state.has_past else _LEAST_FIRST_TURN_RAD) + shunt_pu / through_pu
     return max(drifted_rad, min(abs(turn_rad), abs(turn_rad - state.usual_turn_rad[winding])) - least_rad)
 
 
