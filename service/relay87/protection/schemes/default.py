@@ -36,7 +36,6 @@ from relay87.protection.elements.percentage import (
 )
 from relay87.protection.elements.verdict import ALL_PHASES, Verdict
 from relay87.protection.elements.waveshape import ELEMENT as _87S
-from relay87.protection.elements.waveshape import NUMBER as WAVESHAPE_NUMBER
 from relay87.protection.elements.waveshape.growth import Growth, configure_growth, growth
 from relay87.protection.elements.waveshape.half_wave import HalfWave, configure_half_wave, half_wave
 from relay87.protection.elements.waveshape.lone_pulse import LonePulse, configure_lone_pulse, lone_pulse, note_pulse
@@ -88,6 +87,7 @@ class DefaultScheme(Struct):
     enabled: bool
     findings: int
     state: int
+    had_decided: bool  # on the present current, by one of the rules that run first
     needs: Annotated[Ints, len(Rule)]
     least_pu: Annotated[Floats, len(State), len(Rule)]
     even_harmonic: Percentage
@@ -146,8 +146,13 @@ def _run(
         _run_first_cycle(scheme, measured, watch, verdict)
     if measured.clock.count == scheme.lone_pulse.due_tick:
         lone_pulse(scheme.lone_pulse, measured, differential, watch, verdict)
-    if differential.ready:
-        _run_whole_cycle(scheme, measured, differential, watch, verdict)
+    has_shape = differential.ready and not is_young(onset, measured.clock.cycle_ticks) and _has_shape(watch)
+    if has_shape:
+        swing(scheme.swing, measured, differential, watch, _least_pu(scheme, Rule.SWING), verdict)
+    is_news = verdict.elements != 0 and not scheme.had_decided
+    scheme.had_decided = (scheme.had_decided or is_news) and (has_shape or onset.ticks > 0)
+    if differential.ready and not is_news:  # a trip does not wait for the costly rules, which can spare one tick
+        _run_whole_cycle(scheme, measured, differential, watch, has_shape, verdict)
     if measured.clock.angle == _GROWTH_ANGLE:
         growth(scheme.growth, measured, differential, watch, _least_pu(scheme, Rule.GROWTH), verdict)
     if scheme.earth_fault.enabled:
@@ -174,17 +179,20 @@ def _run_first_cycle(scheme: DefaultScheme, measured: Measurements, watch: Super
 
 @kernel
 def _run_whole_cycle(
-    scheme: DefaultScheme, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
+    scheme: DefaultScheme,
+    measured: Measurements,
+    differential: Differential,
+    watch: Supervision,
+    has_shape: bool,
+    verdict: Verdict,
 ) -> None:
     is_new = is_young(watch.onset, measured.clock.cycle_ticks)
-    has_shape = not is_new and _has_shape(watch)
     if has_shape:
         measure_cycle_shape(scheme.last_cycle, watch.waveform, measured)
         find_magnetising(
             scheme.magnetising, scheme.last_cycle, differential, measured, scheme.state == State.ENERGISING
         )
-        if not verdict.elements >> WAVESHAPE_NUMBER & 1:  # its trip need not wait for its other rules
-            _run_waveshape(scheme, measured, differential, watch, verdict)
+        _run_waveshape(scheme, measured, differential, watch, verdict)
     else:
         forget_cycle_shape(scheme.last_cycle)
     scheme.findings |= _NO_OVERFLUXED_LIMB * (not (has_shape and scheme.magnetising.overfluxed_limb))
@@ -203,7 +211,6 @@ def _run_waveshape(
     whole_cycle(scheme.whole_cycle, shape, measured, differential, watch, least_pu, verdict)
     is_early, least_pu = scheme.magnetising.is_early, _least_pu(scheme, Rule.HALF_WAVE)
     half_wave(scheme.half_wave, shape, measured, differential, watch, is_early, least_pu, verdict)
-    swing(scheme.swing, measured, differential, watch, _least_pu(scheme, Rule.SWING), verdict)
 
 
 @kernel
