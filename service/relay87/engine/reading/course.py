@@ -84,24 +84,28 @@ class CourseReader:
     def __init__(self, engine: Engine, number: int) -> None:
         self.course, self._bay = Course(), engine.bays[number]
         names = engine.signal_names[number]
-        self._state_column, self._hold_column = names.index("state"), names.index("hold")
+        self._trace, self._trip_bit = self._bay.history, 1 + int(self._bay.protection.tripping_scheme)
+        self._signals, self._status = signal_table(self._trace), self._trace.status
+        self._states, self._holds = (self._signals[:, names.index(name)] for name in ("state", "hold"))
         self._operate_columns = [place for place, name in enumerate(names) if name.startswith("operate_pu_")]
         self._next_row, self._state = 0, _UNKNOWN
         self._latest: dict[Hold, Held] = {}
 
     def read(self, origin_s: float) -> None:
         """Takes in the ticks since the last call, timed from `origin_s`."""
-        trace, protection = self._bay.history, self._bay.protection
-        rows, self._next_row = held_rows(trace, self._next_row)
-        time_s, status, signals = trace.time_s[rows] - origin_s, trace.status[rows], signal_table(trace)
-        states = np.where(status & 1, signals[rows, self._state_column], _UNKNOWN)
+        rows, self._next_row = held_rows(self._trace, self._next_row)
+        status, holds = self._status[rows], self._holds[rows]
+        states = np.where(status & 1, self._states[rows], _UNKNOWN)
+        if not holds.any() and (states == self._state).all():
+            return
+        time_s = self._trace.time_s[rows] - origin_s
         for row in np.flatnonzero(states != np.append(self._state, states[:-1])):
             self._state = int(states[row])
             state = None if self._state == _UNKNOWN else State(self._state)
             self.course.states.append(StateChange(float(time_s[row]), state))
-        holds = np.where(status >> 1 + protection.tripping_scheme & 1, 0, signals[rows, self._hold_column])
+        holds = np.where(status >> self._trip_bit & 1, 0, holds)
         if holds.any():
-            operate_pu = signals[rows[:, None], self._operate_columns].max(axis=1)
+            operate_pu = self._signals[rows[:, None], self._operate_columns].max(axis=1)
             for hold in np.unique(holds[holds > 0]):
                 self._add(Hold(int(hold)), time_s[holds == hold], operate_pu[holds == hold])
             self.course.holds.sort(key=lambda each: each.time_s)

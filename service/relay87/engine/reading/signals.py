@@ -47,9 +47,8 @@ def read_signals(engine: Engine, number: int, first_row: int) -> tuple[Signals, 
 def held_rows(trace: Trace, first_row: int) -> tuple[Ints, int]:
     """Where the ring still holds the rows from `first_row` on, and the row to go on from."""
     end = int(trace.count)
-    return np.arange(
-        max(first_row, end - TRACE_TICKS + 256, 0), end
-    ) % TRACE_TICKS, end  # the margin is the writer's
+    first_row = max(first_row, end - TRACE_TICKS + 256, 0)  # the margin is the writer's
+    return np.arange(first_row, end) & TRACE_TICKS - 1, end
 
 
 def _bay_flags(trace: Trace, rows: Ints, transformer: Transformer, breaker_count: int) -> dict[str, Any]:
