@@ -170,6 +170,11 @@ def test_87n_needs_more_than_the_load_in_a_through_fault():
         pytest.param("inrush-ct-saturation-805-240", id="the noise of a dead single-phase unit is no storm"),
         pytest.param("external-ct-saturation-804-3629", id="recovery inrush fills the gap in a CT's error"),
         pytest.param("cable-inrush-601-2899", id="a cable rings in the gap"),
+        pytest.param(
+            "cable-inrush-807-135", id="a slow recorder folds its ringing onto the star point's fundamental"
+        ),
+        pytest.param("cable-inrush-808-19346", id="or into a half-wave"),
+        pytest.param("cable-inrush-808-10063", id="or into a negative sequence"),
         pytest.param("external-ct-saturation-601-3434", id="recovery inrush keeps a CT saturated under load"),
         pytest.param("ring-external-77123-3", id="a ring's CT error is beyond what the impedance allows"),
         pytest.param("ring-external-504-345", id="CT errors on a ring's zero sequence"),

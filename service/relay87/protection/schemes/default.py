@@ -58,6 +58,7 @@ from relay87.protection.measuring.increments import largest_phases
 from relay87.protection.measuring.limits import SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.schemes.permissions import NEVER, PERMISSIONS, Finding, Rule
+from relay87.protection.supervision.errors import alias_pu
 from relay87.protection.supervision.holds import Hold
 from relay87.protection.supervision.magnetising import Magnetising, find_magnetising
 from relay87.protection.supervision.onset import dominates, is_young
@@ -156,7 +157,8 @@ def _run(
     if measured.clock.angle == _GROWTH_ANGLE:
         growth(scheme.growth, measured, differential, watch, _least_pu(scheme, Rule.GROWTH), verdict)
     if scheme.earth_fault.enabled:
-        earth_fault(scheme.earth_fault, measured, differential, _least_pu(scheme, Rule.EARTH_FAULT), verdict)
+        least_pu = max(_least_pu(scheme, Rule.EARTH_FAULT), alias_pu(watch, measured, differential))
+        earth_fault(scheme.earth_fault, measured, differential, least_pu, verdict)
     if scheme.unearthed_star.windings:
         permitted = differential.ready and _least_pu(scheme, Rule.UNEARTHED_STAR) < NEVER
         unearthed_star(scheme.unearthed_star, differential, measured, permitted, verdict)
@@ -209,7 +211,10 @@ def _run_waveshape(
 ) -> None:
     shape, least_pu = scheme.last_cycle, _least_pu(scheme, Rule.WHOLE_CYCLE)
     whole_cycle(scheme.whole_cycle, shape, measured, differential, watch, least_pu, verdict)
-    is_early, least_pu = scheme.magnetising.is_early, _least_pu(scheme, Rule.HALF_WAVE)
+    is_early, least_pu = (
+        scheme.magnetising.is_early,
+        max(_least_pu(scheme, Rule.HALF_WAVE), alias_pu(watch, measured, differential)),
+    )
     half_wave(scheme.half_wave, shape, measured, differential, watch, is_early, least_pu, verdict)
 
 
@@ -220,6 +225,9 @@ def _run_negative_sequence(
     element, least_pu = scheme.negative_sequence, _least_pu(scheme, Rule.BETWEEN_PULSES)
     if least_pu < NEVER:
         is_early = scheme.magnetising.is_early
+        least_pu = max(
+            least_pu, alias_pu(watch, measured, differential) / 2
+        )  # half of one phase is negative sequence
         between_pulses(scheme.between_pulses, element, measured, differential, watch, is_early, least_pu, verdict)
     least_pu = min(_least_pu(scheme, Rule.OVER_CYCLE), _least_pu(scheme, Rule.OVER_CYCLE_IN_STORM))
     if least_pu < NEVER:

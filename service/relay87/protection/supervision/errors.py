@@ -5,16 +5,18 @@ import math
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential, slope_pu
 from relay87.protection.measuring.increments import largest
-from relay87.protection.measuring.limits import CT_ERROR, FULL_LOAD_PU, SHUNT_PU
+from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, CT_ERROR, FULL_LOAD_PU, SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.shape import residual_along
 from relay87.protection.measuring.waveform import AXES, mean_vector, phasor_along
 from relay87.protection.supervision.instruments.misalignment import possible_turn_rad
+from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Phasors
 
 _SAMPLE_RAD = math.tau / 80
+_SLOW_PERIOD_S = 1 / 1500  # a cable rings too faintly above that rate
 LOST_PER_OFFSET = 1.5  # one CT loses no more than its offset; the margin is for two
 _LOST_PER_SEEN = 4.0  # what a CT loses, over what it still passes
 LOST_PER_PULSE, _TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through fault, once that has ended
@@ -61,6 +63,14 @@ def _against_outflow(phasors: Phasors, watch: Supervision, measured: Measurement
         if magnitude(along) > magnitude(own):
             own, outflow = along, phasor_along(watch.waveform.outflow_phasors, AXES[step], measured.phase_count)
     return own * outflow.conjugate()
+
+
+@kernel
+def alias_pu(watch: Supervision, measured: Measurements, differential: Differential) -> float:
+    """Closing, and each pulse of inrush, set a cable ringing. A slow recorder can fold that onto the fundamental."""
+    if measured.clock.input_period_s < _SLOW_PERIOD_S or watch.machine.now != State.ENERGISING:
+        return 0.0
+    return min(SHUNT_PU + largest(differential.second_harmonic_pu), AUXILIARY_INRUSH_PU)
 
 
 @kernel
