@@ -59,7 +59,8 @@ def flux_supervised(
         if seeing >> winding & 1:
             flux, unrest_pu = flux_change(background, increments, winding), background.flux_unrest_pu[winding]
             rise_pu = dot(flux, change) / change_pu
-            falls |= -rise_pu > max(_STRONGEST_SOURCE_PU * change_pu, unrest_pu)
+            # A surge can move the flux before an arrester conducts. That is not the current's doing.
+            falls |= -rise_pu > max(_STRONGEST_SOURCE_PU * change_pu + onset.flux_before_pu[winding], unrest_pu)
             rises |= rise_pu > _CORE_MARGIN * core_pu + min(unrest_pu, _CORE_MARGIN * core_pu)
             least_unrest_pu = min(least_unrest_pu, unrest_pu)
             rises |= magnitude(flux) > WEAKEST_SOURCE_PU * onset.peak_pu + 2 * unrest_pu  # a VT has failed

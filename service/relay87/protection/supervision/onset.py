@@ -10,7 +10,12 @@ from relay87.protection.measuring.increments import Increments, largest
 from relay87.protection.measuring.limits import OPPOSITE
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
 from relay87.protection.measuring.waveform import Waveform, largest_between_pu, vector_at
-from relay87.protection.supervision.background import Background, least_change_pu, least_through_change_pu
+from relay87.protection.supervision.background import (
+    Background,
+    flux_change,
+    least_change_pu,
+    least_through_change_pu,
+)
 from relay87.protection.supervision.surge import outlasting_ticks
 from relay87.settings.transformer import MAX_WINDINGS
 from relay87_protocols.jit import kernel
@@ -35,6 +40,7 @@ class Onset(Struct):
     out_of_calm: bool  # the load was steady before, so the voltage was too
     all_feed: bool  # a second winding adds to it, as a load does when its voltage falls
     lasts: bool  # it rose out of load, and has outlasted that cycle
+    flux_before_pu: Annotated[Floats, MAX_WINDINGS]  # how far it had changed by the tick before
     change_pu2: float  # sums since it began
     feeding_pu2: Annotated[Floats, MAX_WINDINGS]
 
@@ -57,6 +63,7 @@ def follow_onset(
             or background.is_stale
             or change_pu < least_change_pu(background) + _DOMINANCE * background.unrest_pu
         ):
+            _note_flux(onset, background, increments, measured)
             return
         _begin(onset, background, increments)
     onset.peak_pu = max(onset.peak_pu, change_pu)
@@ -66,6 +73,8 @@ def follow_onset(
     if onset.ticks:
         _follow_heading(onset, increments.differential_change, change_pu, outlasting_ticks(measured.clock))
         _follow_feeders(onset, background, increments, measured)
+    else:
+        _note_flux(onset, background, increments, measured)
 
 
 @kernel
@@ -96,6 +105,12 @@ def has_grown(onset: Onset, background: Background, waveform: Waveform, clock: C
 def is_young(onset: Onset, cycle_ticks: int) -> bool:
     """Whether the last cycle is still much as it was, so that nothing can be learnt from its shape."""
     return 0 < onset.ticks < cycle_ticks // 2 and not onset.lasts
+
+
+@kernel
+def _note_flux(onset: Onset, background: Background, increments: Increments, measured: Measurements) -> None:
+    for winding in range(measured.winding_count):
+        onset.flux_before_pu[winding] = magnitude(flux_change(background, increments, winding))
 
 
 @kernel
