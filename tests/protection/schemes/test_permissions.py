@@ -29,7 +29,7 @@ NEEDED_BY = {  # a scenario, whether it has its voltages, and the cycles within 
     (Rule.SWING, State.ENERGISING): ("terminal-ct-saturation-77123-38", True, 2),
     (Rule.GROWTH, State.ENERGISING): ("fault-during-geomagnetic-701-66", True, 3.2),
     (Rule.GROWTH, State.IN_SERVICE): ("fault-during-geomagnetic-803-956", False, 4),
-    (Rule.BETWEEN_PULSES, State.ENERGISING): ("energise-onto-fault-77123-6", True, 18.45),
+    (Rule.BETWEEN_PULSES, State.ENERGISING): ("energise-onto-fault-77123-77", True, 1.25),
     (Rule.BETWEEN_PULSES, State.IN_SERVICE): ("external-then-internal-77123-23", True, 11),
     (Rule.BETWEEN_PULSES, State.RECOVERING): ("external-then-internal-77123-137", True, 3),
     (Rule.BETWEEN_PULSES, State.THROUGH_FAULT): ("external-then-internal-77123-88", True, 7),
@@ -144,6 +144,16 @@ def test_inrush_that_a_ct_robs_of_its_harmonics_is_no_fault_once_vts_show_the_tr
     assert trips("inrush-ct-saturation-805-13394", vts_at_terminals=True) == []
 
 
+@pytest.mark.parametrize(("flux_first", "elements"), [(False, ["87F"]), (True, [])])
+def test_flux_that_fell_before_the_current_began_proves_no_fault(flux_first, elements):
+    injection = InjectionSet(nameplate("YNy0"), 0.8)
+    pulse = np.sin(np.pi * np.clip((injection.time_s - STEP_S) / 0.004, 0, 1)) ** 2
+    fallen = np.clip((injection.time_s - STEP_S + 0.0015) / 0.001, 0, 1) if flux_first else pulse
+    voltages = injection.values[:, :, VOLTAGES.start]
+    voltages -= np.gradient(0.1 * fallen, 2 * np.pi / 80)[:, None] * voltages.max(axis=0)
+    assert list(injection.add_current(0, 2 * pulse[:, None]).operated()) == elements
+
+
 def test_one_overfluxed_limb_is_no_negative_sequence_fault():
     injection = InjectionSet(nameplate("YNy0"), 0.5, 0.5)
     peaks = injection.wave(0, 2, STEP_S) + injection.wave(0, 0.9, STEP_S, harmonic=3)
@@ -202,6 +212,8 @@ def test_healthy_events_at_the_edge(name, has_voltages):
     [
         pytest.param("fault-during-geomagnetic-802-1215", 1, id="between the pulses of a single-phase unit"),
         pytest.param("fault-during-geomagnetic-803-865", 5, id="against the unbalance that a storm had"),
+        pytest.param("ring-internal-2614-29", 1.5, id="under 4.5 pu of load round a ring"),
+        pytest.param("ring-internal-2702-500", 15, id="the same on a single-phase unit"),
         pytest.param("ring-external-then-internal-704-216", 100, id="between the pulses of slow recovery inrush"),
     ],
 )

@@ -23,6 +23,7 @@ _LARGEST_FLUX_OFFSET_PU, _OFFSET_CYCLES = 0.03, 50  # a converter's offset adds 
 
 class Background(Struct):
     load_pu: float  # the largest restraint current
+    transformed_pu: float  # the same without what passes round a ring, and so not through the tap changer
     loaded_windings: Annotated[int, KEPT]  # one bit each
     standing_pu: float  # the differential current
     magnetising_pu: float  # its 2nd or 5th harmonic: a core that is past its knee follows every change of voltage
@@ -40,7 +41,7 @@ class Background(Struct):
 @kernel
 def least_change_pu(background: Background) -> float:
     """Of the differential current: above noise, and above a tap step's share of the load."""
-    return 6 * NOISE_PU + TAP_STEP * background.load_pu
+    return 6 * NOISE_PU + TAP_STEP * background.transformed_pu
 
 
 @kernel
@@ -101,11 +102,13 @@ def _note_load(state: Background, differential: Differential, measured: Measurem
     state.load_pu, state.loaded_windings, state.ct_risk_pu = largest(differential.restraint_pu), 0, 0.0
     state.standing_pu, through_pu = largest(differential.operate_pu), state.load_pu
     state.magnetising_pu = max(largest(differential.second_harmonic_pu), largest(differential.fifth_harmonic_pu))
+    state.transformed_pu = 0.0
     for phase in range(measured.phase_count):
-        phase_pu = -differential.operate_pu[phase]
+        phase_pu = 0.0
         for winding in range(measured.winding_count):
             phase_pu += magnitude(differential.phasors[winding, phase])
-        through_pu = min(through_pu, phase_pu / 2)
+        through_pu = min(through_pu, (phase_pu - differential.operate_pu[phase]) / 2)
+        state.transformed_pu = max(state.transformed_pu, phase_pu / 2)
     for row in range(measured.row_count):
         least_pu = through_pu
         for line in range(measured.phase_count):

@@ -6,6 +6,7 @@ from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import backward_weights, weighted
 from relay87.protection.measuring.limits import (
     CT_ERROR,
+    FULL_LOAD_PU,
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, magnitude
 from relay87.protection.supervision.errors import through_pu
@@ -75,7 +76,7 @@ def threshold_pu(
     unbalance_pu, load_pu = -element.negative_sequence_pu / 2, through_pu(differential, measured)
     for place in range(measured.input_count):
         unbalance_pu += magnitude(weighted(element.backward, differential.phasors[measured.input_rows[place]])) / 2
-    sloped_pu = element.slope * unbalance_pu if measured.phase_count == 3 else CT_ERROR * load_pu
+    sloped_pu = element.slope * unbalance_pu if measured.phase_count == 3 else CT_ERROR * min(load_pu, FULL_LOAD_PU)
     error_pu = CT_ERROR * load_pu + min(lost_pu, element.backward[0].real * load_pu)  # at most one whole phase
     return max(element.pickup_pu, sloped_pu + error_pu)
 
