@@ -211,10 +211,8 @@ def _run_waveshape(
 ) -> None:
     shape, least_pu = scheme.last_cycle, _least_pu(scheme, Rule.WHOLE_CYCLE)
     whole_cycle(scheme.whole_cycle, shape, measured, differential, watch, least_pu, verdict)
-    is_early, least_pu = (
-        scheme.magnetising.is_early,
-        max(_least_pu(scheme, Rule.HALF_WAVE), alias_pu(watch, measured, differential)),
-    )
+    is_early = scheme.magnetising.is_early
+    least_pu = max(_least_pu(scheme, Rule.HALF_WAVE), alias_pu(watch, measured, differential))
     half_wave(scheme.half_wave, shape, measured, differential, watch, is_early, least_pu, verdict)
 
 
@@ -225,9 +223,7 @@ def _run_negative_sequence(
     element, least_pu = scheme.negative_sequence, _least_pu(scheme, Rule.BETWEEN_PULSES)
     if least_pu < NEVER:
         is_early = scheme.magnetising.is_early
-        least_pu = max(
-            least_pu, alias_pu(watch, measured, differential) / 2
-        )  # half of one phase is negative sequence
+        least_pu = max(least_pu, alias_pu(watch, measured, differential) / 2)  # half of one phase
         between_pulses(scheme.between_pulses, element, measured, differential, watch, is_early, least_pu, verdict)
     least_pu = min(_least_pu(scheme, Rule.OVER_CYCLE), _least_pu(scheme, Rule.OVER_CYCLE_IN_STORM))
     if least_pu < NEVER:
