@@ -21,12 +21,17 @@ def test_multicast_is_really_joined(network, run_relay, bus, named):
     """veth delivers multicast unasked. A macvlan on top of it filters as a real NIC does."""
     network.ip("link", "set", "bus", "down")
     network.ip("link", "set", "bus", "name", "trunk", "up")
-    network.ip("link", "add", "link", "trunk", "name", "bus", "up", "type", "macvlan")
     tables = transformer_toml(windings=[f'sv_mac = "01:0C:CD:04:00:1{number}"' * named for number in (1, 2)])
     load = preset_frames("load", settings_with(tables).transformer[0])
-    never_joined = network.packet_socket("bus", [ETHERTYPE_SV])
-    bus.play(load.select(slice(100)))
-    assert len(received(never_joined)) <= 50  # its filter is a hash, which by chance may pass one stream of the two
+    for attempt in range(3):  # each macvlan hashes addresses in its own way, and by chance may pass one of ours
+        network.ip("link", "add", "link", "trunk", "name", "bus", "up", "type", "macvlan")
+        never_joined = network.packet_socket("bus", [ETHERTYPE_SV])
+        bus.play(load.select(slice(100)))
+        if not (unasked := received(never_joined)):
+            break
+        network.ip("link", "set", "bus", "down")
+        network.ip("link", "set", "bus", "name", f"leaky{attempt}")
+    assert unasked == []
     with run_relay(tables, bus="promiscuous = false") as relay:
         bus.play(load)
         relay.wait_until(lambda: any(event["protected"] for event in relay.events("protection")))
