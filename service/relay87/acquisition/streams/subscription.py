@@ -196,7 +196,7 @@ def _read_channels(subscription: Subscription, frame: Octets, asdu: Asdu, testin
             quality = 0 if quality_position == NO_QUALITY else dataset_word(frame, asdu, quality_position)
             checksum = _add_to_checksum(checksum, word)
             value = word_value(word, subscription.floats >> channel & 1 != 0) * subscription.scales[channel]
-            flaw = _judge_quality(quality, testing) if quality else Condition.GOOD
+            flaw = _judge_quality(quality, testing)
             if flaw == Condition.GOOD:
                 flaw = _judge_value(value, channel <= NEUTRAL)
             # A derived IN is the phases' own sum: to 87N, every earth fault would seem internal.

@@ -94,6 +94,12 @@ def dc_ratio(differential: Differential, phase: int) -> float:
 
 
 @kernel
+def mean_pu(differential: Differential, phase: int, cycle_ticks: int) -> float:
+    """The offset of the last cycle."""
+    return (differential.positive_area[phase] - differential.negative_area[phase]) / cycle_ticks
+
+
+@kernel
 def _restraint_pu(differential: Differential, measured: Measurements, phase: int) -> float:
     """Each CT set restrains by itself: a fault that passes through two of one winding leaves nothing in their sum."""
     total, total_pu, largest, largest_pu = 0j, 0.0, 0j, 0.0

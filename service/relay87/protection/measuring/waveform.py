@@ -61,6 +61,12 @@ def vector_at(waveform: Waveform, clock: Clock, back: int) -> complex:
 
 
 @kernel
+def change_at(waveform: Waveform, clock: Clock, back: int) -> complex:
+    """Since the cycle before."""
+    return vector_at(waveform, clock, back) - vector_at(waveform, clock, back + clock.cycle_ticks)
+
+
+@kernel
 def fit_latest(shape: Shape, waveform: Waveform, clock: Clock) -> None:
     for back in range(shape.tick_count):
         shape.samples[back] = vector_at(waveform, clock, back)

@@ -9,7 +9,7 @@ from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, largest
 from relay87.protection.measuring.limits import OPPOSITE
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
-from relay87.protection.measuring.waveform import Waveform, largest_between_pu, vector_at
+from relay87.protection.measuring.waveform import Waveform, change_at, largest_between_pu
 from relay87.protection.supervision.background import (
     Background,
     flux_change,
@@ -89,8 +89,7 @@ def is_no_surge(onset: Onset, waveform: Waveform, measured: Measurements) -> boo
     clock = measured.clock
     if onset.steady_ticks < outlasting_ticks(clock):
         return False
-    now = vector_at(waveform, clock, 0) - vector_at(waveform, clock, clock.cycle_ticks)
-    before = vector_at(waveform, clock, 1) - vector_at(waveform, clock, clock.cycle_ticks + 1)
+    now, before = change_at(waveform, clock, 0), change_at(waveform, clock, 1)
     return dot(now, onset.recent) > FILTERED * dot(onset.recent, onset.recent) and dot(before, onset.recent) > 0
 
 

@@ -7,7 +7,7 @@ from relay87.protection.elements.declaration import Element, Guard, Summary, nee
 from relay87.protection.elements.earth_fault import NUMBER
 from relay87.protection.elements.earth_fault.unearthed_star import unearthed_stars
 from relay87.protection.elements.verdict import Verdict, operate
-from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.differential import Differential, mean_pu
 from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.limits import CT_ERROR, SHUNT_PU
 from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, has_phasors, magnitude
@@ -116,8 +116,7 @@ def _judge_zone(
     # The offsets of three saturated CTs cancel in their sum, but what they lose of the current need not.
     offset_pu = 0.0
     for phase in range(3):
-        offset_pu = max(offset_pu, abs(differential.positive_area[phase] - differential.negative_area[phase]))
-    offset_pu /= measured.clock.cycle_ticks
+        offset_pu = max(offset_pu, abs(mean_pu(differential, phase, measured.clock.cycle_ticks)))
     lost_pu = max(lost_pu, min(LOST_PER_OFFSET * offset_pu, through_pu(differential, measured)))
     needed_pu = max(element.pickup_pu, element.slope * largest_pu, lost_pu)
     if operate_pu <= needed_pu or neutral_pu < _NEUTRAL_SHARE * operate_pu:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
-from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.differential import Differential, mean_pu
 from relay87.protection.measuring.increments import largest, largest_phases
 from relay87.protection.measuring.limits import NARROW_PULSE, OVEREXCITED_PU, SHUNT_PU, STORM_PULSE
 from relay87.protection.measuring.measurements import Measurements
@@ -76,8 +76,7 @@ def _take_cycle(rule: Growth, measured: Measurements, differential: Differential
         moved_pu = max(moved_pu, abs(differential.operate_pu[phase] - latest.operate_pu[phase]))
         latest.operate_pu[phase] = differential.operate_pu[phase]
         latest.second_harmonic_pu[phase] = differential.second_harmonic_pu[phase]
-        area = differential.positive_area[phase] - differential.negative_area[phase]
-        latest.offset_pu[phase] = area / measured.clock.cycle_ticks
+        latest.offset_pu[phase] = mean_pu(differential, phase, measured.clock.cycle_ticks)
     latest.through_pu = through_pu(differential, measured)
     second_pu = largest(latest.second_harmonic_pu)
     # A single phase shows no balance to know a storm by, only pulses that stand.

@@ -9,7 +9,7 @@ from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import leading_phases
 from relay87.protection.measuring.measurements import Measurements, magnitude
-from relay87.protection.measuring.waveform import vector_at
+from relay87.protection.measuring.waveform import change_at, vector_at
 from relay87.protection.supervision.background import least_through_change_pu
 from relay87.protection.supervision.onset import FILTERED, has_grown
 from relay87.protection.supervision.watch import Supervision
@@ -38,7 +38,7 @@ def note_pulse(rule: LonePulse, measured: Measurements, watch: Supervision, leas
     clock, onset, background = measured.clock, watch.onset, watch.background
     rule.crest = 0j
     for back in range(clock.cycle_ticks):
-        change = vector_at(watch.waveform, clock, back) - vector_at(watch.waveform, clock, back + clock.cycle_ticks)
+        change = change_at(watch.waveform, clock, back)
         rule.crest = change if magnitude(change) > magnitude(rule.crest) else rule.crest
     rule.needed_pu = max(least_pu, rule.pickup_pu, background.ct_risk_pu) + background.unrest_pu
     is_wide = onset.widest_ticks > _LEAST_WIDTH_CYCLES * clock.cycle_ticks

@@ -12,7 +12,7 @@ from relay87.protection.measuring.increments import PHASE_AXES, largest, largest
 from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, CLEAN, RECOVERY_INRUSH_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, fit, residual_along, sine_along
-from relay87.protection.measuring.waveform import vector_at
+from relay87.protection.measuring.waveform import change_at
 from relay87.protection.supervision.onset import is_no_surge
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer
@@ -57,8 +57,7 @@ def sudden_sine(
     if onset.ticks < shape.tick_count or not (both_halves or onset.peak_pu > AUXILIARY_INRUSH_PU):
         return
     for back in range(shape.tick_count):
-        cycle_ago = vector_at(watch.waveform, clock, back + clock.cycle_ticks)
-        shape.samples[back] = vector_at(watch.waveform, clock, back) - cycle_ago
+        shape.samples[back] = change_at(watch.waveform, clock, back)
     fit(shape)
     for phase in range(measured.phase_count):
         element.amplitudes_pu[phase] = magnitude(sine_along(shape, PHASE_AXES[phase]))
