@@ -18,6 +18,8 @@ _RULES = {
     Rule.WHOLE_CYCLE: "87S, whole cycle",
     Rule.HALF_WAVE: "87S, half-wave",
     Rule.SWING: "87S, swing",
+    Rule.LASTING_SWING: "87S, lasting swing",
+    Rule.STEP: "87S, step",
     Rule.GROWTH: "87S, growth",
     Rule.BETWEEN_PULSES: "87Q, between pulses",
     Rule.OVER_CYCLE: "87Q, over a cycle",

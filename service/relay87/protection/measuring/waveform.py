@@ -6,7 +6,7 @@ from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import PHASE_AXES
-from relay87.protection.measuring.measurements import HISTORY_TICKS, Clock, Measurements, ago, dot
+from relay87.protection.measuring.measurements import HISTORY_TICKS, Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.shape import Shape, fit
 from relay87.protection.measuring.tap_tracker import TapTracker, add_to_sums, configure_tap_tracker, track_tap
 from relay87.settings.transformer import Transformer
@@ -108,6 +108,17 @@ def largest_between_pu(waveform: Waveform, clock: Clock, newest_back: int, end_b
 
 
 @kernel
+def peak_through_pu(waveform: Waveform, clock: Clock) -> float:
+    """Over the last cycle, of the first winding's current or the others', whichever is less."""
+    peak_pu2 = 0.0
+    for back in range(clock.cycle_ticks):
+        outflow = waveform.history[ago(clock, back), _OUTFLOW]
+        first = outflow + waveform.history[ago(clock, back), _DIFFERENTIAL]
+        peak_pu2 = max(peak_pu2, min(dot(outflow, outflow), dot(first, first)))
+    return math.sqrt(peak_pu2)
+
+
+@kernel
 def mean_vector(waveform: Waveform, clock: Clock) -> complex:
     total = 0j
     for back in range(clock.cycle_ticks):
@@ -121,3 +132,13 @@ def phasor_along(phasors: Phasors, axis: complex, phase_count: int) -> complex:
     for phase in range(phase_count):
         total += dot(PHASE_AXES[phase], axis) * phasors[phase]
     return total * (2 / 3 if phase_count == 3 else 1.0)
+
+
+@kernel
+def largest_axis(phasors: Phasors, phase_count: int) -> complex:
+    axis, largest_pu = AXES[0], 0.0
+    for step in range(len(AXES) if phase_count == 3 else 1):
+        size_pu = magnitude(phasor_along(phasors, AXES[step], phase_count))
+        if size_pu > largest_pu:
+            axis, largest_pu = AXES[step], size_pu
+    return axis

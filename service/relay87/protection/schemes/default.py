@@ -38,7 +38,9 @@ from relay87.protection.elements.verdict import ALL_PHASES, Verdict
 from relay87.protection.elements.waveshape import ELEMENT as _87S
 from relay87.protection.elements.waveshape.growth import Growth, configure_growth, growth
 from relay87.protection.elements.waveshape.half_wave import HalfWave, configure_half_wave, half_wave
+from relay87.protection.elements.waveshape.lasting_swing import LastingSwing, configure_lasting_swing, lasting_swing
 from relay87.protection.elements.waveshape.lone_pulse import LonePulse, configure_lone_pulse, lone_pulse, note_pulse
+from relay87.protection.elements.waveshape.step import Step, configure_step, step
 from relay87.protection.elements.waveshape.sudden import (
     SuddenDifferential,
     configure_sudden_differential,
@@ -69,19 +71,10 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Ints, Struct
 
-_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH = (
+_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH, _BEGAN_IN_SERVICE = (
     int(finding) for finding in Finding
 )
 _GROWTH_ANGLE = 3  # a tick on which nothing else runs once a cycle
-_WAVESHAPE_RULES = [
-    Rule.HIGH_SET,
-    Rule.SUDDEN_SINE,
-    Rule.LONE_PULSE,
-    Rule.WHOLE_CYCLE,
-    Rule.HALF_WAVE,
-    Rule.SWING,
-    Rule.GROWTH,
-]
 
 
 class DefaultScheme(Struct):
@@ -97,6 +90,8 @@ class DefaultScheme(Struct):
     whole_cycle: WholeCycle
     half_wave: HalfWave
     swing: Swing
+    lasting_swing: LastingSwing
+    step: Step
     growth: Growth
     unearthed_star: UnearthedStar
     last_cycle: CycleShape
@@ -113,8 +108,8 @@ def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transform
         scheme.needs[rule], scheme.least_pu[:, rule] = permission.needs, NEVER
         for state, least in permission.least.items():
             scheme.least_pu[state, rule] = least.pu(transformer)
-    if not transformer.fast.waveshape:
-        scheme.least_pu[:, _WAVESHAPE_RULES] = NEVER
+        if rule.is_waveshape and not transformer.fast.waveshape:
+            scheme.least_pu[:, rule] = NEVER
     configure_percentage(scheme.even_harmonic, settings, transformer)
     configure_flux_supervised(scheme.flux_supervised, transformer)
     configure_sudden_differential(scheme.sudden, transformer, settings.samples_per_cycle)
@@ -122,6 +117,8 @@ def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transform
     configure_cycle_shape(scheme.last_cycle, settings.samples_per_cycle)
     configure_whole_cycle(scheme.whole_cycle, transformer)
     configure_swing(scheme.swing, transformer)
+    configure_lasting_swing(scheme.lasting_swing, settings.samples_per_cycle)
+    configure_step(scheme.step, transformer)
     configure_growth(scheme.growth, transformer)
     configure_half_wave(scheme.half_wave, transformer)
     configure_negative_sequence(scheme.negative_sequence, settings, transformer)
@@ -142,6 +139,7 @@ def _run(
         | _LOADED * onset.was_loaded
         | _OUT_OF_CALM * onset.out_of_calm
         | _STORM * watch.storm.established
+        | _BEGAN_IN_SERVICE * watch.through_fault.began_in_service
     )
     if onset.ticks:
         _run_first_cycle(scheme, measured, watch, verdict)
@@ -214,6 +212,12 @@ def _run_waveshape(
     is_early = scheme.magnetising.is_early
     least_pu = max(_least_pu(scheme, Rule.HALF_WAVE), alias_pu(watch, measured, differential))
     half_wave(scheme.half_wave, shape, measured, differential, watch, is_early, least_pu, verdict)
+    least_pu = _least_pu(scheme, Rule.LASTING_SWING)
+    if least_pu < NEVER:
+        lasting_swing(scheme.lasting_swing, shape, measured, differential, watch, least_pu, verdict)
+    least_pu = _least_pu(scheme, Rule.STEP)
+    if least_pu < NEVER:
+        step(scheme.step, shape, measured, differential, watch, least_pu, verdict)
 
 
 @kernel

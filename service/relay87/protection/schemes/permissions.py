@@ -20,6 +20,8 @@ class Rule(IntEnum):
     WHOLE_CYCLE = auto()
     HALF_WAVE = auto()
     SWING = auto()
+    LASTING_SWING = auto()
+    STEP = auto()
     GROWTH = auto()
     BETWEEN_PULSES = auto()
     OVER_CYCLE = auto()
@@ -30,6 +32,10 @@ class Rule(IntEnum):
     EARTH_FAULT = auto()
     UNEARTHED_STAR = auto()
 
+    @property
+    def is_waveshape(self) -> bool:
+        return Rule.HIGH_SET <= self <= Rule.GROWTH
+
 
 class Finding(IntFlag):
     NONE = 0
@@ -39,6 +45,7 @@ class Finding(IntFlag):
     STORM = 8
     NO_OVERFLUXED_LIMB = 16
     NO_WIDE_INRUSH = 32  # no large current with unlike half-waves has stood since the energisation
+    BEGAN_IN_SERVICE = 64  # the through fault did, so no inrush of an energisation comes with it
 
 
 class Least(Enum):
@@ -74,6 +81,8 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.WHOLE_CYCLE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.HALF_WAVE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.SWING: Permission(Finding.NONE, _NO_THROUGH_FAULT),
+    Rule.LASTING_SWING: Permission(Finding.BEGAN_IN_SERVICE, {_THROUGH_FAULT: _SET}),
+    Rule.STEP: Permission(Finding.NONE, {_THROUGH_FAULT: _SET}),
     Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
     Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.OVER_CYCLE: Permission(Finding.NO_OVERFLUXED_LIMB | Finding.NO_WIDE_INRUSH, {_IN_SERVICE: _SET}),

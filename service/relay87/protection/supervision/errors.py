@@ -8,7 +8,7 @@ from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, CT_ERROR, FULL_LOAD_PU, SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.shape import residual_along
-from relay87.protection.measuring.waveform import AXES, mean_vector, phasor_along
+from relay87.protection.measuring.waveform import largest_axis, mean_vector, phasor_along
 from relay87.protection.supervision.instruments.misalignment import possible_turn_rad
 from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
@@ -19,7 +19,7 @@ _SAMPLE_RAD = math.tau / 80
 _SLOW_PERIOD_S = 1 / 1500  # a cable rings too faintly above that rate
 LOST_PER_OFFSET = 1.5  # one CT loses no more than its offset; the margin is for two
 _LOST_PER_SEEN = 4.0  # what a CT loses, over what it still passes
-LOST_PER_PULSE, _TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through fault, once that has ended
+LOST_PER_PULSE, TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through fault, once that has ended
 
 
 @kernel
@@ -46,23 +46,26 @@ def mismatch_pu(watch: Supervision, measured: Measurements, differential: Differ
         zero_pu = max(zero_pu, magnitude(lines[0] + lines[1] + lines[2]) / 3)
     error_pu = share * outflow_pu + CT_ERROR * (through_pu(differential, measured) + zero_pu)
     # A CT with a wrong ratio is exactly in phase, and so is a test of the slope. For both, the set slopes decide.
-    against = _against_outflow(differential.harmonics[1], watch, measured)
+    own, outflow = _along_largest(differential.harmonics[1], watch, measured)
+    against = own * outflow.conjugate()
     if abs(against.imag) < CT_ERROR * abs(against.real):
         return max(error_pu, slope_pu(differential, largest(differential.restraint_pu)) - SHUNT_PU)
-    # A counter that slips by one sample passes for a lost frame, and leaves a current at right angles.
-    against = _against_outflow(watch.waveform.phasors, watch, measured)
-    return error_pu + (_SAMPLE_RAD * outflow_pu if 2 * abs(against.real) < abs(against.imag) else 0.0)
+    own, outflow = _along_largest(watch.waveform.phasors, watch, measured)
+    return error_pu + slip_share(own, outflow) * outflow_pu
 
 
 @kernel
-def _against_outflow(phasors: Phasors, watch: Supervision, measured: Measurements) -> complex:
-    """Its angle is that between the phasors and the through current, along the axis where they are largest."""
-    own, outflow = 0j, 0j
-    for step in range(len(AXES) if measured.phase_count == 3 else 1):
-        along = phasor_along(phasors, AXES[step], measured.phase_count)
-        if magnitude(along) > magnitude(own):
-            own, outflow = along, phasor_along(watch.waveform.outflow_phasors, AXES[step], measured.phase_count)
-    return own * outflow.conjugate()
+def slip_share(current: complex, outflow: complex) -> float:
+    """A counter that slips by one sample passes for a lost frame, and leaves a current at right angles."""
+    against = current * outflow.conjugate()
+    return _SAMPLE_RAD if 2 * abs(against.real) < abs(against.imag) else 0.0
+
+
+@kernel
+def _along_largest(phasors: Phasors, watch: Supervision, measured: Measurements) -> tuple[complex, complex]:
+    """The phasors and the through current, along the axis where the former are largest."""
+    axis, count = largest_axis(phasors, measured.phase_count), measured.phase_count
+    return phasor_along(phasors, axis, count), phasor_along(watch.waveform.outflow_phasors, axis, count)
 
 
 @kernel
@@ -74,6 +77,13 @@ def alias_pu(watch: Supervision, measured: Measurements, differential: Different
 
 
 @kernel
+def shown_offset_pu(watch: Supervision, shape: CycleShape, measured: Measurements, axis: complex) -> float:
+    """What the differential current shows of saturated CTs whose errors add up to a sine wave along `axis`."""
+    across_pu = (mean_vector(watch.waveform, measured.clock) * axis.conjugate()).imag
+    return math.hypot(across_pu, residual_along(shape.whole, axis))
+
+
+@kernel
 def lost_load_pu(
     watch: Supervision, shape: CycleShape, measured: Measurements, differential: Differential, axis: complex
 ) -> float:
@@ -82,7 +92,7 @@ def lost_load_pu(
     One CT's error keeps to one polarity. Two can swing both ways along an axis, but their offsets then lie across it,
     and those of three are zero sequence. Pulses of inrush can hide an offset as large as they are.
     """
-    across_pu, zero_pu = abs((mean_vector(watch.waveform, measured.clock) * axis.conjugate()).imag), 0.0
+    zero_pu = 0.0
     for place in range(measured.input_count):
         sums_pu = measured.sums_pu[measured.input_rows[place]]
         zero_pu = max(zero_pu, abs(sums_pu[0] + sums_pu[1] + sums_pu[2]) / (3 * measured.clock.cycle_ticks))
@@ -90,10 +100,9 @@ def lost_load_pu(
     no_fault_passes = 2 * fault.since_peak_s * measured.clock.frequency_hz > 1
     left_pu = fault.saturation_pu if no_fault_passes else 0.0
     hidden_pu = max(zero_pu, largest(differential.second_harmonic_pu) if no_fault_passes else 0.0)
-    offset_pu = math.hypot(across_pu, residual_along(shape.whole, axis))
-    offset_pu = max(offset_pu, min(hidden_pu, FULL_LOAD_PU / LOST_PER_OFFSET))
+    offset_pu = max(shown_offset_pu(watch, shape, measured, axis), min(hidden_pu, FULL_LOAD_PU / LOST_PER_OFFSET))
     lost_pu = min(
         max(LOST_PER_OFFSET * offset_pu, LOST_PER_PULSE * left_pu),
         seen_pu + min(_LOST_PER_SEEN * seen_pu, FULL_LOAD_PU),
     )
-    return max(lost_pu, _TAIL_PER_PULSE * left_pu)
+    return max(lost_pu, TAIL_PER_PULSE * left_pu)

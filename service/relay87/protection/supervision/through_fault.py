@@ -16,6 +16,7 @@ _HOLD_S = 0.1  # for the CTs to come out of saturation
 
 class ThroughFault(Struct):
     seen_ticks: int
+    began_in_service: bool  # it began in a live transformer that drew no inrush
     since_seen_s: Annotated[float, KEPT]
     peak_pu: float  # of the through current
     since_peak_s: float

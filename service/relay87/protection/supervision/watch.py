@@ -69,6 +69,8 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     gauge_saturation(watch.through_fault, carried_pu, error_pu, measured.clock.tick_s)
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * measured.clock.cycle_ticks
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
+    if not through_fault:
+        watch.through_fault.began_in_service = live and background.magnetising_pu < SHUNT_PU
     follow_onset(
         watch.onset, background, increments, differential, measured, has_past and not through_fault and live
     )

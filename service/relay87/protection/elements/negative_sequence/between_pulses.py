@@ -26,7 +26,7 @@ from relay87.protection.measuring.limits import (
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, residual_along, sine_along
-from relay87.protection.measuring.waveform import fit_latest, least_sine_pu
+from relay87.protection.measuring.waveform import fit_latest, least_sine_pu, peak_through_pu
 from relay87.protection.supervision.errors import LOST_PER_PULSE, through_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
@@ -96,6 +96,10 @@ def _needed_pu(
     crest_pu = offset_pu / largest(rule.amplitudes_pu) * through_pu(differential, measured) / 2
     left_pu = LOST_PER_PULSE * watch.through_fault.saturation_pu
     needed_pu = threshold_pu(element, differential, measured, max(lost_pu + crest_pu, left_pu))
+    if left_pu > needed_pu:  # a CT that is still saturated passes the load's peaks, but little of its fundamental
+        needed_pu = max(
+            needed_pu, min(left_pu, element.backward[0].real * peak_through_pu(watch.waveform, measured.clock))
+        )
     if not is_long:
         return needed_pu
     lost_pu = max(lost_pu, _LOST_PER_OFFSET * offset_pu, left_pu)

@@ -20,7 +20,7 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Struct
 
 _LEAST_DC_RATIO = 0.1
-_CONFIRM_CYCLES = 0.125
+CONFIRM_CYCLES = 0.125
 
 
 class WholeCycle(Struct):
@@ -31,6 +31,11 @@ class WholeCycle(Struct):
 
 def configure_whole_cycle(element: WholeCycle, transformer: Transformer) -> None:
     element.pickup_pu = transformer.fast.pickup_pu
+
+
+@kernel
+def is_sine_wave(shape: CycleShape, differential: Differential, phase: int) -> bool:
+    return shape.distortion[phase] <= CLEAN and dc_ratio(differential, phase) > _LEAST_DC_RATIO
 
 
 @kernel
@@ -50,15 +55,15 @@ def whole_cycle(
         needed_pu = max(
             least_pu, element.pickup_pu, SHUNT_PU + differential.slope1 * differential.restraint_pu[phase]
         )
-        if operate_pu <= needed_pu or shape.distortion[phase] > CLEAN:
+        if operate_pu <= needed_pu or not is_sine_wave(shape, differential, phase):
             continue
         axis = PHASE_AXES[phase]
         error_pu = mismatch_pu(watch, measured, differential, axis) + lost_load_pu(
             watch, shape, measured, differential, axis
         )
         needed_pu = max(needed_pu, SHUNT_PU + error_pu)
-        if operate_pu > needed_pu and dc_ratio(differential, phase) > _LEAST_DC_RATIO:
+        if operate_pu > needed_pu:
             element.clean_ticks[phase] = ticks
             leads = operate_pu > LEADING_SHARE * largest(differential.operate_pu)
-            if leads and ticks > _CONFIRM_CYCLES * measured.clock.cycle_ticks:
+            if leads and ticks > CONFIRM_CYCLES * measured.clock.cycle_ticks:
                 operate(verdict, NUMBER, 1 << phase, operate_pu, needed_pu)
