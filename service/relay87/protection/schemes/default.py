@@ -71,7 +71,7 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Ints, Struct
 
-_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH, _BEGAN_IN_SERVICE = (
+_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH, _NO_FAULT_IN_INRUSH = (
     int(finding) for finding in Finding
 )
 _GROWTH_ANGLE = 3  # a tick on which nothing else runs once a cycle
@@ -139,7 +139,7 @@ def _run(
         | _LOADED * onset.was_loaded
         | _OUT_OF_CALM * onset.out_of_calm
         | _STORM * watch.storm.established
-        | _BEGAN_IN_SERVICE * watch.through_fault.began_in_service
+        | _NO_FAULT_IN_INRUSH * (scheme.state != State.THROUGH_FAULT or not watch.through_fault.in_inrush)
     )
     if onset.ticks:
         _run_first_cycle(scheme, measured, watch, verdict)

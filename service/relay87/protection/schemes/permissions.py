@@ -45,7 +45,7 @@ class Finding(IntFlag):
     STORM = 8
     NO_OVERFLUXED_LIMB = 16
     NO_WIDE_INRUSH = 32  # no large current with unlike half-waves has stood since the energisation
-    BEGAN_IN_SERVICE = 64  # the through fault did, so no inrush of an energisation comes with it
+    NO_FAULT_IN_INRUSH = 64  # any through fault began in a live transformer that drew no inrush
 
 
 class Least(Enum):
@@ -79,9 +79,11 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.SUDDEN_SINE: Permission(Finding.LOADED, {_IN_SERVICE: _SET}),
     Rule.LONE_PULSE: Permission(Finding.LOADED | Finding.OUT_OF_CALM, {_IN_SERVICE: _SET}),
     Rule.WHOLE_CYCLE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
-    Rule.HALF_WAVE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
+    Rule.HALF_WAVE: Permission(Finding.NO_FAULT_IN_INRUSH, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.SWING: Permission(Finding.NONE, _NO_THROUGH_FAULT),
-    Rule.LASTING_SWING: Permission(Finding.BEGAN_IN_SERVICE, {_THROUGH_FAULT: _SET}),
+    Rule.LASTING_SWING: Permission(
+        Finding.NO_FAULT_IN_INRUSH, dict.fromkeys((_ENERGISING, _THROUGH_FAULT), Least.FULL_LOAD)
+    ),
     Rule.STEP: Permission(Finding.NONE, {_THROUGH_FAULT: _SET}),
     Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
     Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),

@@ -18,7 +18,7 @@ from relay87_protocols.structs import Phasors
 _SAMPLE_RAD = math.tau / 80
 _SLOW_PERIOD_S = 1 / 1500  # a cable rings too faintly above that rate
 LOST_PER_OFFSET = 1.5  # one CT loses no more than its offset; the margin is for two
-_LOST_PER_SEEN = 4.0  # what a CT loses, over what it still passes
+LOST_PER_SEEN = 4.0  # what a CT loses, over what it still passes
 LOST_PER_PULSE, TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through fault, once that has ended
 
 
@@ -103,6 +103,6 @@ def lost_load_pu(
     offset_pu = max(shown_offset_pu(watch, shape, measured, axis), min(hidden_pu, FULL_LOAD_PU / LOST_PER_OFFSET))
     lost_pu = min(
         max(LOST_PER_OFFSET * offset_pu, LOST_PER_PULSE * left_pu),
-        seen_pu + min(_LOST_PER_SEEN * seen_pu, FULL_LOAD_PU),
+        seen_pu + min(LOST_PER_SEEN * seen_pu, FULL_LOAD_PU),
     )
     return max(lost_pu, TAIL_PER_PULSE * left_pu)

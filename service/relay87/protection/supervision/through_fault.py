@@ -16,7 +16,7 @@ _HOLD_S = 0.1  # for the CTs to come out of saturation
 
 class ThroughFault(Struct):
     seen_ticks: int
-    began_in_service: bool  # it began in a live transformer that drew no inrush
+    in_inrush: Annotated[bool, KEPT]  # there may have been some as it began
     since_seen_s: Annotated[float, KEPT]
     peak_pu: float  # of the through current
     since_peak_s: float
@@ -32,7 +32,8 @@ def detect_through_fault(state: ThroughFault, increments: Increments, has_histor
     # An earthed star feeds a fault with no source behind it.
     carried_pu = increments.transformed_pu + increments.zero_sequence_pu
     balanced = carried_pu > LARGEST_LOAD_PU and magnitude(increments.differential) < _MISMATCH * carried_pu
-    state.seen_ticks = state.seen_ticks + 1 if stepped or balanced else 0
+    passes = state.in_inrush and increments.transformed_pu > LARGEST_LOAD_PU  # inrush spoils the balance
+    state.seen_ticks = state.seen_ticks + 1 if stepped or balanced or passes else 0
     state.since_seen_s = 0.0 if state.seen_ticks >= 2 else state.since_seen_s + tick_s
     # A ring's load may be as large as a fault, so its size counts only for as long as a fault lasts.
     heavy_pu = increments.through_pu if state.since_seen_s < LONGEST_FAULT_S else increments.transformed_pu

@@ -1,5 +1,8 @@
 """What the relay watches beside every scheme: the transformer's state, and the health of VTs, CTs and clocks."""
 
+import math
+from typing import Annotated
+
 from relay87.protection.measuring.delta_currents import DeltaCurrents, configure_delta_currents
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, configure_increments, largest, update_increments
@@ -23,7 +26,7 @@ from relay87.protection.supervision.through_fault import ThroughFault, detect_th
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Struct
+from relay87_protocols.structs import KEPT, Struct
 
 _SAG = 0.5  # of the load. A smaller sag leaves too little flux for a pulse that is as wide as a half-wave.
 _SETTLED_PU, _SETTLING_CYCLES = 0.3, 2
@@ -32,6 +35,7 @@ _SETTLED_PU, _SETTLING_CYCLES = 0.3, 2
 class Supervision(Struct):
     machine: StateMachine
     settled_ticks: int
+    inrush_peak_pu: Annotated[float, KEPT]  # since the transformer was dead; infinite if part of that was not seen
     misalignment: Misalignment
     through_fault: ThroughFault
     onset: Onset
@@ -70,7 +74,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * measured.clock.cycle_ticks
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
     if not through_fault:
-        watch.through_fault.began_in_service = live and background.magnetising_pu < SHUNT_PU
+        watch.through_fault.in_inrush = not live or background.magnetising_pu > SHUNT_PU
     follow_onset(
         watch.onset, background, increments, differential, measured, has_past and not through_fault and live
     )
@@ -79,6 +83,8 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     supervise_voltages(watch.voltages, increments, background, measured, through_fault)
     supervise_cts(watch.cts, increments, background, differential, measured, through_fault)
     move(watch.machine, _cues(watch, differential, measured.clock.cycle_ticks, through_fault))
+    peak_pu = 0.0 if watch.machine.now == State.DEAD else max(watch.inrush_peak_pu, error_pu)
+    watch.inrush_peak_pu = peak_pu if differential.ready else math.inf
     return (
         alarm_bit(Alarm.VT_FAILURE.value, watch.voltages.failed)
         | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)

@@ -1,7 +1,8 @@
-"""87S for a large fault in a through fault: a lasting swing that shows in no other current.
+"""87S for a large fault beside a through fault or inrush: a lasting swing both ways along one axis.
 
-A saturated CT reads too little, and what it does read is distorted. So if the currents that leave are sine waves, and
-so is the differential current across its own axis, no CT has lost what is missing.
+A saturated CT reads too little, and what it does read is distorted. So if the currents that leave are sine waves, no CT
+has lost what is missing. Nor can a CT carry pulses of inrush further beyond zero than their mean, which is under half
+of the first and largest.
 """
 
 import math
@@ -10,13 +11,13 @@ from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import leading_phases
-from relay87.protection.measuring.limits import SMALLEST_WIDE_PULSE_PU
-from relay87.protection.measuring.measurements import Measurements, ago, dot, magnitude
+from relay87.protection.measuring.increments import LEADING_SHARE, leading_phases
+from relay87.protection.measuring.measurements import Measurements, ago, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.measuring.streak import Streak, has_held
 from relay87.protection.measuring.waveform import largest_axis, least_sine_pu, phasor_along
-from relay87.protection.supervision.errors import TAIL_PER_PULSE, through_pu
+from relay87.protection.supervision.errors import LOST_PER_SEEN, TAIL_PER_PULSE, through_pu
+from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
@@ -45,26 +46,34 @@ def lasting_swing(
 ) -> None:
     clock, whole = measured.clock, shape.whole
     axis = largest_axis(watch.waveform.phasors, measured.phase_count)
-    swing_pu = _lesser_crest_pu(whole, axis)
-    needed_pu = max(least_pu, SMALLEST_WIDE_PULSE_PU, TAIL_PER_PULSE * through_pu(differential, measured))
-    if swing_pu <= needed_pu:
+    swing_pu, crest_pu = _lesser_crests_pu(whole, axis)
+    sine_pu, across_pu = magnitude(sine_along(whole, axis)), magnitude(sine_along(whole, 1j * axis))
+    swing_pu = min(swing_pu, sine_pu)  # ringing swings too, but has no fundamental
+    needed_pu = max(least_pu, TAIL_PER_PULSE * through_pu(differential, measured))
+    is_energising = watch.machine.now == State.ENERGISING
+    may_be_tail = is_energising and 2 * crest_pu < watch.inrush_peak_pu
+    if swing_pu <= needed_pu or may_be_tail or across_pu > LEADING_SHARE * sine_pu:  # overexcitation has no axis
         return
     _fit_outflow(rule.outflow, whole, measured, differential, watch, axis)
-    needed_pu += 2 * math.hypot(residual_along(rule.outflow, axis), residual_along(whole, 1j * axis))
-    has_gap = least_sine_pu(watch.waveform, clock) < _LEAST_SINE * magnitude(sine_along(whole, axis))
-    if swing_pu <= needed_pu or has_gap:
+    needed_pu += LOST_PER_SEEN * math.hypot(
+        residual_along(rule.outflow, axis), residual_along(rule.outflow, 1j * axis)
+    )
+    if swing_pu <= needed_pu or least_sine_pu(watch.waveform, clock) < _LEAST_SINE * sine_pu:
         return
-    if has_held(rule.streak, clock, 1.0):  # CTs that saturate in turn can swing it for less
+    if is_energising or has_held(rule.streak, clock, 1.0):  # CTs that saturate in turn can swing it for less
         operate(verdict, NUMBER, leading_phases(axis, measured.phase_count), swing_pu, needed_pu)
 
 
 @kernel
-def _lesser_crest_pu(whole: Shape, axis: complex) -> float:
-    highest_pu, lowest_pu = 0.0, 0.0
+def _lesser_crests_pu(whole: Shape, axis: complex) -> tuple[float, float]:
+    """With what lies across the axis taken off, since the errors of two CTs lie on either side of it, and without."""
+    ahead_pu, behind_pu, highest_pu, lowest_pu = 0.0, 0.0, 0.0, 0.0
     for back in range(whole.tick_count):
-        value_pu = dot(whole.samples[back], axis)
-        highest_pu, lowest_pu = max(highest_pu, value_pu), min(lowest_pu, value_pu)
-    return min(highest_pu, -lowest_pu)
+        turned = whole.samples[back] * axis.conjugate()
+        along_pu, across_pu = turned.real, abs(turned.imag)
+        ahead_pu, behind_pu = max(ahead_pu, along_pu - across_pu), max(behind_pu, -along_pu - across_pu)
+        highest_pu, lowest_pu = max(highest_pu, along_pu), min(lowest_pu, along_pu)
+    return min(ahead_pu, behind_pu), min(highest_pu, -lowest_pu)
 
 
 @kernel

@@ -3,6 +3,7 @@
 The through fault has itself shown what taps, clocks and unsaturated CTs leave, and that changes only as it does.
 """
 
+import math
 from typing import Annotated
 
 from relay87.protection.elements.verdict import Verdict, operate
@@ -12,8 +13,9 @@ from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import PHASE_AXES, largest_phases
 from relay87.protection.measuring.limits import CT_ERROR
-from relay87.protection.measuring.measurements import Measurements, ago, magnitude
+from relay87.protection.measuring.measurements import Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.streak import Streak, has_held
+from relay87.protection.measuring.waveform import Waveform, vector_at
 from relay87.protection.supervision.errors import LOST_PER_OFFSET, shown_offset_pu, slip_share, through_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer
@@ -54,8 +56,9 @@ def step(
     needed_pu += LOST_PER_OFFSET * shown_offset_pu(watch, shape, measured, PHASE_AXES[phase])
     outflow = watch.waveform.outflow_phasors[phase]
     needed_pu += slip_share(change, outflow) * magnitude(outflow)
-    has_grown = rule.sizes_pu[phase] > magnitude(watch.waveform.phasors[phase] - change) + pickup_pu
-    if magnitude(change) <= needed_pu or not has_grown:
+    before_pu = magnitude(watch.waveform.phasors[phase] - change)
+    needed_pu += _distortion_pu(watch.waveform, clock, PHASE_AXES[phase], lag_ticks, before_pu)
+    if magnitude(change) <= needed_pu or rule.sizes_pu[phase] <= before_pu + pickup_pu:
         return
     if has_held(rule.streak, clock, CONFIRM_CYCLES):
         operate(verdict, NUMBER, largest_phases(rule.sizes_pu), magnitude(change), needed_pu)
@@ -78,3 +81,14 @@ def _changes(
         total, total_pu = total + change, total_pu + magnitude(change)
         largest_pu = max(largest_pu, magnitude(change))
     return total, total_pu - largest_pu
+
+
+@kernel
+def _distortion_pu(waveform: Waveform, clock: Clock, axis: complex, lag_ticks: int, sine_pu: float) -> float:
+    """Of the earlier cycle. A CT's error in it may have cancelled the tap's."""
+    total_pu, energy_pu2 = 0.0, 0.0
+    for back in range(lag_ticks, lag_ticks + clock.cycle_ticks):
+        value_pu = dot(vector_at(waveform, clock, back), axis)
+        total_pu, energy_pu2 = total_pu + value_pu, energy_pu2 + value_pu**2
+    variance_pu2 = (energy_pu2 - total_pu**2 / clock.cycle_ticks) / clock.cycle_ticks
+    return math.sqrt(max(0.0, 2 * variance_pu2 - sine_pu**2))

@@ -57,6 +57,7 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
         magnetising_pu = 0.0  # they may as well be a through fault's start
     is_steady = _is_steady(state, magnetising_pu, measured.clock.cycle_ticks)
     fitted, doubtful, beyond_cable, turned, possible, loaded = False, False, False, False, False, False
+    excused = False
     for winding in range(measured.winding_count):
         through_pu, turn_rad, alike = _fit_turn(differential, measured, winding)
         moved_rad = abs((turn_rad - state.last_turn_rad[winding] + math.pi) % math.tau - math.pi)
@@ -72,9 +73,12 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
             state.jumped |= state.was_loaded and excess_rad > 0 and moved_rad > _LEAST_TURN_RAD  # as a fault does
             is_gradual = (moved_rad < _LEAST_TURN_RAD and not state.jumped) or not state.vouched_for
             turned |= is_gradual and excess_rad > magnetising_pu / through_pu
+            # A small turn of a busy winding is also a large one of an idle third.
+            excused |= magnetising_pu > MAGNETISING_PU and excess_rad <= magnetising_pu / through_pu
             if state.vouched_for and excess_rad <= 0:
                 state.usual_turn_rad[winding], state.has_past = turn_rad, True
                 state.usual_shunt_pu[winding] = min(abs(turn_rad) * through_pu, SHUNT_PU)
+    turned &= not excused
     state.jumped &= loaded and (doubtful or not fitted)
     state.was_loaded, state.has_past = loaded, state.has_past and loaded
     state.unexplained_ticks = 0 if possible else state.unexplained_ticks + 1
@@ -87,7 +91,7 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
 @kernel
 def _is_steady(state: Misalignment, magnetising_pu: float, cycle_ticks: int) -> bool:
     """Whether the harmonics have outlasted a fault's start, and so are a core's."""
-    state.magnetising_ticks = state.magnetising_ticks + 1 if magnetising_pu > SHUNT_PU else 0
+    state.magnetising_ticks = state.magnetising_ticks + 1 if magnetising_pu > MAGNETISING_PU else 0
     return state.magnetising_ticks > _FIRST_CYCLES * cycle_ticks
 
 
