@@ -4,14 +4,14 @@ from functools import cache
 
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.testset.simulator import simulate
-from relay87.testset.simulator.random_scenarios import draw_scenario
 from relay87.testset.soak.simulated import switched_off
+from tests.support.compound import draw_any
 from tests.support.waves import without_voltages
 
 
 def _scenario(name):
     kind, seed, number = name.rsplit("-", 2)
-    return draw_scenario(int(seed), int(number), kind=kind).scenario
+    return draw_any(kind, int(seed), int(number))
 
 
 @cache

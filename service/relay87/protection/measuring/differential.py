@@ -87,6 +87,19 @@ def threshold_pu(differential: Differential, phase: int) -> float:
 
 
 @kernel
+def through_pu(differential: Differential, measured: Measurements) -> float:
+    """What all CT sets but the busiest carry, in the phase where that is most."""
+    most_pu = 0.0
+    for phase in range(measured.phase_count):
+        total_pu, busiest_pu = 0.0, 0.0
+        for place in range(measured.input_count):
+            current_pu = magnitude(differential.phasors[measured.input_rows[place], phase])
+            total_pu, busiest_pu = total_pu + current_pu, max(busiest_pu, current_pu)
+        most_pu = max(most_pu, total_pu - busiest_pu)
+    return most_pu
+
+
+@kernel
 def dc_ratio(differential: Differential, phase: int) -> float:
     """The smaller half-wave's area over the larger's: 1 for a sine wave, 0 for pulses of one polarity."""
     positive, negative = differential.positive_area[phase], differential.negative_area[phase]

@@ -3,7 +3,7 @@
 import math
 
 from relay87.protection.measuring.cycle_shape import CycleShape
-from relay87.protection.measuring.differential import Differential, slope_pu
+from relay87.protection.measuring.differential import Differential, slope_pu, through_pu
 from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, CT_ERROR, FULL_LOAD_PU, SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
@@ -23,19 +23,6 @@ LOST_PER_PULSE, TAIL_PER_PULSE = 0.4, 0.15  # of its largest error in a through 
 
 
 @kernel
-def through_pu(differential: Differential, measured: Measurements) -> float:
-    """What all CT sets but the busiest carry, in the phase where that is most."""
-    most_pu = 0.0
-    for phase in range(measured.phase_count):
-        total_pu, busiest_pu = 0.0, 0.0
-        for place in range(measured.input_count):
-            current_pu = magnitude(differential.phasors[measured.input_rows[place], phase])
-            total_pu, busiest_pu = total_pu + current_pu, max(busiest_pu, current_pu)
-        most_pu = max(most_pu, total_pu - busiest_pu)
-    return most_pu
-
-
-@kernel
 def mismatch_pu(watch: Supervision, measured: Measurements, differential: Differential, axis: complex) -> float:
     """From what is not known of the tap, from the streams' timing, and from unsaturated CTs."""
     outflow_pu = magnitude(phasor_along(watch.waveform.outflow_phasors, axis, measured.phase_count))
@@ -45,13 +32,18 @@ def mismatch_pu(watch: Supervision, measured: Measurements, differential: Differ
         lines = measured.phasors[measured.input_rows[place]]
         zero_pu = max(zero_pu, magnitude(lines[0] + lines[1] + lines[2]) / 3)
     error_pu = share * outflow_pu + CT_ERROR * (through_pu(differential, measured) + zero_pu)
-    # A CT with a wrong ratio is exactly in phase, and so is a test of the slope. For both, the set slopes decide.
-    own, outflow = _along_largest(differential.harmonics[1], watch, measured)
-    against = own * outflow.conjugate()
-    if abs(against.imag) < CT_ERROR * abs(against.real):
+    if is_in_phase(watch, measured, differential):
         return max(error_pu, slope_pu(differential, largest(differential.restraint_pu)) - SHUNT_PU)
     own, outflow = _along_largest(watch.waveform.phasors, watch, measured)
     return error_pu + slip_share(own, outflow) * outflow_pu
+
+
+@kernel
+def is_in_phase(watch: Supervision, measured: Measurements, differential: Differential) -> bool:
+    """With the through current, exactly: as from a wrong ratio or a test of the slope. There the set slopes decide."""
+    own, outflow = _along_largest(differential.harmonics[1], watch, measured)
+    against = own * outflow.conjugate()
+    return abs(against.imag) < CT_ERROR * abs(against.real)
 
 
 @kernel

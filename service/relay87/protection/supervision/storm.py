@@ -38,6 +38,9 @@ def find_storm(state: Storm, differential: Differential, cycle_ticks: int) -> No
     lasted = state.balanced_ticks > ESTABLISHING_CYCLES * cycle_ticks
     unbalanced_fundamental_pu = magnitude(weighted(state.backward, differential.harmonics[1]))
     needed_pu = 0.0 if lasted else _ESTABLISHED * max(unbalanced_pu, unbalanced_fundamental_pu / NARROW_PULSE)
-    state.balanced_ticks = state.balanced_ticks + 1 if balanced_pu > max(MAGNETISING_PU, needed_pu) else 0
+    if balanced_pu > max(MAGNETISING_PU, needed_pu):
+        state.balanced_ticks = min(state.balanced_ticks + 1, (ESTABLISHING_CYCLES + 1) * cycle_ticks)
+    else:  # a fault's start has a 2nd harmonic of its own, which can cancel the storm's for a moment
+        state.balanced_ticks = state.balanced_ticks - 1 if lasted else 0
     state.alike_pu = balanced_pu if balanced_pu > max(MAGNETISING_PU, _ALIKE * unbalanced_pu) else 0.0
     state.established = lasted and state.alike_pu > 0

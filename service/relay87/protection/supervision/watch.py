@@ -22,7 +22,12 @@ from relay87.protection.supervision.instruments.voltages import (
 from relay87.protection.supervision.onset import Onset, follow_onset
 from relay87.protection.supervision.states import Cue, State, StateMachine, move
 from relay87.protection.supervision.storm import Storm, configure_storm, find_storm
-from relay87.protection.supervision.through_fault import ThroughFault, detect_through_fault, gauge_saturation
+from relay87.protection.supervision.through_fault import (
+    ThroughFault,
+    detect_through_fault,
+    gauge_saturation,
+    weigh_inrush,
+)
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -66,15 +71,15 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     update_increments(increments, measured)
     update_waveform(watch.waveform, differential, measured)
     if measured.aligned:
-        detect_through_fault(watch.through_fault, increments, differential.ready, measured.clock.tick_s)
+        detect_through_fault(watch.through_fault, increments, differential, measured)
     through_fault = watch.through_fault.through_fault_s > 0
     error_pu = magnitude(vector_at(watch.waveform, measured.clock, 0))
     carried_pu = increments.through_pu + increments.zero_sequence_pu
     gauge_saturation(watch.through_fault, carried_pu, error_pu, measured.clock.tick_s)
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * measured.clock.cycle_ticks
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
-    if not through_fault:
-        watch.through_fault.in_inrush = not live or background.magnetising_pu > SHUNT_PU
+    may_draw_inrush = not live or background.magnetising_pu > SHUNT_PU
+    weigh_inrush(watch.through_fault, may_draw_inrush, watch.inrush_peak_pu, measured.clock.cycle_ticks)
     follow_onset(
         watch.onset, background, increments, differential, measured, has_past and not through_fault and live
     )

@@ -7,13 +7,13 @@ from relay87.protection.elements.declaration import Element, Guard, Summary, nee
 from relay87.protection.elements.earth_fault import NUMBER
 from relay87.protection.elements.earth_fault.unearthed_star import unearthed_stars
 from relay87.protection.elements.verdict import Verdict, operate
-from relay87.protection.measuring.differential import Differential, mean_pu
+from relay87.protection.measuring.differential import Differential, mean_pu, through_pu
 from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.limits import CT_ERROR, SHUNT_PU
 from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, has_phasors, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
-from relay87.protection.supervision.errors import LOST_PER_OFFSET, through_pu
+from relay87.protection.supervision.errors import LOST_PER_OFFSET
 from relay87.settings.model import Settings
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel

@@ -17,7 +17,7 @@ from relay87.protection.elements.negative_sequence.element import (
     threshold_pu,
 )
 from relay87.protection.elements.verdict import Verdict, operate
-from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases
 from relay87.protection.measuring.limits import (
     NO_GAP,
@@ -27,7 +27,7 @@ from relay87.protection.measuring.limits import (
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, residual_along, sine_along
 from relay87.protection.measuring.waveform import fit_latest, least_sine_pu, peak_through_pu
-from relay87.protection.supervision.errors import LOST_PER_PULSE, through_pu
+from relay87.protection.supervision.errors import LOST_PER_PULSE
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Phasors, Struct

@@ -2,14 +2,13 @@
 
 from typing import Annotated
 
-from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import backward_weights, weighted
 from relay87.protection.measuring.limits import (
     CT_ERROR,
     FULL_LOAD_PU,
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, magnitude
-from relay87.protection.supervision.errors import through_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer

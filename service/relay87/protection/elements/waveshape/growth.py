@@ -10,9 +10,8 @@ from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.differential import Differential, mean_pu
 from relay87.protection.measuring.increments import largest, largest_phases
 from relay87.protection.measuring.limits import NARROW_PULSE, OVEREXCITED_PU, SHUNT_PU, STORM_PULSE
-from relay87.protection.measuring.measurements import Measurements
+from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.supervision.background import least_change_pu
-from relay87.protection.supervision.errors import through_pu
 from relay87.protection.supervision.storm import ESTABLISHING_CYCLES
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer
@@ -77,12 +76,27 @@ def _take_cycle(rule: Growth, measured: Measurements, differential: Differential
         latest.operate_pu[phase] = differential.operate_pu[phase]
         latest.second_harmonic_pu[phase] = differential.second_harmonic_pu[phase]
         latest.offset_pu[phase] = mean_pu(differential, phase, measured.clock.cycle_ticks)
-    latest.through_pu = through_pu(differential, measured)
+    latest.through_pu = _load_pu(differential, measured)
     second_pu = largest(latest.second_harmonic_pu)
     # A single phase shows no balance to know a storm by, only pulses that stand.
     latest.in_storm = second_pu > SHUNT_PU if measured.phase_count == 1 else watch.storm.established
     latest.in_storm &= NARROW_PULSE * second_pu > largest(latest.operate_pu)
     return moved_pu
+
+
+@kernel
+def _load_pu(differential: Differential, measured: Measurements) -> float:
+    """What passes through the transformer or round a ring, but not a fault's current that two breakers share."""
+    most_pu = 0.0
+    for phase in range(measured.phase_count):
+        sets_pu, windings_pu, busiest_pu = 0.0, 0.0, 0.0
+        for place in range(measured.input_count):
+            sets_pu += magnitude(differential.phasors[measured.input_rows[place], phase])
+        for winding in range(measured.winding_count):
+            current_pu = magnitude(differential.phasors[winding, phase])
+            windings_pu, busiest_pu = windings_pu + current_pu, max(busiest_pu, current_pu)
+        most_pu = max(most_pu, windings_pu - busiest_pu + (sets_pu - windings_pu) / 2)
+    return most_pu
 
 
 @kernel

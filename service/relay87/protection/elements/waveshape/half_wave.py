@@ -10,7 +10,7 @@ import math
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.cycle_shape import CycleShape
-from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import leading_phases
 from relay87.protection.measuring.limits import (
     CLEAN,
@@ -23,7 +23,7 @@ from relay87.protection.measuring.limits import (
 from relay87.protection.measuring.measurements import Clock, Measurements, dot
 from relay87.protection.measuring.shape import distortion
 from relay87.protection.measuring.waveform import AXES, Waveform, least_sine_pu, vector_at
-from relay87.protection.supervision.errors import lost_load_pu, mismatch_pu, through_pu
+from relay87.protection.supervision.errors import lost_load_pu, mismatch_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel

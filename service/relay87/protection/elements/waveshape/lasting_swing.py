@@ -10,19 +10,23 @@ import math
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.cycle_shape import CycleShape
-from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import LEADING_SHARE, leading_phases
-from relay87.protection.measuring.measurements import Measurements, ago, magnitude
+from relay87.protection.measuring.limits import CLEAN
+from relay87.protection.measuring.measurements import Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.measuring.streak import Streak, has_held
 from relay87.protection.measuring.waveform import largest_axis, least_sine_pu, phasor_along
-from relay87.protection.supervision.errors import LOST_PER_SEEN, TAIL_PER_PULSE, through_pu
+from relay87.protection.supervision.errors import LOST_PER_SEEN, TAIL_PER_PULSE, mismatch_pu
 from relay87.protection.supervision.states import State
+from relay87.protection.supervision.surge import outlasting_ticks
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
 
 _LEAST_SINE = 0.2  # an overfluxed limb swings both ways too, but lets go in between
+_PAST_THE_START_CYCLES = 0.25  # until a step has left the filter and the window
+_CTS_IN_TURN_CYCLES = 1.0  # CTs that saturate one after another can swing the current for less
 
 
 class LastingSwing(Struct):
@@ -46,34 +50,48 @@ def lasting_swing(
 ) -> None:
     clock, whole = measured.clock, shape.whole
     axis = largest_axis(watch.waveform.phasors, measured.phase_count)
-    swing_pu, crest_pu = _lesser_crests_pu(whole, axis)
     sine_pu, across_pu = magnitude(sine_along(whole, axis)), magnitude(sine_along(whole, 1j * axis))
-    swing_pu = min(swing_pu, sine_pu)  # ringing swings too, but has no fundamental
     needed_pu = max(least_pu, TAIL_PER_PULSE * through_pu(differential, measured))
-    is_energising = watch.machine.now == State.ENERGISING
-    may_be_tail = is_energising and 2 * crest_pu < watch.inrush_peak_pu
-    if swing_pu <= needed_pu or may_be_tail or across_pu > LEADING_SHARE * sine_pu:  # overexcitation has no axis
+    if sine_pu <= needed_pu or across_pu > LEADING_SHARE * sine_pu:  # overexcitation swings along every axis
         return
-    _fit_outflow(rule.outflow, whole, measured, differential, watch, axis)
-    needed_pu += LOST_PER_SEEN * math.hypot(
-        residual_along(rule.outflow, axis), residual_along(rule.outflow, 1j * axis)
-    )
+    is_energising = watch.machine.now == State.ENERGISING
+    tail_pu = watch.inrush_peak_pu / 2 if is_energising else 0.0
+    swing_pu = min(_swing_pu(whole, clock, axis, tail_pu), _swing_pu(whole, clock, -axis, tail_pu))
     if swing_pu <= needed_pu or least_sine_pu(watch.waveform, clock) < _LEAST_SINE * sine_pu:
         return
-    if is_energising or has_held(rule.streak, clock, 1.0):  # CTs that saturate in turn can swing it for less
+    _fit_outflow(rule.outflow, whole, measured, differential, watch, axis)
+    distortion_pu = math.hypot(residual_along(rule.outflow, axis), residual_along(rule.outflow, 1j * axis))
+    needed_pu = max(needed_pu + LOST_PER_SEEN * distortion_pu, mismatch_pu(watch, measured, differential, axis))
+    if swing_pu <= needed_pu or _is_from_test_set(whole, measured, differential, axis):
+        return
+    if has_held(rule.streak, clock, _PAST_THE_START_CYCLES if is_energising else _CTS_IN_TURN_CYCLES):
         operate(verdict, NUMBER, leading_phases(axis, measured.phase_count), swing_pu, needed_pu)
 
 
 @kernel
-def _lesser_crests_pu(whole: Shape, axis: complex) -> tuple[float, float]:
-    """With what lies across the axis taken off, since the errors of two CTs lie on either side of it, and without."""
-    ahead_pu, behind_pu, highest_pu, lowest_pu = 0.0, 0.0, 0.0, 0.0
+def _swing_pu(whole: Shape, clock: Clock, axis: complex, tail_pu: float) -> float:
+    """One way, less what lies across the axis, as the errors of two CTs do. It is 0 for a CT's tail or a surge."""
+    swing_pu, crest_pu, width_ticks = 0.0, 0.0, 0
     for back in range(whole.tick_count):
         turned = whole.samples[back] * axis.conjugate()
-        along_pu, across_pu = turned.real, abs(turned.imag)
-        ahead_pu, behind_pu = max(ahead_pu, along_pu - across_pu), max(behind_pu, -along_pu - across_pu)
-        highest_pu, lowest_pu = max(highest_pu, along_pu), min(lowest_pu, along_pu)
-    return min(ahead_pu, behind_pu), min(highest_pu, -lowest_pu)
+        swing_pu, crest_pu = max(swing_pu, turned.real - abs(turned.imag)), max(crest_pu, turned.real)
+    for back in range(whole.tick_count):
+        width_ticks += 2 * dot(whole.samples[back], axis) > crest_pu
+    return swing_pu if crest_pu > tail_pu and width_ticks > outlasting_ticks(clock) else 0.0
+
+
+@kernel
+def _is_from_test_set(whole: Shape, measured: Measurements, differential: Differential, axis: complex) -> bool:
+    """A sine wave and one harmonic are a test of the restraint, for 87R to decide. Iron gives many harmonics."""
+    harmonic_pu, energy_pu2 = 0.0, 0.0
+    for order in (2, 4, 5):
+        harmonic_pu = max(
+            harmonic_pu, magnitude(phasor_along(differential.harmonics[order], axis, measured.phase_count))
+        )
+    for back in range(whole.tick_count):
+        energy_pu2 += 2 * dot(whole.samples[back], axis) ** 2 / whole.tick_count
+    sine_pu = magnitude(phasor_along(differential.harmonics[1], axis, measured.phase_count))
+    return abs(energy_pu2 - sine_pu**2 - harmonic_pu**2) < (CLEAN * sine_pu) ** 2
 
 
 @kernel

@@ -10,13 +10,13 @@ from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.elements.waveshape.whole_cycle import CONFIRM_CYCLES, is_sine_wave
 from relay87.protection.measuring.cycle_shape import CycleShape
-from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import PHASE_AXES, largest_phases
+from relay87.protection.measuring.differential import Differential, slope_pu, through_pu
+from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases
 from relay87.protection.measuring.limits import CT_ERROR
 from relay87.protection.measuring.measurements import Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.streak import Streak, has_held
 from relay87.protection.measuring.waveform import Waveform, vector_at
-from relay87.protection.supervision.errors import LOST_PER_OFFSET, shown_offset_pu, slip_share, through_pu
+from relay87.protection.supervision.errors import LOST_PER_OFFSET, is_in_phase, shown_offset_pu, slip_share
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -50,6 +50,9 @@ def step(
     lag_ticks, pickup_pu = 3 * clock.cycle_ticks // 2, max(least_pu, rule.pickup_pu)
     has_past = differential.good_ticks > lag_ticks + clock.cycle_ticks
     if not has_past or rule.sizes_pu[phase] <= pickup_pu or not is_sine_wave(shape, differential, phase):
+        return
+    is_under_slope = differential.operate_pu[phase] <= slope_pu(differential, largest(differential.restraint_pu))
+    if is_under_slope and is_in_phase(watch, measured, differential):
         return
     change, through_change_pu = _changes(measured, differential, phase, lag_ticks)
     needed_pu = pickup_pu + differential.slope1 * through_change_pu + CT_ERROR * through_pu(differential, measured)

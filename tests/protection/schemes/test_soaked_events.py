@@ -1,0 +1,45 @@
+"""Events of a soak at the edge of the default scheme, each played after those that lead up to it."""
+
+from unittest import mock
+
+import pytest
+
+from relay87.testset.soak.fast import soak_one_engine
+from relay87.testset.soak.mix import Mix, Stretch
+
+HARD = Mix(
+    41,
+    kinds=[
+        *(
+            "fault-during-geomagnetic",
+            "geomagnetic",
+            "ring-external-then-internal",
+            "ring-internal",
+            "fault-cleared",
+        ),
+        *("fault-stuck-breaker", "arcing-turns", "arcing-terminal", "fault-under-furnace", "ring-external"),
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    ("mix", "stretch", "numbers", "result"),
+    [
+        pytest.param(
+            Mix(2704), 26, range(44, 46), "held", id="a storm turns the load, and more so an idle tertiary's"
+        ),
+        pytest.param(Mix(33), 12, range(16, 18), "tripped", id="a distorted fault that is soon cleared"),
+        pytest.param(HARD, 19, range(8), "tripped", id="a fault's start cancels a storm's harmonic"),
+        pytest.param(HARD, 76, range(58, 60), "tripped", id="two breakers share a fault's current in a storm"),
+    ],
+)
+def test_the_last_event_is_decided_rightly(mix, stretch, numbers, result):
+    def episodes(self, _seconds):
+        start_s = 0
+        for number in numbers:
+            yield (episode := self.episode(number, start_s))
+            start_s = episode.end_s
+
+    with mock.patch.object(Stretch, "episodes", episodes):
+        *_, last = soak_one_engine(mix, stretch, 0)
+    assert last.judgement.result == result
