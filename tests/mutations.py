@@ -14,7 +14,7 @@ import pytest
 from relay87.protection.schemes import guards
 from relay87.protection.schemes.permissions import PERMISSIONS, Least
 
-TESTS = ["tests/protection/schemes/test_guards.py", "tests/protection/schemes/test_permissions.py"]
+TESTS = [f"tests/protection/schemes/test_{name}.py" for name in ("guards", "permissions", "soaked_events")]
 
 
 def mutants():

@@ -45,7 +45,7 @@ class Finding(IntFlag):
     STORM = 8
     NO_OVERFLUXED_LIMB = 16
     NO_WIDE_INRUSH = 32  # no large current with unlike half-waves has stood since the energisation
-    NO_FAULT_IN_INRUSH = 64  # any through fault began in a live transformer that drew no inrush
+    NO_FAULT_IN_INRUSH = 64  # there is no through fault that may have come with inrush
 
 
 class Least(Enum):
@@ -81,9 +81,7 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.WHOLE_CYCLE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.HALF_WAVE: Permission(Finding.NO_FAULT_IN_INRUSH, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.SWING: Permission(Finding.NONE, _NO_THROUGH_FAULT),
-    Rule.LASTING_SWING: Permission(
-        Finding.NO_FAULT_IN_INRUSH, dict.fromkeys((_ENERGISING, _THROUGH_FAULT), Least.FULL_LOAD)
-    ),
+    Rule.LASTING_SWING: Permission(Finding.NO_FAULT_IN_INRUSH, {_ENERGISING: _SET, _THROUGH_FAULT: _SET}),
     Rule.STEP: Permission(Finding.NONE, {_THROUGH_FAULT: _SET}),
     Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
     Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),

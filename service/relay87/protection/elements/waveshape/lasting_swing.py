@@ -12,7 +12,7 @@ from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import LEADING_SHARE, leading_phases
-from relay87.protection.measuring.limits import CLEAN
+from relay87.protection.measuring.limits import CLEAN, FULL_LOAD_PU
 from relay87.protection.measuring.measurements import Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.measuring.streak import Streak, has_held
@@ -51,7 +51,7 @@ def lasting_swing(
     clock, whole = measured.clock, shape.whole
     axis = largest_axis(watch.waveform.phasors, measured.phase_count)
     sine_pu, across_pu = magnitude(sine_along(whole, axis)), magnitude(sine_along(whole, 1j * axis))
-    needed_pu = max(least_pu, TAIL_PER_PULSE * through_pu(differential, measured))
+    needed_pu = max(least_pu, FULL_LOAD_PU, TAIL_PER_PULSE * through_pu(differential, measured))
     if sine_pu <= needed_pu or across_pu > LEADING_SHARE * sine_pu:  # overexcitation swings along every axis
         return
     is_energising = watch.machine.now == State.ENERGISING
