@@ -204,6 +204,7 @@ def test_87n_needs_more_than_the_load_in_a_through_fault():
         pytest.param("external-ct-saturation-504-286", id="a CT leaves saturation under load"),
         pytest.param("auxiliary-inrush-2612-9530", id="an auxiliary transformer at its worst"),
         pytest.param("overexcitation-2612-8552", id="overexcitation magnifies the unbalance of the supply"),
+        pytest.param("overexcitation-816-366", id="and is nearly a sine wave between unearthed stars"),
         pytest.param("cable-capacitor-bank-77123-56", id="a cable rings near the rate of the ticks"),
         pytest.param("cable-capacitor-bank-505-203", id="and is sampled fast enough to show it"),
         pytest.param("cable-capacitor-bank-802-9430", id="and its alias is as wide as an arc's pulse"),

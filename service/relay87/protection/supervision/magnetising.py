@@ -9,7 +9,7 @@ import math
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest, largest_phases, sequence_sizes
-from relay87.protection.measuring.limits import LONGEST_FAULT_S, OVEREXCITED_PU, SMALLEST_WIDE_PULSE_PU
+from relay87.protection.measuring.limits import CLEAN, LONGEST_FAULT_S, OVEREXCITED_PU, SMALLEST_WIDE_PULSE_PU
 from relay87.protection.measuring.measurements import Measurements
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
@@ -18,7 +18,6 @@ _ASYMMETRY = 0.02  # simulated inrush that fools the harmonics comes down to 0.0
 # After this, inrush is narrow pulses, but limbs that a fault overfluxes keep a bias.
 _LATE_S, _LATE_ASYMMETRY = 1.0, 0.1
 _ONE_LIMB_DISTORTION = 0.3  # one limb keeps its 3rd harmonic; an arc gives less
-_LIMBS_DISTORTION = 0.06  # the pulses of several limbs merge as they widen
 _EARLY_CYCLES = 1.5
 _UNBALANCE = 0.4
 _NEIGHBOUR_SECOND = 0.3  # of this phase's fundamental; two limbs' opposite pulses give their own phases 0.6
@@ -48,7 +47,7 @@ def find_magnetising(
     for phase in range(measured.phase_count):
         # The phase between two saturated limbs gets half a pulse from each, and so has no even harmonics.
         between_limbs = second_pu > _NEIGHBOUR_SECOND * differential.operate_pu[phase]
-        pulses = shape.distortion[phase] > (_LIMBS_DISTORTION if between_limbs else overexcited)
+        pulses = shape.distortion[phase] > (CLEAN if between_limbs else overexcited)
         state.pulsed |= (pulses and largest_pu < OVEREXCITED_PU) << phase
         if differential.operate_pu[phase] == largest_pu and state.unbalanced_s > 0:
             state.overfluxed_limb = shape.distortion[phase] > overexcited
@@ -73,6 +72,6 @@ def _overexcited_distortion(
         return _ONE_LIMB_DISTORTION
     main_pu, counter_pu = sequence_sizes(differential.harmonics[1])
     if counter_pu < _UNBALANCE * main_pu:
-        return _LIMBS_DISTORTION
+        return CLEAN  # the pulses of three limbs merge as they widen, most of all with no path for a 3rd harmonic
     state.unbalanced_s = unbalanced_s
     return _ONE_LIMB_DISTORTION if unbalanced_s < LONGEST_FAULT_S or measured.phase_count == 1 else math.inf
