@@ -17,6 +17,7 @@ from relay87_protocols.structs import SIGNAL, Floats, Phasors, Struct
 
 PHASE_AXES = tuple(complex(axis) for axis in np.exp(2j * np.pi / 3 * np.arange(3)))
 LEADING_SHARE = 0.7  # a fault on one limb shows at half its size in the other phases, which are not to be named
+_UNBALANCE = 0.4
 _JOINED_SHARE = 0.05  # the same amperes, in per unit of a winding with a twentieth of the voltage
 
 
@@ -123,6 +124,13 @@ def sequence_sizes(phasors: Phasors) -> tuple[float, float]:
         forward += PHASE_AXES[phase] * phasors[phase]
         backward += PHASE_AXES[phase].conjugate() * phasors[phase]
     return max(magnitude(forward), magnitude(backward)) / 3, min(magnitude(forward), magnitude(backward)) / 3
+
+
+@kernel
+def is_balanced(phasors: Phasors) -> bool:
+    """As the current of three overexcited limbs is."""
+    main_pu, counter_pu = sequence_sizes(phasors)
+    return counter_pu < _UNBALANCE * main_pu
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import largest, largest_phases, sequence_sizes
+from relay87.protection.measuring.increments import is_balanced, largest, largest_phases
 from relay87.protection.measuring.limits import CLEAN, LONGEST_FAULT_S, OVEREXCITED_PU, SMALLEST_WIDE_PULSE_PU
 from relay87.protection.measuring.measurements import Measurements
 from relay87_protocols.jit import kernel
@@ -19,7 +19,6 @@ _ASYMMETRY = 0.02  # simulated inrush that fools the harmonics comes down to 0.0
 _LATE_S, _LATE_ASYMMETRY = 1.0, 0.1
 _ONE_LIMB_DISTORTION = 0.3  # one limb keeps its 3rd harmonic; an arc gives less
 _EARLY_CYCLES = 1.5
-_UNBALANCE = 0.4
 _NEIGHBOUR_SECOND = 0.3  # of this phase's fundamental; two limbs' opposite pulses give their own phases 0.6
 
 
@@ -70,8 +69,7 @@ def _overexcited_distortion(
     unbalanced_s, state.unbalanced_s = follows * state.unbalanced_s + measured.clock.tick_s, 0.0
     if largest_pu < differential.pickup_pu:
         return _ONE_LIMB_DISTORTION
-    main_pu, counter_pu = sequence_sizes(differential.harmonics[1])
-    if counter_pu < _UNBALANCE * main_pu:
+    if is_balanced(differential.harmonics[1]):
         return CLEAN  # the pulses of three limbs merge as they widen, most of all with no path for a 3rd harmonic
     state.unbalanced_s = unbalanced_s
     return _ONE_LIMB_DISTORTION if unbalanced_s < LONGEST_FAULT_S or measured.phase_count == 1 else math.inf

@@ -11,7 +11,7 @@ from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential, through_pu
-from relay87.protection.measuring.increments import leading_phases
+from relay87.protection.measuring.increments import is_balanced, leading_phases
 from relay87.protection.measuring.limits import (
     CLEAN,
     NARROW_PULSE,
@@ -68,7 +68,10 @@ def half_wave(
         # Inrush comes nearest to this shape in several limbs at once, and once its CTs are deep in saturation.
         in_one_limb = across_pu < sine_pu
         beyond_ct_error = sine_pu > max(OVEREXCITED_PU / 2, through_pu(differential, measured))
-        tolerance = CLEAN if in_one_limb and (is_early or beyond_ct_error) else STRICTLY_CLEAN
+        may_be_overexcited = sine_pu < OVEREXCITED_PU / 2 and is_balanced(waveform.phasors)
+        tolerance = (
+            CLEAN if in_one_limb and (is_early or beyond_ct_error) and not may_be_overexcited else STRICTLY_CLEAN
+        )
         if beyond_ct_error and min(sine_pu, 2 * crest_pu) > OVEREXCITED_PU:
             tolerance = 3 * CLEAN  # it is more than a CT's tail, so its size is evidence too
         is_round = distortion(residual_pu, sine_pu) < tolerance and (in_one_limb or is_early)
