@@ -60,7 +60,8 @@ class Rig:
 
 def _scrape(relay, done, pause_s):
     while not done.wait(pause_s):
-        relay.get("/metrics")
+        with contextlib.suppress(TimeoutError):  # a loop that fills its core starves the service plane
+            relay.get("/metrics")
 
 
 def threads_of(pid):
