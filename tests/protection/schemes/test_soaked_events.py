@@ -29,6 +29,7 @@ HARD = Mix(
             Mix(2704), 26, range(44, 46), "held", id="a storm turns the load, and more so an idle tertiary's"
         ),
         pytest.param(Mix(33), 12, range(16, 18), "tripped", id="a distorted fault that is soon cleared"),
+        pytest.param(Mix(2802), 154, range(54, 56), "tripped", id="two breakers feed a fault by two lines"),
         pytest.param(HARD, 19, range(8), "tripped", id="a fault's start cancels a storm's harmonic"),
         pytest.param(HARD, 76, range(58, 60), "tripped", id="two breakers share a fault's current in a storm"),
     ],

@@ -5,7 +5,7 @@ from typing import Annotated
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, largest
 from relay87.protection.measuring.limits import LARGEST_LOAD_PU, LEAST_LOAD_PU, NOISE_PU, SHUNT_PU, VOLTAGE_SWING
-from relay87.protection.measuring.measurements import Measurements, ago, magnitude
+from relay87.protection.measuring.measurements import Measurements, ago, dot, magnitude
 from relay87.protection.supervision.background import Background, flux_change
 from relay87.settings.transformer import MAX_INPUTS, Transformer
 from relay87_protocols.jit import kernel
@@ -79,8 +79,9 @@ def _find_open_line(state: CtSupervision, increments: Increments, measured: Meas
                 state.missing_ticks[place, line] = ticks
                 # A line that truly carries nothing, as with one pole open, leaves no differential current.
                 shows = abs(implied.real) > max(SHUNT_PU, _UNEXPLAINED * size_pu)
-                # The other CT sets carry at least as much as this one shows. With a fault fed by two lines they do not.
-                passes_load = magnitude(increments.differential - own) > magnitude(own)
+                # The other CT sets take away at least what this one shows. With a fault that they feed they do not.
+                others = increments.differential - own
+                passes_load = magnitude(others) > magnitude(own) and dot(others, own) < 0
                 if shows and passes_load and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks:
                     _declare_open(state, 1 << (3 * place + line), 0.0)
 
