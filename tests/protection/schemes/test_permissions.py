@@ -60,6 +60,18 @@ def test_a_fault_needs_the_entry(entry):
     assert 0 < cycles_to_trip(name, has_voltages) <= within_cycles
 
 
+@pytest.mark.parametrize(
+    ("name", "has_voltages", "within_cycles"),
+    [
+        ("fault-under-furnace-77123-69", True, 1.35),
+        ("external-then-internal-77123-88", True, 7),
+        ("fault-during-geomagnetic-77123-24", False, 2.8),
+    ],
+)
+def test_a_fault_that_several_rules_catch(name, has_voltages, within_cycles):
+    assert 0 < cycles_to_trip(name, has_voltages) <= within_cycles
+
+
 def first_trip(injection):
     """Its elements, and the state in which it came."""
     bench = injection.run()
@@ -161,6 +173,15 @@ def test_one_overfluxed_limb_is_no_negative_sequence_fault():
     injection = InjectionSet(nameplate("YNy0"), 0.5, 0.5)
     peaks = injection.wave(0, 2, STEP_S) + injection.wave(0, 0.9, STEP_S, harmonic=3)
     assert injection.add_current(0, peaks[:, :1]).operated() == {}
+
+
+@pytest.mark.parametrize(("size_pu", "elements"), [(1, []), (2, ["87S"])])
+def test_a_lasting_swing_needs_more_than_the_load_on_energisation(size_pu, elements):
+    injection = InjectionSet(nameplate("YNy0", tables="[transformer.negative_sequence]\nenabled = false"), 0, 0.4)
+    injection.values[:, :, VOLTAGES] = np.nan
+    shares = {1: 1, 2: 0.2, 3: 0.15}
+    current = sum(injection.wave(0, share * size_pu, STEP_S, harmonic=order) for order, share in shares.items())
+    assert list(injection.add_current(0, current[:, :1] * [1, -0.5, -0.5]).operated()) == elements
 
 
 def test_87n_needs_more_than_the_load_in_a_through_fault():

@@ -1,4 +1,4 @@
-"""Times a condition that must hold on every tick, for rules that do not run on every tick."""
+"""Times a condition, for rules that do not run on every tick."""
 
 from relay87.protection.measuring.measurements import Clock
 from relay87_protocols.jit import kernel
@@ -11,9 +11,9 @@ class Streak(Struct):
 
 
 @kernel
-def has_held(streak: Streak, clock: Clock, cycles: float) -> bool:
-    """Call on each tick on which the condition holds."""
-    if streak.last_tick != clock.count - 1:
+def has_held(streak: Streak, clock: Clock, delay_ticks: float, break_ticks: int) -> bool:
+    """Call on each tick on which the condition holds. `break_ticks` is the longest that it may go unseen."""
+    if clock.count - streak.last_tick > break_ticks:
         streak.first_tick = clock.count
     streak.last_tick = clock.count
-    return clock.count - streak.first_tick >= cycles * clock.cycle_ticks
+    return clock.count - streak.first_tick >= delay_ticks

@@ -81,7 +81,9 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.WHOLE_CYCLE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.HALF_WAVE: Permission(Finding.NO_FAULT_IN_INRUSH, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.SWING: Permission(Finding.NONE, _NO_THROUGH_FAULT),
-    Rule.LASTING_SWING: Permission(Finding.NO_FAULT_IN_INRUSH, {_ENERGISING: _SET, _THROUGH_FAULT: _SET}),
+    Rule.LASTING_SWING: Permission(
+        Finding.NO_FAULT_IN_INRUSH, {_ENERGISING: Least.FULL_LOAD, _THROUGH_FAULT: Least.FULL_LOAD}
+    ),
     Rule.STEP: Permission(Finding.NONE, {_THROUGH_FAULT: _SET}),
     Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
     Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),

@@ -9,6 +9,7 @@ from relay87.protection.measuring.limits import (
     FULL_LOAD_PU,
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, magnitude
+from relay87.protection.measuring.streak import Streak, has_held
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -22,8 +23,7 @@ class Standing(Struct):
     """A current that is being timed."""
 
     current: complex
-    first_tick: int
-    last_tick: int
+    streak: Streak
 
 
 class NegativeSequence(Struct):
@@ -82,9 +82,8 @@ def threshold_pu(
 
 @kernel
 def has_stood(standing: Standing, current: complex, clock: Clock, delay_ticks: int, break_ticks: int) -> bool:
-    """`break_ticks` is the longest that it may go unseen."""
-    moved = magnitude(current - standing.current) > _DRIFT * magnitude(current)
-    if moved or clock.count - standing.last_tick > break_ticks:
-        standing.first_tick = clock.count
-    standing.current, standing.last_tick = current, clock.count
-    return clock.count - standing.first_tick >= delay_ticks
+    """The time starts anew whenever the current has moved."""
+    if magnitude(current - standing.current) > _DRIFT * magnitude(current):
+        standing.streak.first_tick = clock.count
+    standing.current = current
+    return has_held(standing.streak, clock, delay_ticks, break_ticks)

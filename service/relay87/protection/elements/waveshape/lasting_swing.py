@@ -12,7 +12,7 @@ from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.cycle_shape import CycleShape
 from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import LEADING_SHARE, leading_phases
-from relay87.protection.measuring.limits import CLEAN, FULL_LOAD_PU
+from relay87.protection.measuring.limits import CLEAN
 from relay87.protection.measuring.measurements import Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.measuring.streak import Streak, has_held
@@ -51,7 +51,7 @@ def lasting_swing(
     clock, whole = measured.clock, shape.whole
     axis = largest_axis(watch.waveform.phasors, measured.phase_count)
     sine_pu, across_pu = magnitude(sine_along(whole, axis)), magnitude(sine_along(whole, 1j * axis))
-    needed_pu = max(least_pu, FULL_LOAD_PU, TAIL_PER_PULSE * through_pu(differential, measured))
+    needed_pu = max(least_pu, TAIL_PER_PULSE * through_pu(differential, measured))
     if sine_pu <= needed_pu or across_pu > LEADING_SHARE * sine_pu:  # overexcitation swings along every axis
         return
     is_energising = watch.machine.now == State.ENERGISING
@@ -64,7 +64,8 @@ def lasting_swing(
     needed_pu = max(needed_pu + LOST_PER_SEEN * distortion_pu, mismatch_pu(watch, measured, differential, axis))
     if swing_pu <= needed_pu or _is_from_test_set(whole, measured, differential, axis):
         return
-    if has_held(rule.streak, clock, _PAST_THE_START_CYCLES if is_energising else _CTS_IN_TURN_CYCLES):
+    cycles = _PAST_THE_START_CYCLES if is_energising else _CTS_IN_TURN_CYCLES
+    if has_held(rule.streak, clock, cycles * clock.cycle_ticks, 1):
         operate(verdict, NUMBER, leading_phases(axis, measured.phase_count), swing_pu, needed_pu)
 
 

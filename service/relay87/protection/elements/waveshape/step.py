@@ -63,7 +63,7 @@ def step(
     needed_pu += _distortion_pu(watch.waveform, clock, PHASE_AXES[phase], lag_ticks, before_pu)
     if magnitude(change) <= needed_pu or rule.sizes_pu[phase] <= before_pu + pickup_pu:
         return
-    if has_held(rule.streak, clock, CONFIRM_CYCLES):
+    if has_held(rule.streak, clock, CONFIRM_CYCLES * clock.cycle_ticks, 1):
         operate(verdict, NUMBER, largest_phases(rule.sizes_pu), magnitude(change), needed_pu)
 
 
