@@ -13,7 +13,6 @@ from relay87.testset.simulator.solver.products import add_product
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Struct
 
-CHOPPED_CURRENT_PU = 0.01  # an arc this weak goes out without waiting for a zero
 NOT_QUITE_ZERO = 1e-30  # keeps a dead circuit from decaying into denormal numbers, which are slow
 ARC_ROUNDS = 3  # of solving the arcs and then the iron
 
@@ -59,6 +58,7 @@ class Circuit(NamedTuple):
     outputs: Floats
     unsaturated: Floats  # the outputs without the limbs' currents
     pole_currents: Floats  # at the last step
+    chopped_pu: Floats  # an arc this weak goes out without waiting for a zero
     extinguished: Flags
 
 
@@ -82,7 +82,7 @@ def advance(run: Run, circuit: Circuit, stop_step: int) -> None:
         else:
             solve_limbs(iron, circuit.unsaturated, weight)
             add_product(outputs, circuit.unsaturated, iron.current_pu, circuit.limb_response)
-        if _pole_clears(poles, circuit.pole_currents, circuit.extinguished):
+        if _pole_clears(poles, circuit.pole_currents, circuit.chopped_pu, circuit.extinguished):
             return
         accept_limbs(iron)
         for index in range(len(run.arcs)):
@@ -129,10 +129,10 @@ def _solve_with_arcs(run: Run, circuit: Circuit, weight: float) -> None:
 
 
 @kernel
-def _pole_clears(currents: Floats, last_currents: Floats, extinguished: Flags) -> bool:
+def _pole_clears(currents: Floats, last_currents: Floats, chopped_pu: Floats, extinguished: Flags) -> bool:
     any_out = False
     for pole in range(len(last_currents)):
-        if currents[pole] * last_currents[pole] < 0 or abs(currents[pole]) < CHOPPED_CURRENT_PU:
+        if currents[pole] * last_currents[pole] < 0 or abs(currents[pole]) < chopped_pu[pole]:
             extinguished[pole] = any_out = True
         last_currents[pole] = currents[pole]
     return any_out

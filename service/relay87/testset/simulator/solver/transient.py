@@ -22,6 +22,9 @@ LEAST_STEPS_PER_CYCLE = 160  # the difference formula then errs by 0.05 % at the
 RINGING_STEPS_PER_CYCLE = 800  # it then damps 1 kHz by 0.6 % a period
 FADE_CYCLES = 2.5  # a raised cosine of this length leaves no offset in the integral of a sinusoid
 LEAD_IN_CYCLES = 3.0
+CHOPPED_CURRENT_PU = 0.01
+# A direct current may leave a pole no zero. Its arc then lengthens, and chops four times as much every three cycles.
+LENGTHENING_CYCLES, LENGTHENING = 3, 4.0
 GEOMAGNETIC_LEAD_IN_CYCLES = 60.0  # takes the flux from its estimated offset to the true one
 
 
@@ -41,6 +44,8 @@ class Transient:
         self._step_rad = math.tau * bay.scenario.frequency_hz / self._step_hz
         self._closed = equations.closed_at_start.copy()
         self._parted: dict[int, float] = {}  # the last current of each pole whose contacts have parted
+        self._parted_step: dict[int, int] = {}
+        self._lengthening_steps = round(LENGTHENING_CYCLES * math.tau / self._step_rad)
         self.changes: list[tuple[float, int, bool]] = []  # when which switch began or ceased to conduct
         self._direct = DirectCurrent(bay, equations)
 
@@ -54,15 +59,16 @@ class Transient:
             if action != "open":
                 self._move(run, switch, action == "close")
             elif self._closed[switch]:
-                self._parted[switch] = 0.0
+                self._parted[switch], self._parted_step[switch] = 0.0, run.clock.step
         self._advance(run, end_step)
         return run.samples
 
     def _advance(self, run: Run, stop_step: int) -> None:
         while run.clock.step < stop_step:
             poles = list(self._parted)
-            circuit = self._circuit(poles)
-            advance(run, circuit, stop_step)
+            ages = [(run.clock.step - self._parted_step[pole]) // self._lengthening_steps for pole in poles]
+            circuit = self._circuit(poles, CHOPPED_CURRENT_PU * LENGTHENING ** np.array(ages, np.float64))
+            advance(run, circuit, min(stop_step, run.clock.step + self._lengthening_steps) if poles else stop_step)
             for pole, current, out in zip(poles, circuit.pole_currents, circuit.extinguished, strict=True):
                 self._parted[pole] = current
                 if out:
@@ -73,7 +79,7 @@ class Transient:
         self._closed[switch] = closed
         self.changes.append((run.clock.step / self._step_hz, switch, closed))
 
-    def _circuit(self, poles: list[int]) -> Circuit:
+    def _circuit(self, poles: list[int], chopped_pu: Floats) -> Circuit:
         arcs = [gap.switch for gap in self._bay.gaps]
         outputs = [*self._equations.states, *(probe.unknown for probe in self._probes), *arcs, *poles]
         driven = np.zeros((0, len(outputs)))
@@ -91,6 +97,7 @@ class Transient:
             outputs=np.zeros(response.shape[1]),
             unsaturated=np.zeros(response.shape[1]),
             pole_currents=np.array(list(self._parted.values()), np.float64),
+            chopped_pu=chopped_pu,
             extinguished=np.zeros(len(poles), np.bool_),
         )
 
