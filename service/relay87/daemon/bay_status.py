@@ -3,12 +3,14 @@
 from typing import Any
 
 from relay87.engine.inputs.conditions import InputCondition
-from relay87.engine.inputs.subscription import Reception
+from relay87.engine.inputs.subscription import GooseSubscription, Reception
 from relay87.engine.reading.bay_events import plain_value
 from relay87.engine.state import Bay
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT
 from relay87.protection.schemes.catalogue import element_codes
 from relay87.settings.transformer import Transformer
+
+_RECEPTIONS = [reception.name.lower() for reception in Reception]
 
 
 def bay_status(transformer: Transformer, bay: Bay) -> dict[str, Any]:
@@ -24,34 +26,24 @@ def bay_status(transformer: Transformer, bay: Bay) -> dict[str, Any]:
             }
             for each, point in zip(transformer.input, bay.inputs.points, strict=False)
         },
-        "breakers": {
-            name: _breaker(bay, place) for place, name in enumerate(transformer.breakers[: bay.breakers.count])
-        },
+        "breakers": _breakers(transformer.breakers, bay),
     }
 
 
-def subscription_status(transformer: Transformer, bay: Bay) -> dict[str, dict[str, Any]]:
-    """By gocbRef. The numbers are those of the latest frame that was accepted, or None."""
+def frame_counts(subscription: GooseSubscription) -> dict[str, int]:
+    return dict(zip(_RECEPTIONS, subscription.receptions.tolist(), strict=True))
+
+
+def _breakers(names: list[str], bay: Bay) -> dict[str, dict[str, Any]]:
+    breakers, is_tripped = bay.breakers, bool(bay.trips[bay.protection.tripping_scheme].asserted)
+    commands = int(breakers.commands)
     return {
-        gocb_ref: {
-            "condition": InputCondition(each.condition).name.lower(),
-            "simulated": bool(each.held.simulated),
-            "needs_commissioning": bool(each.needs_commissioning),
-            "conf_rev": int(each.held.conf_rev) if each.held.exists else None,
-            "st_num": int(each.held.st_num) if each.held.exists else None,
-            "missed_states": int(each.missed_states),
-            "frames": {reception.name.lower(): int(each.receptions[reception]) for reception in Reception},
+        name: {
+            "position": {0.0: "open", 1.0: "closed"}.get(float(breaker.position)),
+            "tripped": bool(commands >> TRIP_BIT + place & 1 or is_tripped),
+            "retrip": bool(commands >> RETRIP_BIT + place & 1),
+            "failed": bool(commands >> BACKUP_BIT + place & 1),
+            "failures": int(breaker.failures),
         }
-        for gocb_ref, each in zip(transformer.publishers, bay.inputs.publishers, strict=False)
-    }
-
-
-def _breaker(bay: Bay, place: int) -> dict[str, Any]:
-    breaker, commands = bay.breakers.each[place], int(bay.breakers.commands) >> place
-    return {
-        "position": {0.0: "open", 1.0: "closed"}.get(float(breaker.position)),
-        "tripped": bool(commands >> TRIP_BIT & 1 or bay.trips[bay.protection.tripping_scheme].asserted),
-        "retrip": bool(commands >> RETRIP_BIT & 1),
-        "failed": bool(commands >> BACKUP_BIT & 1),
-        "failures": int(breaker.failures),
+        for place, (name, breaker) in enumerate(zip(names[: breakers.count], breakers.each, strict=False))
     }

@@ -112,7 +112,9 @@ def _thermal(element: Thermal, settings: backup.Thermal, fresh: bool) -> dict[st
         "top_oil_c": element.top_oil_c,
         "hot_spot_c": element.hot_spot_c,
         "ageing_rate": element.ageing_rate,
-        "time_to_limit_s": time_to_limit_s(element.model, heat, element.ambient_c, settings),
+        "time_to_limit_s": time_to_limit_s(element.model, heat, element.ambient_c, settings)
+        if is_known
+        else math.nan,
     }
     return {name: float(f"{value:.4g}") if is_known else math.nan for name, value in present.items()} | {
         "life_used_s": round(float(element.in_service.heat.life_used_s), 3),

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from relay87.daemon.bay_status import bay_status, subscription_status
+from relay87.daemon.bay_status import bay_status, frame_counts
 from relay87.daemon.web.exposition import Reading
 from relay87.engine.state import Bay
 from relay87.settings.transformer import Transformer
 
 
-def bay_readings(transformer: Transformer, bay: Bay) -> Iterator[Reading]:
+def bay_readings(transformer: Transformer, gocb_refs: list[str], bay: Bay) -> Iterator[Reading]:
     name = transformer.name
     yield "goose_impostor_frames_total", bay.inputs.identity.frames, name
     if not bay.heeds_inputs:
@@ -22,9 +22,9 @@ def bay_readings(transformer: Transformer, bay: Bay) -> Iterator[Reading]:
         yield "input_good", not math.isnan(point.value), name, label
         yield "input_info", 1, name, label, each["condition"]
         yield "input_changes_total", point.changes, name, label
-    for gocb_ref, each in subscription_status(transformer, bay).items():
-        yield "subscription_missed_states_total", each["missed_states"], name, gocb_ref
-        for outcome, count in each["frames"].items():
+    for gocb_ref, subscription in zip(gocb_refs, bay.inputs.publishers, strict=False):
+        yield "subscription_missed_states_total", subscription.missed_states, name, gocb_ref
+        for outcome, count in frame_counts(subscription).items():
             yield "subscription_frames_total", count, name, gocb_ref, outcome
     for breaker, each in status["breakers"].items():
         yield "breaker_trip_asserted", each["tripped"], name, breaker

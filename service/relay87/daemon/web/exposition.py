@@ -6,6 +6,7 @@ Here a series' text is made once, by that library, and only its value is written
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import chain, repeat
 
 from prometheus_client.core import Metric
 from prometheus_client.exposition import generate_latest
@@ -21,20 +22,24 @@ _MOST_SERIES = 65_536  # reloads can bring ever new names
 class Exposition:
     def __init__(self) -> None:
         self._headings = {name: render(_family(name)) for name in METRICS}
-        self._lines: dict[Reading, str] = {}  # of the last scrape; most stay as they are
+        self._readings: list[Reading] = []  # of the last scrape; most stay as they are, and where they are
+        self._lines: list[str] = []
         self._series = lru_cache(_MOST_SERIES)(self._name_series)
 
     def text(self, readings: Iterable[Reading]) -> str:
+        now, before = list(readings), chain(zip(self._readings, self._lines, strict=True), repeat((None, "")))
+        self._lines = [
+            line if new == old else self._line(new) for new, (old, line) in zip(now, before, strict=False)
+        ]
+        self._readings = now
         families: dict[str, list[str]] = {name: [] for name in METRICS}
-        before, lines = self._lines, {}
-        for reading in readings:
-            if (line := before.get(reading)) is None:
-                value = floatToGoString(reading[1])  # type: ignore[no-untyped-call]
-                line = f"{self._series(reading[0], reading[2:])} {value}\n"
-            lines[reading] = line
+        for reading, line in zip(now, self._lines, strict=True):
             families[reading[0]].append(line)
-        self._lines = lines
         return "".join(self._headings[name] + "".join(own) for name, own in families.items() if own)
+
+    def _line(self, reading: Reading) -> str:
+        value = floatToGoString(reading[1])  # type: ignore[no-untyped-call]
+        return f"{self._series(reading[0], reading[2:])} {value}\n"
 
     def _name_series(self, name: str, labels: tuple[str, ...]) -> str:
         family = _family(name)

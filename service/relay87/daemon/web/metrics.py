@@ -4,6 +4,7 @@ import platform
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import accumulate
+from typing import Any, cast
 
 from prometheus_client import ProcessCollector
 from prometheus_client.core import HistogramMetricFamily, Metric
@@ -35,6 +36,7 @@ from relay87_protocols.goose.header import GooseOutcome
 from relay87_protocols.sv.decode import Outcome
 
 _ACCOUNTED = ("processed", "lost")
+_STATES, _ALARMS = ({each: each.name.lower() for each in kind} for kind in (State, Alarm))
 
 
 class RelayMetrics:
@@ -46,6 +48,7 @@ class RelayMetrics:
         self._summarised: Settings | None = None
         self._in_service: dict[str, set[str]] = {}
         self._sources: dict[str, tuple[AnalogInput, ...]] = {}
+        self._publishers: dict[str, list[str]] = {}
 
     def scrape(self) -> bytes:
         own = self._exposition.text(self._readings())
@@ -66,6 +69,7 @@ class RelayMetrics:
         if engine.settings is not self._summarised:
             self._summarised = engine.settings
             self._sources = {each.name: each.analog_inputs for each in engine.settings.transformer}
+            self._publishers = {each.name: list(each.publishers) for each in engine.settings.transformer}
             self._in_service = {
                 each.name: {element.code for element in in_service(engine.settings, each)}
                 for each in engine.settings.transformer
@@ -73,12 +77,14 @@ class RelayMetrics:
         for transformer, bay in zip(engine.settings.transformer, engine.bays, strict=True):
             yield "protected", transformer.name not in obstacles, transformer.name
             state = state_of(bay, transformer.name not in obstacles)
-            yield from (("transformer_state", each is state, transformer.name, each.name.lower()) for each in State)
+            yield from (
+                ("transformer_state", each is state, transformer.name, word) for each, word in _STATES.items()
+            )
             yield from self._state(transformer, bay)
             yield from self._trips(transformer.name, bay)
             yield from self._measurements(transformer, bay)
             yield from _streams(transformer.name, self._sources[transformer.name], bay)
-            yield from bay_readings(transformer, bay)
+            yield from bay_readings(transformer, self._publishers[transformer.name], bay)
         yield from self._bus()
         yield from self._services()
 
@@ -89,7 +95,7 @@ class RelayMetrics:
         yield "protection_info", 1, name, condition.name.lower()
         yield from (("mode", mode == each, name, mode_name) for each, mode_name in MODE_NAMES.items())
         yield "simulation", bay.simulation, name
-        yield from (("alarm", alarms >> alarm & 1, name, alarm.name.lower()) for alarm in Alarm)
+        yield from (("alarm", alarms >> alarm & 1, name, word) for alarm, word in _ALARMS.items())
         yield "protected_ticks_total", bay.protected_ticks, name
         yield "ticks_total", bay.ticks, name
         yield "goose_frames_total", bay.publisher.frames_sent + bay.second_publisher.frames_sent, name
@@ -106,7 +112,7 @@ class RelayMetrics:
         for element in ELEMENTS:
             code = element.code
             yield "element_enabled", code in self._in_service[name], name, code
-            if element != LOCKOUT:
+            if element is not LOCKOUT:
                 yield "element_asserted", elements >> element.number & 1, name, code
                 yield "element_operations_total", relay.operations[name, code], name, code
         for scheme in dict.fromkeys(relay.settings.shadow_schemes):
@@ -177,14 +183,9 @@ class RelayMetrics:
 
 def _streams(name: str, sources: tuple[AnalogInput, ...], bay: Bay) -> Iterator[Reading]:
     for source, stream in zip(sources, bay.timeline.streams, strict=False):
-        labels, condition, counts = (name, source.name), Condition(stream.condition), stream.counts
+        labels, condition, counts = (name, source.name), Condition(stream.condition), cast(Any, stream.counts)
         yield "stream_good", condition == Condition.GOOD, *labels
         yield "stream_info", 1, *labels, source.sv_id or "", condition.name.lower()
         yield "stream_rate_hertz", stream.rate_hz, *labels
-        for count in SampleCounts.hints:
-            yield (
-                "samples_total" if count in _ACCOUNTED else "sample_anomalies_total",
-                getattr(counts, count),
-                *labels,
-                count,
-            )
+        for count, value in zip(SampleCounts.hints, counts.tolist(), strict=True):
+            yield "samples_total" if count in _ACCOUNTED else "sample_anomalies_total", value, *labels, count
