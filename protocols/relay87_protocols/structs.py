@@ -61,7 +61,8 @@ class Struct:
     dtype: ClassVar[np.dtype[Any]]
     hints: ClassVar[dict[str, Any]]
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, step_octets: int = WORD_OCTETS, spare_octets: int = 0) -> None:
+        """A record's size is a multiple of `step_octets`, and `spare_octets` more."""
         cls.hints = dict(cls.__annotations__)
         formats = [np.dtype(_layout(hint)) for hint in cls.hints.values()]
         offsets, end = [], 0
@@ -69,7 +70,7 @@ class Struct:
             # All but narrow fields start on a word: numpy forgets the alignment of a nested record.
             offsets.append(_round_up(end, each.itemsize if hint in _NARROW else WORD_OCTETS))
             end = offsets[-1] + each.itemsize
-        size = _round_up(end, WORD_OCTETS)
+        size = _round_up(end, step_octets) + spare_octets
         layout: Any = {"names": list(cls.hints), "formats": formats, "offsets": offsets, "itemsize": size}
         cls.dtype = np.dtype((_Record, np.dtype(layout, align=True)))
 

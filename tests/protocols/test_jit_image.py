@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from relay87_protocols.jit import kernel, machine
+from relay87_protocols.jit import fused_kernel, kernel, machine
 
 TABLE = np.array([2.0, 3.0, 5.0])
 x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="the linker is for x86-64")
@@ -37,6 +37,15 @@ def test_a_kernel_reaches_its_callee_its_constants_the_c_library_and_python(monk
     assert isinstance(machine._loaded[-1], machine.Image) == is_ours
     with pytest.raises(ValueError, match="there is no such place"):
         loaded(-place)
+
+
+@x86_only
+def test_a_fused_kernel_holds_its_callees_and_does_the_same():
+    fused = fused_kernel(with_all_kinds_of_reference)
+    assert (long_one(5.0), 2) == fused(np.int8(2))
+    assert not any("long_one" in name for name in machine._loaded[-1].addresses)
+    with pytest.raises(ValueError, match="there is no such place"):
+        fused(np.int8(-1))
 
 
 @x86_only

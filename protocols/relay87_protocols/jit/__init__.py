@@ -6,13 +6,14 @@ and emitted once (`machine`), and kept (`cache`) under a name that follows from 
 """
 
 from relay87_protocols.jit.cache import CACHE_VARIABLE, cache_root, write_errors
-from relay87_protocols.jit.kernels import kernel, on_compilation, prepare
+from relay87_protocols.jit.kernels import fused_kernel, kernel, on_compilation, prepare
 from relay87_protocols.jit.progress import COMPILATION_NOTICE, reporting_compilation
 
 __all__ = [
     "CACHE_VARIABLE",
     "COMPILATION_NOTICE",
     "cache_root",
+    "fused_kernel",
     "kernel",
     "on_compilation",
     "prepare",

@@ -10,6 +10,8 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from relay87_protocols.pages import HUGE_PAGE_OCTETS, address_of, map_memory
+
 _NO_BITS, _SYMBOLS, _RELOCATIONS = 8, 2, 4  # kinds of section
 _WRITTEN, _LOADED = 1, 2  # its flags
 _UNDEFINED, _COMMON = 0, 0xFFF2  # in place of a symbol's section
@@ -50,10 +52,11 @@ class _ObjectFile:
 class Image:
     """Code and constants, which cannot be written, then variables, which cannot be run."""
 
-    def __init__(self, objects: Sequence[bytes], find_outside: Callable[[str], int]) -> None:
+    def __init__(self, objects: Sequence[bytes], find_outside: Callable[[str], int], is_busy: bool) -> None:
         room = _round_up(sum(map(len, objects)), mmap.PAGESIZE)  # a file is larger than all that it needs in memory
-        self._memory = mmap.mmap(-1, 2 * room, flags=mmap.MAP_PRIVATE)
-        self._start = ctypes.addressof(ctypes.c_char.from_buffer(self._memory))
+        room = _round_up(room, HUGE_PAGE_OCTETS) if is_busy else room
+        self._memory = map_memory(2 * room, [0] * is_busy)
+        self._start = address_of(self._memory)
         self._ends = [self._start, self._start + room]  # of the code, and of the variables
         self._find_outside, self._slots = find_outside, dict[int, int]()
         self.addresses: dict[str, int] = {}

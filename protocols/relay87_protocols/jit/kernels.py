@@ -32,6 +32,11 @@ def kernel(function: Function) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function))
 
 
+def fused_kernel(function: Function) -> Function:
+    """A kernel that is optimised once more, in one piece with all that it calls. That takes seconds."""
+    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, is_fused=True))
+
+
 def prepare(function: Callable[..., Any], *arguments: Any) -> None:
     """Make a kernel ready for arguments like these, without running it."""
     if isinstance(function, Kernel):
@@ -55,9 +60,9 @@ def progress() -> tuple[str, int, int]:
 
 
 class Kernel:
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, is_fused: bool = False) -> None:
         functools.update_wrapper(self, function)
-        self.py_func = function
+        self.py_func, self._is_fused = function, is_fused
         self._entries: dict[object, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -77,7 +82,9 @@ class Kernel:
             key = tuple(map(numba.typeof, arguments))
         if key not in self._entries:
             with _Request.begun() as request:
-                self._entries[key] = request.entry(self.py_func, tuple(map(numba.typeof, arguments)))
+                self._entries[key] = request.entry(
+                    self.py_func, tuple(map(numba.typeof, arguments)), self._is_fused
+                )
         return self._entries[key]
 
     @functools.cached_property
@@ -118,23 +125,23 @@ class _Request:
                 if collecting:
                     gc.enable()
 
-    def entry(self, function: Any, arguments: Types) -> Callable[..., Any]:
-        symbol = f"{self._symbol(function, arguments)}.entry"
+    def entry(self, function: Any, arguments: Types, is_fused: bool) -> Callable[..., Any]:
+        symbol = f"{self._symbol(function, arguments)}.{'fused' if is_fused else 'entry'}"
 
         def build() -> Code:
             callee = self.code(function, arguments)
             module, objects = translation.translate_entry(symbol, callee.symbol, arguments, callee.result)
-            return machine.build(symbol, module, objects, _known, may_inline=False)
+            return machine.build(symbol, module, objects, _known, may_inline=False, is_fused=is_fused)
 
         _obtain(symbol, build)
-        return _load_entry(function.__name__, symbol)
+        return _load_entry(function.__name__, symbol, is_fused)
 
     def code(self, function: Any, arguments: Types) -> Code:
         symbol = self._symbol(function, arguments)
 
         def build() -> Code:
             module, result = translation.translate(function, symbol, arguments)
-            return machine.build(symbol, module, result, _known, may_inline=True)
+            return machine.build(symbol, module, result, _known, may_inline=True, is_fused=False)
 
         if symbol not in self._failures:  # numba tries a call that fails several times, at every level
             try:
@@ -172,9 +179,9 @@ def _recall(symbol: str) -> bool:
 
 
 @functools.cache
-def _load_entry(name: str, symbol: str) -> Callable[..., Any]:
+def _load_entry(name: str, symbol: str, is_fused: bool) -> Callable[..., Any]:
     translation.offer_helpers()
-    address_of = machine.load(_known[symbol], _known)
+    address_of = machine.load(_known[symbol], _known, is_fused)
     addresses = address_of(symbol), address_of(translation.environment_symbol(symbol))
     return translation.python_function(name, *addresses, _known[symbol].result)
 

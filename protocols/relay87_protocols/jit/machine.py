@@ -20,11 +20,11 @@ _loaded: list[object] = []  # code is freed with its owner
 
 
 class Code(NamedTuple):
-    """One kernel for one set of argument types. A short one stays bitcode, for its callers to take in."""
+    """One kernel for one set of argument types."""
 
     symbol: str
-    is_bitcode: bool
-    content: bytes
+    bitcode: bytes
+    object_file: bytes | None  # a short kernel has none: its callers take it in
     needs: tuple[str, ...]  # the symbols of the kernels that it calls and has not taken in
     result: Any  # the type that it returns; for an entry from Python, the objects that it needs to return it
 
@@ -39,27 +39,36 @@ def processor() -> str:
     return "generic"
 
 
-def build(symbol: str, module: Any, result: Any, known: Mapping[str, Code], may_inline: bool) -> Code:
-    """Optimises `module`, of which only what is named after `symbol` stays visible."""
-    for callee in _kernels_called(module):
-        if known[callee].is_bitcode:
-            module.link_in(llvm.parse_bitcode(known[callee].content))
+def build(
+    symbol: str, module: Any, result: Any, known: Mapping[str, Code], may_inline: bool, is_fused: bool
+) -> Code:
+    """Optimises `module`, of which only what is named after `symbol` stays visible.
+
+    It takes in the short kernels that it calls. If it is fused, it takes in all, and all that they call.
+    """
+    taken: dict[str, Code] = {}
+    for callee in map(known.__getitem__, _kernels_called(module)):
+        if is_fused:
+            _with_callees(callee, known, taken)
+        elif callee.object_file is None:
+            taken[callee.symbol] = callee
+    for callee in taken.values():
+        module.link_in(llvm.parse_bitcode(callee.bitcode))
     # numba numbers its helpers as it meets them, so in another process the same name may mean something else.
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and not value.name.startswith(symbol):
             value.linkage = "internal"
     _optimise(module)
-    needs = _kernels_called(module)
-    if may_inline and str(module).count("\n  ") <= _INLINED_INSTRUCTIONS:
-        return Code(symbol, True, module.as_bitcode(), needs, result)
-    return Code(symbol, False, _target().emit_object(module), needs, result)
+    needs, bitcode = _kernels_called(module), module.as_bitcode()
+    is_short = may_inline and str(module).count("\n  ") <= _INLINED_INSTRUCTIONS
+    return Code(symbol, bitcode, None if is_short else _target().emit_object(module), needs, result)
 
 
-def load(code: Code, known: Mapping[str, Code]) -> Callable[[str], int]:
+def load(code: Code, known: Mapping[str, Code], is_fused: bool) -> Callable[[str], int]:
     """Puts `code` into memory for good, with its own copy of all that it calls. Returns how to find a symbol there."""
-    objects = [_object_file(each.content, each.is_bitcode) for each in _with_callees(code, known, {}).values()]
+    objects = [each.object_file or _emit(each.bitcode) for each in _with_callees(code, known, {}).values()]
     if _IS_X86_64:
-        _loaded.append(image := Image(objects, _find_outside))
+        _loaded.append(image := Image(objects, _find_outside, is_busy=is_fused))
         return lambda name: image.addresses[name]
     _loaded.append(engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target()))
     for content in objects:
@@ -77,8 +86,8 @@ def _with_callees(code: Code, known: Mapping[str, Code], found: dict[str, Code])
 
 
 @functools.cache
-def _object_file(content: bytes, is_bitcode: bool) -> bytes:
-    return _target().emit_object(llvm.parse_bitcode(content)) if is_bitcode else content
+def _emit(bitcode: bytes) -> bytes:
+    return bytes(_target().emit_object(llvm.parse_bitcode(bitcode)))
 
 
 @functools.cache
