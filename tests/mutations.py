@@ -29,6 +29,8 @@ def mutants():
                 changes[f"not raised in {state.name}"] = {"least": others | {state: Least.SETTING}}
         for words, change in changes.items():
             yield f"{rule.name} {words}", mock.patch.dict(PERMISSIONS, {rule: permission._replace(**change)})
+    unheeding = {rule: permission._replace(upset_share=0) for rule, permission in PERMISSIONS.items()}
+    yield "no rule heeds a sag in a storm", mock.patch.dict(PERMISSIONS, unheeding)
     for element in guards.ELEMENTS:
         for guard in element.guards:
             unguarded = dataclasses.replace(element, guards=element.guards & ~guard)

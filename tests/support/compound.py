@@ -10,6 +10,7 @@ from relay87.engine.offline.outcome import replay_waveforms
 from relay87.testset.simulator import simulate
 from relay87.testset.simulator.draws.basic import BASIC_KINDS, EVENT_S, draw_external_fault
 from relay87.testset.simulator.draws.plant import weaken_ct
+from relay87.testset.simulator.draws.substation import GEOMAGNETIC_KINDS
 from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario
 
 
@@ -48,18 +49,28 @@ def _external_small_cts(dice, plant):
         side["ct"]["burden_power_factor"] = dice.between(0.5, 1)
 
 
+def _external_in_storm(dice, plant):
+    KINDS["geomagnetic"](dice, plant)
+    plant["fault"] = [draw_external_fault(dice, plant) | {"at_s": EVENT_S + dice.between(0, 0.1)}]
+    if dice.chance(0.5):
+        weaken_ct(dice, dice.pick(plant["side"])["ct"])
+    plant["duration_s"] = 2.5
+
+
 COMPOUND_KINDS = {
     "inrush-then-external": _inrush_then_external,
     "energise-onto-external": _energise_onto_external,
     "two-external": _two_external,
     "inrush-small-cts": _inrush_small_cts,
     "external-small-cts": _external_small_cts,
+    "external-in-storm": _external_in_storm,
 }
 
 
 def draw_any(kind, seed, number):
     """One of these kinds, or of the simulator's own."""
-    with mock.patch.dict(KINDS, COMPOUND_KINDS):
+    in_storm = {"external-in-storm": _external_in_storm}  # it needs an earthed star
+    with mock.patch.dict(KINDS, COMPOUND_KINDS), mock.patch.dict(GEOMAGNETIC_KINDS, in_storm):
         return draw_scenario(seed, number, kind=kind).scenario
 
 

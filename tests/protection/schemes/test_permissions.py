@@ -233,6 +233,9 @@ def test_87n_needs_more_than_the_load_in_a_through_fault():
         pytest.param("geomagnetic-2613-766", id="a pulse of a storm is the top of a large wave"),
         pytest.param("geomagnetic-505-248", id="a load step unbalances a storm's pulses"),
         pytest.param("geomagnetic-77123-30", id="and changes them like a sine wave"),
+        pytest.param("external-in-storm-904-102", id="a fault outside leaves a limb saturated in a storm"),
+        pytest.param("external-in-storm-904-55", id="and the limbs' pulses unlike once it is cleared"),
+        pytest.param("external-in-storm-904-89", id="as does an earth fault"),
     ],
 )
 @pytest.mark.parametrize("has_voltages", [True, False])
@@ -257,3 +260,17 @@ def test_small_faults_at_the_edge(name, within_cycles):
 @pytest.mark.parametrize("name", ["inrush-loaded-31-17", "inrush-recovery-31-140", "geomagnetic-31-99"])
 def test_pulses_that_the_breakers_cut_are_no_fault_though_the_bus_voltage_rises(name):
     assert trips_when_switched_off(name) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "most_cycles"),
+    [
+        pytest.param("ring-external-then-internal-901-316", 60, id="in a single-phase unit"),
+        pytest.param("ring-external-then-internal-901-395", 60, id="between the pulses of recovery"),
+        pytest.param("ring-external-then-internal-901-1291", 60, id="with hardly a pulse"),
+        pytest.param("ring-external-then-internal-901-1152", 100, id="beside an overfluxed limb"),
+        pytest.param("external-then-internal-2805-3442", 60, id="beside two of them"),
+    ],
+)
+def test_an_offset_that_a_through_fault_left_in_a_ct_hides_no_small_fault(name, most_cycles):
+    assert cycles_to_trip(name, longest_s=2.5) < most_cycles

@@ -56,7 +56,7 @@ from relay87.protection.measuring.cycle_shape import (
     measure_cycle_shape,
 )
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import largest_phases
+from relay87.protection.measuring.increments import largest, largest_phases
 from relay87.protection.measuring.limits import SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.schemes.permissions import NEVER, PERMISSIONS, Finding, Rule
@@ -81,8 +81,10 @@ class DefaultScheme(Struct):
     enabled: bool
     findings: int
     state: int
+    upset_pu: float
     had_decided: bool  # on the present current, by one of the rules that run first
     needs: Annotated[Ints, len(Rule)]
+    upset_shares: Annotated[Floats, len(Rule)]
     least_pu: Annotated[Floats, len(State), len(Rule)]
     even_harmonic: Percentage
     flux_supervised: FluxSupervised
@@ -106,6 +108,7 @@ class DefaultScheme(Struct):
 def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transformer) -> None:
     for rule, permission in PERMISSIONS.items():
         scheme.needs[rule], scheme.least_pu[:, rule] = permission.needs, NEVER
+        scheme.upset_shares[rule] = permission.upset_share
         for state, least in permission.least.items():
             scheme.least_pu[state, rule] = least.pu(transformer)
         if rule.is_waveshape and not transformer.fast.waveshape:
@@ -132,7 +135,7 @@ def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transform
 def _run(
     scheme: DefaultScheme, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
 ) -> None:
-    onset = watch.onset
+    onset, scheme.upset_pu = watch.onset, watch.storm.upset_pu
     scheme.state, scheme.flux_supervised.flux_reactance_pu = watch.machine.now, 0.0
     scheme.findings = (
         _CAME_FIRST * (onset.lasts or (onset.ticks > 0 and dominates(onset, watch.background)))
@@ -146,7 +149,7 @@ def _run(
     if measured.clock.count == scheme.lone_pulse.due_tick:
         lone_pulse(scheme.lone_pulse, measured, differential, watch, verdict)
     has_shape = differential.ready and not is_young(onset, measured.clock.cycle_ticks) and _has_shape(watch)
-    if has_shape:
+    if has_shape and (scheme.had_decided or not verdict.elements):
         swing(scheme.swing, measured, differential, watch, _least_pu(scheme, Rule.SWING), verdict)
     is_news = verdict.elements != 0 and not scheme.had_decided
     scheme.had_decided = (scheme.had_decided or is_news) and (has_shape or onset.ticks > 0)
@@ -164,7 +167,9 @@ def _run(
 
 @kernel
 def _least_pu(scheme: DefaultScheme, rule: Rule) -> float:
-    return NEVER if scheme.needs[rule.value] & ~scheme.findings else scheme.least_pu[scheme.state, rule.value]
+    if scheme.needs[rule.value] & ~scheme.findings:
+        return NEVER
+    return max(scheme.least_pu[scheme.state, rule.value], scheme.upset_shares[rule.value] * scheme.upset_pu)
 
 
 @kernel
@@ -238,8 +243,9 @@ def _run_negative_sequence(
 def _run_percentage(
     scheme: DefaultScheme, differential: Differential, cycle_ticks: int, has_shape: bool, verdict: Verdict
 ) -> None:
-    any_shape = _least_pu(scheme, Rule.RESTRAINED_UNMIRRORED) < NEVER
-    permitted = has_shape and (any_shape or _least_pu(scheme, Rule.RESTRAINED) < NEVER)
+    operate_pu = largest(differential.operate_pu)
+    any_shape = operate_pu >= _least_pu(scheme, Rule.RESTRAINED_UNMIRRORED)
+    permitted = has_shape and (any_shape or operate_pu >= _least_pu(scheme, Rule.RESTRAINED))
     pulsed, unmirrored = scheme.magnetising.pulsed, 0 if any_shape else scheme.magnetising.unmirrored
     restrained(
         scheme.even_harmonic, differential, cycle_ticks, pulsed | unmirrored if permitted else ALL_PHASES, verdict

@@ -66,10 +66,12 @@ class Least(Enum):
 class Permission(NamedTuple):
     needs: Finding
     least: dict[State, Least]  # in a state that is not listed, the rule never trips
+    upset_share: float = 1  # of what a core may draw after a sag in a magnetic storm: nor does it trip for less
 
 
 NEVER = math.inf
 _ENERGISING, _IN_SERVICE, _THROUGH_FAULT, _RECOVERING = list(State)[1:]
+_HALF = 0.5  # of one phase is negative sequence
 _SET = Least.SETTING
 _NO_THROUGH_FAULT = {_ENERGISING: _SET, _IN_SERVICE: _SET, _RECOVERING: _SET}
 
@@ -86,9 +88,9 @@ PERMISSIONS: dict[Rule, Permission] = {
     ),
     Rule.STEP: Permission(Finding.NONE, {_THROUGH_FAULT: _SET}),
     Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
-    Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
-    Rule.OVER_CYCLE: Permission(Finding.NO_OVERFLUXED_LIMB | Finding.NO_WIDE_INRUSH, {_IN_SERVICE: _SET}),
-    Rule.OVER_CYCLE_IN_STORM: Permission(Finding.STORM, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
+    Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}, _HALF),
+    Rule.OVER_CYCLE: Permission(Finding.NO_OVERFLUXED_LIMB | Finding.NO_WIDE_INRUSH, {_IN_SERVICE: _SET}, _HALF),
+    Rule.OVER_CYCLE_IN_STORM: Permission(Finding.STORM, {_ENERGISING: _SET, _IN_SERVICE: _SET}, _HALF),
     Rule.RESTRAINED: Permission(Finding.NONE, _NO_THROUGH_FAULT),
     Rule.RESTRAINED_UNMIRRORED: Permission(Finding.CAME_FIRST, {_IN_SERVICE: _SET}),
     Rule.UNRESTRAINED: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: Least.THROUGH_FAULT}),

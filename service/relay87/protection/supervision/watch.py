@@ -21,13 +21,14 @@ from relay87.protection.supervision.instruments.voltages import (
 )
 from relay87.protection.supervision.onset import Onset, follow_onset
 from relay87.protection.supervision.states import Cue, State, StateMachine, move
-from relay87.protection.supervision.storm import Storm, configure_storm, find_storm
+from relay87.protection.supervision.storm import Storm, configure_storm, find_storm, follow_upset
 from relay87.protection.supervision.through_fault import (
     ThroughFault,
     detect_through_fault,
     gauge_saturation,
     weigh_inrush,
 )
+from relay87.protection.supervision.trapped import Trapped, find_trapped_offset
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
@@ -43,6 +44,7 @@ class Supervision(Struct):
     inrush_peak_pu: Annotated[float, KEPT]  # since the transformer was dead; infinite if part of that was not seen
     misalignment: Misalignment
     through_fault: ThroughFault
+    trapped: Trapped
     onset: Onset
     storm: Storm
     voltages: VoltageSupervision
@@ -76,6 +78,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     error_pu = magnitude(vector_at(watch.waveform, measured.clock, 0))
     carried_pu = increments.through_pu + increments.zero_sequence_pu
     gauge_saturation(watch.through_fault, carried_pu, error_pu, measured.clock.tick_s)
+    find_trapped_offset(watch.trapped, watch.waveform, increments, differential, measured, through_fault)
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * measured.clock.cycle_ticks
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
     may_draw_inrush = not live or background.magnetising_pu > SHUNT_PU
@@ -84,6 +87,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
         watch.onset, background, increments, differential, measured, has_past and not through_fault and live
     )
     update_background(background, increments, differential, measured, watch.onset.ticks > 0)
+    follow_upset(watch.storm, background, increments, through_fault, measured.clock.tick_s)
     find_storm(watch.storm, differential, measured.clock.cycle_ticks)
     supervise_voltages(watch.voltages, increments, background, measured, through_fault)
     supervise_cts(watch.cts, increments, background, differential, measured, through_fault)

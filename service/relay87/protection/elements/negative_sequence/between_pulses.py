@@ -28,6 +28,7 @@ from relay87.protection.measuring.measurements import Clock, Measurements, dot, 
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, residual_along, sine_along
 from relay87.protection.measuring.waveform import fit_latest, least_sine_pu, peak_through_pu
 from relay87.protection.supervision.errors import LOST_PER_PULSE
+from relay87.protection.supervision.trapped import unexplained_offset
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Phasors, Struct
@@ -93,6 +94,8 @@ def _needed_pu(
 ) -> float:
     """A short stretch may be the crest of a CT's own pulse. A long one shows the true offset, which bounds its loss."""
     offset_pu, lost_pu = largest(rule.offsets_pu), _LOST_PER_OFFSET * largest(differential.second_harmonic_pu)
+    if watch.trapped.has_lasted:
+        lost_pu = watch.trapped.lost_pu
     crest_pu = offset_pu / largest(rule.amplitudes_pu) * through_pu(differential, measured) / 2
     left_pu = LOST_PER_PULSE * watch.through_fault.saturation_pu
     needed_pu = threshold_pu(element, differential, measured, max(lost_pu + crest_pu, left_pu))
@@ -120,6 +123,7 @@ def _fits_sine_wave(rule: BetweenPulses, measured: Measurements, watch: Supervis
     """Whether the last third of a cycle is a sine wave, and not the tail of a saturated CT."""
     clock, window, residual_pu, leading = measured.clock, rule.window, 0.0, 0
     fit_latest(window, watch.waveform, clock)
+    window.offset = unexplained_offset(watch.trapped, window.offset)
     for phase in range(measured.phase_count):
         sine = sine_along(window, PHASE_AXES[phase])
         rule.phasors[phase] = sine * clock.rotation[clock.angle] * (clock.cycle_ticks / 2)

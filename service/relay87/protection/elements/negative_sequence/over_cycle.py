@@ -13,8 +13,8 @@ from relay87.protection.elements.negative_sequence.element import (
 )
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import largest_phases, weighted, weighted_forward
-from relay87.protection.measuring.limits import STORM_PULSE
+from relay87.protection.measuring.increments import is_balanced, largest, largest_phases, weighted, weighted_forward
+from relay87.protection.measuring.limits import FULL_LOAD_PU, NARROW_PULSE, STORM_PULSE
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.waveform import mean_vector
 from relay87.protection.supervision.watch import Supervision
@@ -54,6 +54,8 @@ def over_cycle(
         return
     pulses_pu = _pulses_pu(rule, element, differential, watch, current)
     lost_pu = _LOST_PER_OFFSET * magnitude(mean_vector(watch.waveform, clock))
+    if watch.trapped.has_lasted:
+        lost_pu = min(lost_pu, watch.trapped.lost_pu)
     needed_pu = max(least_pu, pulses_pu, threshold_pu(element, differential, measured, lost_pu))
     if magnitude(current) > needed_pu and has_stood(rule.standing, current, clock, element.delay_ticks, 1):
         operate(verdict, NUMBER, largest_phases(differential.operate_pu), magnitude(current), needed_pu)
@@ -69,8 +71,21 @@ def _pulses_pu(
     second_pu, supply_pu = magnitude(second), _SUPPLY_UNBALANCE * magnitude(balanced)
     if not watch.storm.established:
         fifth_pu = magnitude(weighted_forward(element.backward, differential.harmonics[5]))
+        if watch.trapped.has_lasted and largest(differential.operate_pu) < FULL_LOAD_PU:
+            return max(_narrow_pulses_pu(rule, differential, watch, second_pu, fifth_pu), supply_pu)
         return max(rule.per_harmonic * max(second_pu, fifth_pu), supply_pu)
     pulses_pu = max(element.pickup_pu + _STORM_MARGIN * second_pu, STORM_PULSE * second_pu)
     # A limb whose pulses grow gains in fundamental and 2nd harmonic alike. A fault lowers its limb's flux and pulses.
     agreement = current * second * (balanced * weighted(element.backward, differential.harmonics[2])).conjugate()
     return pulses_pu if agreement.real > 0 else min(pulses_pu, element.pickup_pu / 2 + supply_pu)
+
+
+@kernel
+def _narrow_pulses_pu(
+    rule: OverCycle, differential: Differential, watch: Supervision, second_pu: float, fifth_pu: float
+) -> float:
+    """Long after a through fault. By then only a fault in the zone overfluxes some limbs and not the others."""
+    harmonic_pu = max(largest(differential.second_harmonic_pu), largest(differential.fifth_harmonic_pu))
+    narrow_pu = NARROW_PULSE / 2 * harmonic_pu + watch.trapped.lost_pu
+    overexcited_pu = rule.per_harmonic * fifth_pu if is_balanced(differential.harmonics[1]) else 0.0
+    return max(min(rule.per_harmonic * max(second_pu, fifth_pu), narrow_pu), overexcited_pu)
