@@ -138,3 +138,15 @@ def test_no_length_may_overrun_what_holds_it():
     start = whole.index(b"\x80\4MU01")
     for place in (23, 25, 28, 30, start + 1, start + 7, start + 11, start + 17, start + 20):
         assert outcome(whole[:place] + b"\x7f" + whole[place + 1 :]) == Outcome.BAD_LENGTH, place
+
+
+@pytest.mark.parametrize("changes", [{}, {0x80: b"M"}, {0x82: b"\xff\xff"}, {0x83: b"\xff\0\0\1"}, {0x85: b"\xfe"}])
+def test_fields_in_the_usual_order_read_as_they_do_in_any_other(changes):
+    unusual = element(0x30, b"".join(element(*field) for field in sorted((FIELDS | changes).items(), reverse=True)))
+    read = []
+    for octets in (frame(pdu(asdu(changes))), frame(pdu(unusual))):
+        decoded = SvFrame.new()
+        assert decode_frame(np.frombuffer(octets, np.uint8).copy(), decoded) == Outcome.DECODED
+        own = decoded.asdus[0]
+        read.append((octets[own.sv_id_start :][: own.sv_id_size], own.smp_cnt, own.conf_rev, own.smp_synch))
+    assert read[0] == read[1]

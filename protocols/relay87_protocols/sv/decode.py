@@ -102,6 +102,18 @@ def decode_frame(frame: Octets, decoded: SvFrame) -> Outcome:
     return _decode_pdu(frame, position + APPID_HEADER_OCTETS, end, decoded)
 
 
+def sv_id_words(sv_id: str) -> list[int]:
+    """What `sv_id_word` reads of it, for each `end` from its size down in steps of 8."""
+    return [int.from_bytes(sv_id.encode("ascii")[max(0, end - 8) : end]) for end in range(len(sv_id), 0, -8)]
+
+
+@kernel
+def sv_id_word(frame: Octets, asdu: Asdu, end: int) -> int:
+    """Up to 8 octets of the svID before `end`, as one number. Its frame's header makes it safe to read all 8."""
+    word = read_unsigned(frame, asdu.sv_id_start + end - 8, 8)
+    return word if end >= 8 else word & (1 << 8 * end) - 1
+
+
 @kernel
 def channel_value(frame: Octets, asdu: Asdu, channel: int) -> int:
     """The signed count of a channel, from 0. The caller has checked it against `data_size`."""
@@ -158,6 +170,7 @@ def _decode_pdu(frame: Octets, position: int, limit: int, decoded: SvFrame) -> O
 def _decode_asdu(frame: Octets, position: int, limit: int, asdu: Asdu) -> Outcome:
     asdu.sv_id_start = asdu.smp_cnt = asdu.conf_rev = asdu.data_start = asdu.smp_rate = asdu.smp_mod = ABSENT
     asdu.smp_synch = asdu.gm_identity = 0
+    position = _read_usual_head(frame, position, limit, asdu)
     while position < limit:
         tag, start, position = read_element(frame, position, limit)
         size = position - start
@@ -178,6 +191,21 @@ def _decode_asdu(frame: Octets, position: int, limit: int, asdu: Asdu) -> Outcom
     if min(asdu.sv_id_start, asdu.smp_cnt, asdu.conf_rev, asdu.data_start) == ABSENT:
         return Outcome.MISSING_FIELD
     return Outcome.BAD_FIELD if asdu.smp_cnt > 0xFFFF or asdu.sv_id_size == 0 else Outcome.DECODED
+
+
+@kernel
+def _read_usual_head(frame: Octets, position: int, limit: int, asdu: Asdu) -> int:
+    """svID, smpCnt, confRev and smpSynch at once, if they come as 9-2 lays them out. Returns where to go on."""
+    tag, start, end = read_element(frame, position, limit)
+    if tag != SV_ID or end + 13 > limit:
+        return position
+    heads = read_unsigned(frame, end, 2), read_unsigned(frame, end + 4, 2), read_unsigned(frame, end + 10, 2)
+    if heads != (SMP_CNT << 8 | 2, CONF_REV << 8 | 4, SMP_SYNCH << 8 | 1):
+        return position
+    asdu.sv_id_start, asdu.sv_id_size = start, end - start
+    asdu.smp_cnt, asdu.conf_rev = read_unsigned(frame, end + 2, 2), read_unsigned(frame, end + 6, 4)
+    asdu.smp_synch = read_unsigned(frame, end + 12, 1)
+    return end + 13
 
 
 @kernel

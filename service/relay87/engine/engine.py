@@ -1,7 +1,6 @@
 """The engine as Python sees it. It has no socket and no clock: a driver feeds it samples and the time."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.streams.subscription import configure_subscription
@@ -10,13 +9,13 @@ from relay87.acquisition.timeline import configure_timeline
 from relay87.engine.inputs.bank import Inputs, configure_identity, configure_inputs
 from relay87.engine.inputs.channels import input_signal
 from relay87.engine.inputs.groups import configure_groups, resume_group
-from relay87.engine.intake import route_bucket
+from relay87.engine.intake import route_bucket_of
 from relay87.engine.outputs.dataset import published
 from relay87.engine.outputs.event_ring import RING_EVENTS
 from relay87.engine.outputs.publisher import OUTBOX_FRAMES, configure_publisher
 from relay87.engine.outputs.trace import find_signals
 from relay87.engine.reading.events import Event, describe_event
-from relay87.engine.state import NO_ROUTE, Bay, Mode, blank_state
+from relay87.engine.state import NO_BAY, NO_ROUTE, Bay, Mode, blank_state
 from relay87.protection.schemes.breakers import configure_breakers
 from relay87.protection.schemes.protection import configure_protection
 from relay87.protection.supervision.instruments.tap_position import configure_tap_position
@@ -40,7 +39,7 @@ class Engine:
         self._events_read = self._frames_read = 0
         self.bus.lan_count = max(1, len(settings.bus.interfaces))
         self.bus.outbox.time_quality = TIME_UNSPECIFIED
-        self.bus.first_route[:] = NO_ROUTE
+        self.bus.first_route[:], self.bus.waiting_bay = NO_ROUTE, NO_BAY
         for number, transformer in enumerate(settings.transformer):
             self._configure_bay(number, transformer, source_mac)
 
@@ -95,7 +94,7 @@ class Engine:
                 bay.voltage_stream_of[source.winding_index] = place
             bay.timeline.streams[place].condition = bay.stream_reports[place].condition = Condition.STARTING
             if source.sv_id is not None:
-                bucket, route = _route_bucket(source.sv_id), MAX_STREAMS * number + place
+                bucket, route = route_bucket_of(source.sv_id), MAX_STREAMS * number + place
                 self.bus.next_route[route], self.bus.first_route[bucket] = self.bus.first_route[bucket], route
         signals = dict(find_signals(Bay, bay, transformer))
         numbers = _word_of(Bay, "inputs") + _word_of(Inputs, "numbers")
@@ -109,8 +108,3 @@ class Engine:
 
 def _word_of(layout: type[Struct], field: str) -> int:
     return int(layout.dtype.fields[field][1]) // WORD_OCTETS  # type: ignore[index]
-
-
-def _route_bucket(sv_id: str) -> int:
-    octets: Any = list(sv_id.encode("ascii"))
-    return getattr(route_bucket, "py_func", route_bucket)(octets, 0, len(octets))  # not worth compiling for

@@ -1,5 +1,8 @@
 """From an Ethernet frame to the streams that subscribe to it."""
 
+import functools
+import operator
+
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import Sample, slot
 from relay87.acquisition.streams.alignment import accept
@@ -21,7 +24,7 @@ from relay87.engine.tick import advance
 from relay87.settings.transformer import MAX_STREAMS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets
-from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame
+from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame, sv_id_word, sv_id_words
 
 _SAMPLE_OCTETS = Sample.dtype.itemsize
 _GAP_NS = 10_000_000  # a counter that moves on after such a silence has lost samples, not jumped
@@ -42,7 +45,7 @@ def receive_frame(state: State, frame: Octets, stripped_vlan: int, lan: int, arr
     samples = 0
     for number in range(decoded.asdu_count):
         asdu, known = decoded.asdus[number], False
-        route = bus.first_route[route_bucket(frame, asdu.sv_id_start, asdu.sv_id_size)]
+        route = bus.first_route[_route_bucket(frame, asdu)]
         addressed, bus.sample.followers = False, decoded.asdu_count - 1 - number
         while route != NO_ROUTE:
             bay, place = state.bays[route // MAX_STREAMS], route % MAX_STREAMS
@@ -64,7 +67,7 @@ def receive_frame(state: State, frame: Octets, stripped_vlan: int, lan: int, arr
 @kernel
 def _note_refusals(state: State, frame: Octets, asdu: Asdu, arrival_ns: int) -> None:
     """Only for a frame that no input took: inputs may share an svID and differ in their addresses."""
-    route = state.bus.first_route[route_bucket(frame, asdu.sv_id_start, asdu.sv_id_size)]
+    route = state.bus.first_route[_route_bucket(frame, asdu)]
     while route != NO_ROUTE:
         subscription = state.bays[route // MAX_STREAMS].subscriptions[route % MAX_STREAMS]
         if has_sv_id(subscription, frame, asdu):
@@ -72,12 +75,16 @@ def _note_refusals(state: State, frame: Octets, asdu: Asdu, arrival_ns: int) -> 
         route = state.bus.next_route[route]
 
 
+def route_bucket_of(sv_id: str) -> int:
+    return functools.reduce(operator.xor, sv_id_words(sv_id), 0) % ROUTE_BUCKETS
+
+
 @kernel
-def route_bucket(octets: Octets, start: int, size: int) -> int:
-    bucket = 0
-    for position in range(start, start + size):
-        bucket = bucket * 31 + octets[position]
-    return bucket & (ROUTE_BUCKETS - 1)
+def _route_bucket(frame: Octets, asdu: Asdu) -> int:
+    folded = 0
+    for end in range(asdu.sv_id_size, 0, -8):
+        folded ^= sv_id_word(frame, asdu, end)
+    return folded % ROUTE_BUCKETS
 
 
 @kernel

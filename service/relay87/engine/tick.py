@@ -7,18 +7,19 @@ from relay87.acquisition.streams.readiness import settle_tick
 from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
 from relay87.engine.acquire import acquire, feed_delta_estimator
 from relay87.engine.announce import is_testing, record_event, set_obstacle
+from relay87.engine.fetching import fetch_tick
 from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
-from relay87.engine.outputs.trace import write_bay_states, write_row
+from relay87.engine.outputs.trace import end_row, next_row
 from relay87.engine.sample_clock import observe_arrival
-from relay87.engine.state import Bay, Bus, Mode
+from relay87.engine.state import NO_BAY, Bay, Bus, Mode
 from relay87.engine.tripping import trip_in_tick
 from relay87.protection.measuring.measurements import HIGHEST_HARMONIC
-from relay87.protection.schemes.breakers import sense_breakers
 from relay87.protection.schemes.functions import finish_functions
 from relay87.protection.schemes.protection import interrupt, protect
 from relay87.protection.schemes.routing import element_mask
 from relay87.protection.supervision.instruments.tap_position import follow_tap
+from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats
 
@@ -43,21 +44,12 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
         protect(protection)
         _judge_readiness(bus, bay)
         bay.ticked_ns = arrival_ns
-        if bay.breakers.count:
-            sense_breakers(bay.breakers, protection.measured, timeline.tick_s)
         status = trip_in_tick(bus, bay, arrival_ns) << 1 | (1 if bay.obstacle == Condition.GOOD else 0)
         finish_functions(protection.functions, protection.measured, protection.differential)
         instant_s = timeline.tick_s - KERNEL_KNOTS / 2 * timeline.knot_s
         if protection.watch.delta_currents.enabled:
             feed_delta_estimator(bay, instant_s)
-        elements = protection.verdicts[protection.tripping_scheme].elements | bay.breakers.operating
-        if bay.heeds_inputs:
-            inputs = bay.inputs
-            write_bay_states(
-                bay.history, inputs.on_since_tick, inputs.unusable, bay.breakers.commands, bay.groups.active
-            )
-            inputs.on_since_tick = inputs.on
-        write_row(bay.history, words, bay.decided_s, instant_s, elements, status)
+        _trace_tick(bay, words, instant_s, status)
         if protection.functions.through_faults.has_ended:
             protection.functions.through_faults.has_ended = False
             record_event(bus, bay, Kind.THROUGH_FAULT.value, 0, 0)
@@ -71,6 +63,20 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
             if bay.tap.enabled:
                 follow_tap(bay.tap, bay.inputs.numbers[Use.TAP.value], protection.measured, protection.differential)
         timeline.tick_s += clock.tick_s
+        bay.is_fetched, bus.waiting_bay = False, NO_BAY
+    if timeline.awaited_streams == 1 and not bay.is_fetched:
+        fetch_tick(bay)
+        bay.is_fetched, bus.waiting_bay = True, bay.number
+
+
+@kernel
+def _trace_tick(bay: Bay, words: Floats, instant_s: float, status: int) -> None:
+    row, inputs = next_row(bay.history), bay.inputs
+    row.time_s, row.instant_s, row.status = bay.decided_s, instant_s, status
+    row.elements = bay.protection.verdicts[bay.protection.tripping_scheme].elements | bay.breakers.operating
+    row.inputs = inputs.on_since_tick | inputs.unusable << MAX_GOOSE_INPUTS
+    row.commands, row.group, inputs.on_since_tick = bay.breakers.commands, bay.groups.active, inputs.on
+    end_row(bay.history, words)
 
 
 @kernel

@@ -13,8 +13,10 @@ from relay87.protection.schemes.breakers import (
     TRIP_BIT,
     clear_breakers,
     clear_timers,
+    is_timing,
     judge_failures,
     route_trips,
+    sense_breakers,
     start_timers,
 )
 from relay87.protection.schemes.protection import SCHEME_COUNT
@@ -44,28 +46,34 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
     protection, breakers = bay.protection, bay.breakers
     verdict, commands = protection.verdicts[protection.tripping_scheme], breakers.commands
     external = _add_external(bay, verdict) if bay.inputs.on else 0
+    senses_first = bay.in_tick and is_timing(breakers)  # otherwise no trip of this tick depends on it
+    if senses_first:
+        sense_breakers(breakers, protection.measured, bay.timeline.tick_s)
     if breakers.count:
         # A trip that is not sent opens no breaker.
         times_failures = may_trip(bay.mode) and not protection.blocked_elements >> BREAKER_FAILURE_NUMBER & 1
         if not times_failures:
             clear_timers(breakers)
-        elif judges_failures:
+        elif judges_failures and is_timing(breakers):
             judge_failures(breakers, protection.measured, bay.in_tick, heard_ns, bus.now_ns, verdict)
         route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)
-    rehearse = bay.in_tick and _may_change_soon(bay)
+    rehearse = bay.in_tick and may_change_soon(bay)
     update_outputs(bus, bay, rehearse)  # any GOOSE frame leaves here; what follows can wait
+    if breakers.count and bay.in_tick and not senses_first:
+        sense_breakers(breakers, protection.measured, bay.timeline.tick_s)
     if bay.inputs.news:
         _report_inputs(bus, bay)
     if breakers.count:
         general, asked = bay.trips[protection.tripping_scheme], bay.inputs.targets[Use.BREAKER_FAILURE.value]
         start_timers(breakers, general, asked, bay.mode == Mode.ON, bus.now_ns)
-        _report_breakers(bus, bay, commands)
+        if commands or breakers.commands:
+            _report_breakers(bus, bay, commands)
     return _report_trips(bus, bay, changed)
 
 
 @kernel
-def _may_change_soon(bay: Bay) -> bool:
+def may_change_soon(bay: Bay) -> bool:
     protection = bay.protection
     return (
         bay.trips[protection.tripping_scheme].asserted or protection.hold != 0 or protection.watch.onset.ticks > 0

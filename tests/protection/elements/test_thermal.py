@@ -24,7 +24,7 @@ from tests.support.waves import load
 
 ONAF = '[transformer.thermal]\ncooling = "ONAF"\n'
 QUICK = ONAF + "winding_time_minutes = 0.1\n"  # the hot spot's rise then has a time constant of 12 s
-run_thermal = THERMAL.run
+run_thermal, finish_thermal = THERMAL.run, THERMAL.finish
 
 
 def readings(bench):
@@ -48,6 +48,7 @@ def _carry_for_a_minute(protection, peaks_pu):
             protection.watch,
             protection.verdicts[0],
         )
+        finish_thermal(protection.functions.thermal, measured, protection.differential)
 
 
 @pytest.mark.parametrize("cooling", ["ONAN", "ONAF"])

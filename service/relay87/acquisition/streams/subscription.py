@@ -3,8 +3,6 @@
 import math
 from typing import Annotated
 
-import numpy as np
-
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import CHANNEL_COUNT, Sample, Stream, spoil
 from relay87.acquisition.streams.alignment import DOUBT_NS
@@ -27,6 +25,8 @@ from relay87_protocols.sv.decode import (
     Asdu,
     SvFrame,
     dataset_word,
+    sv_id_word,
+    sv_id_words,
     word_value,
 )
 from relay87_protocols.sv.layout import NO_QUALITY, WORD_OCTETS, Slot, usual_layout
@@ -41,7 +41,7 @@ _SENDER_GONE_NS = 10_000_000  # a new address after such a silence is a replacem
 
 
 class Subscription(Struct):
-    sv_id: Annotated[Octets, 136]
+    sv_id_words: Annotated[Ints, 17]
     sv_id_size: int
     destination: int  # these five may be ANY
     source: int
@@ -67,8 +67,8 @@ class Subscription(Struct):
 
 
 def configure_subscription(subscription: Subscription, source: Source, phase_count: int) -> None:
-    sv_id = (source.sv_id or "").encode("ascii")
-    subscription.sv_id[: len(sv_id)], subscription.sv_id_size = np.frombuffer(sv_id, np.uint8), len(sv_id)
+    words = sv_id_words(source.sv_id or "")
+    subscription.sv_id_words[: len(words)], subscription.sv_id_size = words, len(source.sv_id or "")
     subscription.destination = int.from_bytes(mac_octets(source.sv_mac)) if source.sv_mac else ANY
     subscription.source = int.from_bytes(mac_octets(source.sv_source_mac)) if source.sv_source_mac else ANY
     subscription.appid = ANY if source.sv_appid is None else source.sv_appid
@@ -108,8 +108,8 @@ def _slots(dataset: tuple[Slot, ...], places: tuple[int, ...], phase_count: int)
 def has_sv_id(subscription: Subscription, frame: Octets, asdu: Asdu) -> bool:
     if asdu.sv_id_size != subscription.sv_id_size:
         return False
-    for offset in range(asdu.sv_id_size):
-        if frame[np.uint64(asdu.sv_id_start + offset)] != subscription.sv_id[offset]:
+    for number in range((asdu.sv_id_size + 7) >> 3):
+        if sv_id_word(frame, asdu, asdu.sv_id_size - 8 * number) != subscription.sv_id_words[number]:
             return False
     return True
 

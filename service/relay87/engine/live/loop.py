@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from relay87.acquisition.streams.subscription import MAX_LANS
+from relay87.engine.announce import update_outputs
 from relay87.engine.intake import receive_frame
 from relay87.engine.libc import (
     CLOCK_MONOTONIC,
@@ -26,11 +27,14 @@ from relay87.engine.libc import (
 )
 from relay87.engine.listening import heed_every_bay
 from relay87.engine.live.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS, SLOT_OCTETS
+from relay87.engine.live.rehearsal import rehearse_tick
 from relay87.engine.outputs.transmitter import transmit
-from relay87.engine.state import Bus, State
+from relay87.engine.state import NO_BAY, Bus, State
 from relay87.engine.timekeeping import keep_time
+from relay87.engine.tripping import may_change_soon
+from relay87.protection.schemes.protection import Protection
 from relay87_protocols.ethernet import VLAN_ID_MASK
-from relay87_protocols.jit import kernel
+from relay87_protocols.jit import fused_kernel, kernel
 from relay87_protocols.structs import Ints, Octets, Struct
 from relay87_protocols.sv.decode import ABSENT
 
@@ -66,6 +70,7 @@ class Loop(Struct):
     clock_steps: int
     utc_offset_ns: int
     arrival_ns: int
+    rehearsed_ticks: int
     timer_fd: int
     timer: Annotated[Ints, 4]  # struct itimerspec
     timer_due_ns: int
@@ -74,8 +79,8 @@ class Loop(Struct):
     latency: Latency
 
 
-@kernel
-def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
+@fused_kernel
+def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any, understudy: Protection) -> bool:
     """Returns true when asked to stop, false if a socket was closed under it. Polls the LANs, then the timer."""
     bus = state.bus
     _read_utc_offset(loop, bus)
@@ -99,6 +104,8 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
             transmit(bus.transmitter, bus.outbox)
             _read_utc_offset(loop, bus)
             _rehearse_sending(loop, bus)
+        elif lan == _NO_LAN and bus.waiting_bay != NO_BAY:
+            _rehearse(state, loop, understudy)
         elif lan == _NO_LAN:
             if not _wait(loop, bus, poll_fds):
                 return False
@@ -154,6 +161,9 @@ def _release_slot(lan: Lan, ring: Any) -> None:
     lan.frames_received += 1
     for ahead in _SLOTS_AHEAD:  # they were last touched a lap ago
         prefetch(ring.ctypes.data + (lan.position + ahead) * SLOT_OCTETS, _USUAL_SLOT_OCTETS)
+        # For each frame, Linux looks a quarter of the ring ahead to see how full it is.
+        far = lan.position + ahead + len(ring) // 4
+        prefetch(ring.ctypes.data + (far if far < len(ring) else far - len(ring)) * SLOT_OCTETS, 1)
 
 
 @kernel
@@ -184,6 +194,20 @@ def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
             if poll_fds[number].revents & POLLERR:  # the link went down; until that is read, poll returns at once
                 recv(loop.lans[number].fd, 0, 0, MSG_DONTWAIT)
     return True
+
+
+@kernel
+def _rehearse(state: State, loop: Loop, understudy: Protection) -> None:
+    """One step a turn. Each is shorter than waking, so a frame that arrives during one loses nothing."""
+    bus, bay = state.bus, state.bays[state.bus.waiting_bay]
+    if len(state.bays) == 1 and loop.rehearsed_ticks != bay.ticks:
+        loop.rehearsed_ticks = bay.ticks
+        rehearse_tick(understudy, bay)
+        return
+    bus.waiting_bay = NO_BAY
+    if may_change_soon(bay):
+        update_outputs(bus, bay, True)
+        _rehearse_sending(loop, bus)
 
 
 @kernel

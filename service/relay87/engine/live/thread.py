@@ -15,8 +15,10 @@ from relay87.engine.handover import hand_over
 from relay87.engine.libc import POLL_FD, POLLIN, monotonic_timer
 from relay87.engine.live.loop import Loop, run_loop
 from relay87.engine.live.port import RING_SLOT, Port
+from relay87.engine.live.rehearsal import make_understudy
 from relay87.engine.outputs.trace import signal_table
 from relay87.engine.state import Bay, blank_state
+from relay87.protection.schemes.protection import Protection
 from relay87.settings.tables.bus import Realtime
 from relay87.settings.transformer import MAX_STREAMS
 from relay87_protocols.jit import prepare
@@ -44,7 +46,7 @@ class LiveLoop:
         _make_resident(self.engine)
         for port in self.ports:
             port.subscribe(self.engine.settings)
-        self._launch()
+        self._launch(make_understudy(self.engine.settings))
 
     def stop(self) -> None:
         self.loop.stop = True
@@ -56,21 +58,22 @@ class LiveLoop:
         _make_resident(engine)
         for port in self.ports:
             port.subscribe(engine.settings)
+        understudy = make_understudy(engine.settings)
         self.stop()
         hand_over(self.engine, engine)
         self.engine = engine
-        self._launch()
+        self._launch(understudy)
 
-    def _launch(self) -> None:
+    def _launch(self, understudy: Protection) -> None:
         bus = self.engine.bus
         bus.lan_count = bus.transmitter.lan_count = len(self.ports)
         bus.transmitter.fds[: len(self.ports)] = [port.socket.fileno() for port in self.ports]
         self.loop.stop = False
         self.loop.latency.budget_ns = round(1e3 * self.engine.settings.realtime.budget_us)
-        self._thread = threading.Thread(target=self._run, name="relay87-live", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(understudy,), name="relay87-live", daemon=True)
         self._thread.start()
 
-    def _run(self) -> None:
+    def _run(self, understudy: Protection) -> None:
         asked_to_stop = False
         try:
             _schedule(self.engine.settings.realtime, self._warn)
@@ -79,7 +82,7 @@ class LiveLoop:
                 self.loop.timer_fd, self.loop.timer_due_ns = timer_fd, 0
                 fds = [*(lan.fd for lan in self.loop.lans[: len(self.ports)]), timer_fd]
                 poll_fds = np.array([(fd, POLLIN, 0) for fd in fds], POLL_FD)
-                asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds)
+                asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds, understudy)
         finally:
             if not asked_to_stop:
                 self._on_death()
@@ -88,7 +91,7 @@ class LiveLoop:
 def compile_loop() -> None:
     """Compile the loop or load it from the cache."""
     ring = np.zeros(1, RING_SLOT)
-    prepare(run_loop, blank_state(), Loop.new(), (ring, ring), np.zeros(1, POLL_FD))
+    prepare(run_loop, blank_state(), Loop.new(), (ring, ring), np.zeros(1, POLL_FD), Protection.new())
 
 
 def _make_resident(engine: Engine) -> None:
@@ -97,7 +100,7 @@ def _make_resident(engine: Engine) -> None:
     streams_start = Bay.dtype.fields["timeline"][1] + Timeline.dtype.fields["streams"][1]  # type: ignore[index]
     for octets, bay in zip(pages, engine.bays, strict=True):
         octets[: streams_start + bay.timeline.stream_count * Stream.dtype.itemsize : mmap.PAGESIZE] |= 0
-        end = len(octets) - bay.history.signals.nbytes + signal_table(bay.history).nbytes
+        end = signal_table(bay.history).ctypes.data + signal_table(bay.history).nbytes - octets.ctypes.data
         octets[streams_start + MAX_STREAMS * Stream.dtype.itemsize : end : mmap.PAGESIZE] |= 0
     rings: list[Any] = [engine.bus.events.entries, engine.bus.outbox.frames]
     for ring in rings:

@@ -1,29 +1,38 @@
 """The last few seconds of inner signals, one row a tick, for `--signals`, reports and fault records."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, get_args
 
-from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS
+import numpy as np
+
+from relay87.engine.libc import prefetch
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import SIGNAL, WORD_OCTETS, Floats, Ints, Octets, Singles, Struct
+from relay87_protocols.structs import SIGNAL, WORD_OCTETS, Floats, Ints, Singles, Struct
 
 TRACE_TICKS = 8192
 MAX_SIGNALS = 72
 
 
+class Row(Struct):
+    time_s: float  # of the last input sample that the tick needed
+    instant_s: float  # what the signals describe: earlier by the filter's delay
+    elements: int  # those that operate
+    status: int  # bit 0: protected; then one bit for each scheme's trip
+    inputs: int  # 32 bits for those that are on, then for those that cannot be used
+    commands: int  # to the breakers
+    group: int
+
+
+_ROW_OCTETS = Row.dtype.itemsize
+
+
 class Trace(Struct):
+    count: int
     signal_count: int
     positions: Annotated[Ints, MAX_SIGNALS]
-    count: int
-    time_s: Annotated[Floats, TRACE_TICKS]  # of the last input sample that the tick needed
-    instant_s: Annotated[Floats, TRACE_TICKS]  # what the signals describe: earlier by the filter's delay
-    elements: Annotated[Ints, TRACE_TICKS]  # those that operate
-    status: Annotated[Ints, TRACE_TICKS]  # bit 0: protected; then one bit for each scheme's trip
-    inputs: Annotated[Ints, TRACE_TICKS]  # 32 bits for those that are on, then for those that cannot be used
-    commands: Annotated[Ints, TRACE_TICKS]  # to the breakers
-    groups: Annotated[Octets, TRACE_TICKS]
+    rows: Annotated[Sequence[Row], TRACE_TICKS]
     signals: Annotated[Singles, TRACE_TICKS * MAX_SIGNALS]  # rows of `signal_count`; the rest takes no memory
 
 
@@ -32,23 +41,31 @@ def signal_table(trace: Trace) -> Singles:
     return trace.signals[: TRACE_TICKS * trace.signal_count].reshape(TRACE_TICKS, -1)
 
 
+def row_table(trace: Trace) -> Any:
+    """The rows in place, as an array that takes the name of a field for an index."""
+    return trace.rows
+
+
 @kernel
-def write_row(trace: Trace, words: Floats, time_s: float, instant_s: float, elements: int, status: int) -> None:
+def next_row(trace: Trace) -> Row:
+    return trace.rows[trace.count & (TRACE_TICKS - 1)]
+
+
+@kernel
+def fetch_next_row(trace: Trace) -> None:
     row = trace.count & (TRACE_TICKS - 1)
-    trace.time_s[row], trace.elements[row], trace.status[row] = time_s, elements, status
-    trace.instant_s[row] = instant_s
-    signals = trace.signals[row * trace.signal_count :]
+    rows: Any = trace.rows
+    prefetch(rows.ctypes.data + row * _ROW_OCTETS, _ROW_OCTETS)
+    prefetch(trace.signals[row * trace.signal_count :].ctypes.data, trace.signals.itemsize * trace.signal_count)
+
+
+@kernel
+def end_row(trace: Trace, words: Floats) -> None:
+    """Once `next_row` is filled in."""
+    signals = trace.signals[(trace.count & (TRACE_TICKS - 1)) * trace.signal_count :]
     for column in range(trace.signal_count):
-        signals[column] = words[trace.positions[column]]
+        signals[column] = words[np.uint64(trace.positions[column])]
     trace.count += 1
-
-
-@kernel
-def write_bay_states(trace: Trace, inputs_on: int, inputs_unusable: int, commands: int, group: int) -> None:
-    """Before `write_row`."""
-    row = trace.count & (TRACE_TICKS - 1)
-    trace.inputs[row] = inputs_on | inputs_unusable << MAX_GOOSE_INPUTS
-    trace.commands[row], trace.groups[row] = commands, group
 
 
 def find_signals(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relay87.engine.engine import Engine
-from relay87.engine.outputs.trace import signal_table
+from relay87.engine.outputs.trace import row_table, signal_table
 from relay87.engine.reading.events import Event
 from relay87.engine.reading.signals import held_rows
 from relay87.protection.supervision.holds import HOLD_WORDS, Hold
@@ -85,7 +85,7 @@ class CourseReader:
         self.course, self._bay = Course(), engine.bays[number]
         names = engine.signal_names[number]
         self._trace, self._trip_bit = self._bay.history, 1 + int(self._bay.protection.tripping_scheme)
-        self._signals, self._status = signal_table(self._trace), self._trace.status
+        self._signals, self._status = signal_table(self._trace), row_table(self._trace)["status"]
         self._states, self._holds = (self._signals[:, names.index(name)] for name in ("state", "hold"))
         self._operate_columns = [place for place, name in enumerate(names) if name.startswith("operate_pu_")]
         self._next_row, self._state = 0, _UNKNOWN
@@ -98,7 +98,7 @@ class CourseReader:
         states = np.where(status & 1, self._states[rows], _UNKNOWN)
         if not holds.any() and (states == self._state).all():
             return
-        time_s = self._trace.time_s[rows] - origin_s
+        time_s = row_table(self._trace)["time_s"][rows] - origin_s
         for row in np.flatnonzero(states != np.append(self._state, states[:-1])):
             self._state = int(states[row])
             state = None if self._state == _UNKNOWN else State(self._state)

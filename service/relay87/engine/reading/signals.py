@@ -7,7 +7,7 @@ import numpy as np
 
 from relay87.engine.engine import Engine
 from relay87.engine.inputs.channels import INVALID_SUFFIX, group_signal, input_signal
-from relay87.engine.outputs.trace import TRACE_TICKS, Trace, signal_table
+from relay87.engine.outputs.trace import TRACE_TICKS, Trace, row_table, signal_table
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT
 from relay87.protection.schemes.catalogue import ELEMENTS
 from relay87.protection.schemes.trip_logic import LOCKOUT
@@ -34,14 +34,15 @@ def read_signals(engine: Engine, number: int, first_row: int) -> tuple[Signals, 
     bay, transformer = engine.bays[number], engine.settings.transformer[number]
     trace = bay.history
     rows, end = held_rows(trace, first_row)
-    values, status, elements = signal_table(trace)[rows], trace.status[rows], trace.elements[rows]
+    values, table = signal_table(trace)[rows], row_table(trace)[rows]
+    status, elements = table["status"], table["elements"]
     flags = {"protected": status, "trip": status >> 1 + bay.protection.tripping_scheme}
     flags |= {element.code: elements >> element.number for element in ELEMENTS if element != LOCKOUT}
     flags |= {f"shadow.{name}.trip": status >> 1 + SCHEMES.index(name) for name in engine.settings.shadow_schemes}
-    flags |= _bay_flags(trace, rows, transformer, int(bay.breakers.count))
+    flags |= _bay_flags(table, transformer, int(bay.breakers.count))
     analog = {name: values[:, column] for column, name in enumerate(engine.signal_names[number])}
     bits = {name: (word & 1).astype(np.uint8) for name, word in flags.items()}
-    return Signals(transformer.name, trace.time_s[rows], trace.instant_s[rows], analog, bits), end
+    return Signals(transformer.name, table["time_s"].copy(), table["instant_s"].copy(), analog, bits), end
 
 
 def held_rows(trace: Trace, first_row: int) -> tuple[Ints, int]:
@@ -51,16 +52,16 @@ def held_rows(trace: Trace, first_row: int) -> tuple[Ints, int]:
     return np.arange(first_row, end) & TRACE_TICKS - 1, end
 
 
-def _bay_flags(trace: Trace, rows: Ints, transformer: Transformer, breaker_count: int) -> dict[str, Any]:
+def _bay_flags(table: Any, transformer: Transformer, breaker_count: int) -> dict[str, Any]:
     flags: dict[str, Any] = {}
     for place, each in enumerate(transformer.input):
         if not each.is_number:
-            flags[input_signal(each)] = trace.inputs[rows] >> place
-            flags[input_signal(each) + INVALID_SUFFIX] = trace.inputs[rows] >> MAX_GOOSE_INPUTS + place
+            flags[input_signal(each)] = table["inputs"] >> place
+            flags[input_signal(each) + INVALID_SUFFIX] = table["inputs"] >> MAX_GOOSE_INPUTS + place
     for place, name in enumerate(transformer.breakers[:breaker_count]):
         commands = {"trip": TRIP_BIT} if transformer.trip else {}
         commands |= {"retrip": RETRIP_BIT, "failure": BACKUP_BIT} if transformer.breaker_failure_of(place) else {}
-        flags |= {f"breaker.{name}.{word}": trace.commands[rows] >> bit + place for word, bit in commands.items()}
+        flags |= {f"breaker.{name}.{word}": table["commands"] >> bit + place for word, bit in commands.items()}
     return flags | {
-        group_signal(group.name): trace.groups[rows] == number for number, group in enumerate(transformer.group, 1)
+        group_signal(group.name): table["group"] == number for number, group in enumerate(transformer.group, 1)
     }

@@ -112,6 +112,14 @@ def _look_at_voltages(breakers: Breakers, measured: Measurements) -> None:
 
 
 @kernel
+def is_timing(breakers: Breakers) -> bool:
+    for place in range(breakers.count):
+        if breakers.each[place].failure.timer.running:
+            return True
+    return False
+
+
+@kernel
 def judge_failures(
     breakers: Breakers, measured: Measurements, in_tick: bool, heard_ns: int, now_ns: int, verdict: Verdict
 ) -> None:

@@ -37,10 +37,11 @@ def guard(
 ) -> None:
     """The papers' 87R trips for an open CT, as it was published."""
     _withdraw(verdict, blocked, Hold.INPUT.value)
-    if verdict.elements & (guards.by_surge | guards.by_fresh_surge):
-        in_phasors = phasors_hold_a_surge(measured)
-        is_fresh = not watch.onset.outlasted_surge if watch.onset.ticks else in_phasors
-        _withdraw(verdict, guards.by_surge * in_phasors | guards.by_fresh_surge * is_fresh, Hold.SURGE.value)
+    by_phasors = guards.by_surge | (0 if watch.onset.ticks else guards.by_fresh_surge)
+    if verdict.elements & by_phasors and phasors_hold_a_surge(measured):
+        _withdraw(verdict, by_phasors, Hold.SURGE.value)
+    if watch.onset.ticks and not watch.onset.outlasted_surge:
+        _withdraw(verdict, guards.by_fresh_surge, Hold.SURGE.value)
     if watch.cts.open_lines and watch.cts.restrains:
         withdrawn = guards.by_ct_failure
         for element in range(MAX_ELEMENTS if is_default else 0):

@@ -91,6 +91,16 @@ def _run(
         element.hot_spot_c = element.top_oil_c = math.nan
     elif measured.host_s - element.working.time_s > FRESH_S:
         element.hot_spot_c = element.top_oil_c = math.nan
+    verdict.alarms |= alarm_bit(Alarm.OVERHEATING.value, element.alarm)
+    verdict.alarms |= alarm_bit(Alarm.TEMPERATURE_IMPLAUSIBLE.value, element.implausible)
+    if element.trips and element.hot_spot_c >= element.hot_spot_limit_c:
+        operate(verdict, _NUMBER, 0, element.hot_spot_c, element.hot_spot_limit_c)
+    elif element.trips and element.top_oil_c >= element.top_oil_limit_c:
+        operate(verdict, _NUMBER, 0, element.top_oil_c, element.top_oil_limit_c)
+
+
+@kernel
+def _finish(element: Thermal, measured: Measurements, differential: Differential) -> None:
     for winding in range(measured.winding_count):
         for line in range(3):
             earlier = element.squares[winding, line] if element.ticks else 0.0
@@ -99,12 +109,6 @@ def _run(
     if element.ticks >= _STEP_CYCLES * measured.clock.cycle_ticks:
         _step(element, measured)
         element.ticks = 0
-    verdict.alarms |= alarm_bit(Alarm.OVERHEATING.value, element.alarm)
-    verdict.alarms |= alarm_bit(Alarm.TEMPERATURE_IMPLAUSIBLE.value, element.implausible)
-    if element.trips and element.hot_spot_c >= element.hot_spot_limit_c:
-        operate(verdict, _NUMBER, 0, element.hot_spot_c, element.hot_spot_limit_c)
-    elif element.trips and element.top_oil_c >= element.top_oil_limit_c:
-        operate(verdict, _NUMBER, 0, element.top_oil_c, element.top_oil_limit_c)
 
 
 @kernel
@@ -179,4 +183,4 @@ def _summarise(_: Settings, transformer: Transformer) -> Summary:
 
 
 _ELEMENT = Element(_NUMBER, "49", "thermal overload", "°C", "PTTR1", _summarise)
-THERMAL = Function("thermal", Thermal, _configure, _run, (_ELEMENT,))
+THERMAL = Function("thermal", Thermal, _configure, _run, (_ELEMENT,), _finish)

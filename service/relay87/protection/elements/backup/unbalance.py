@@ -28,6 +28,7 @@ from relay87_protocols.structs import KEPT, Floats, Phasors, Struct
 
 _KIND_COUNT = len(UNBALANCE_TABLES)
 _RESIDUAL, _STAR_POINT, _NEGATIVE = range(_KIND_COUNT)
+_ALL_KINDS = (1 << _KIND_COUNT) - 1
 _FIRST_NUMBER = 16
 _ALARM_CYCLES = 5
 
@@ -35,12 +36,13 @@ _ALARM_CYCLES = 5
 class Stages(Struct):
     of_kind: Annotated[Sequence[Stage], _KIND_COUNT]
     travel: Annotated[Floats, _KIND_COUNT, KEPT]  # trips at 1
-    untimed_pu: Annotated[Floats, _KIND_COUNT]  # the currents of the stages that can wait; else 0
+    waiting: int  # one bit for each stage that cannot operate at the next tick, and so is timed after any trip
     waveshape: Waveshape
 
 
 class Unbalance(Struct):
     enabled: bool
+    lacks_star_point: bool
     turn: complex  # of phase B in the negative sequence; C has its conjugate
     stages: Annotated[Sequence[Stages], MAX_WINDINGS]
 
@@ -60,45 +62,48 @@ def _configure(element: Unbalance, settings: Settings, transformer: Transformer)
 def _run(
     element: Unbalance, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
 ) -> None:
-    # An open CT turns the load into residual and negative-sequence current. A guard would let the timers run.
-    floor_pu = LARGEST_LOAD_PU if measured.has_open_ct else 0.0
+    verdict.alarms |= alarm_bit(Alarm.NEUTRAL_UNUSABLE.value, element.lacks_star_point)
     for winding in range(measured.winding_count):
         stages = element.stages[winding]
-        for kind in range(_KIND_COUNT):
-            stage = stages.of_kind[kind]
-            if stage.pickup_pu == 0:
-                stages.travel[kind] = 0.0
-                continue
-            if not has_phasors(measured, winding, IN if kind == _STAR_POINT else IA):
-                lines_are_good = measured.good_ticks[winding, IA] > _ALARM_CYCLES * measured.clock.cycle_ticks
-                verdict.alarms |= alarm_bit(Alarm.NEUTRAL_UNUSABLE.value, lines_are_good)
-                continue  # the timer waits
-            current_pu = magnitude(_current(measured.phasors[winding], kind, element.turn))
-            needed_pu = max(stage.pickup_pu, 0.0 if kind == _STAR_POINT else floor_pu)
-            if current_pu <= needed_pu:
-                stages.travel[kind] = 0.0
-            elif can_wait(stage, stages.travel[kind], measured):
-                stages.untimed_pu[kind] = current_pu
-            elif _time(stages, kind, current_pu, measured, winding):
-                operate(verdict, _FIRST_NUMBER + kind, 0, current_pu, needed_pu)
-                verdict.windings[_FIRST_NUMBER + kind] |= 1 << winding
+        for kind in range(_KIND_COUNT if stages.waiting != _ALL_KINDS else 0):
+            if not stages.waiting >> kind & 1:
+                current_pu, needed_pu, operates = _time(element, measured, winding, kind)
+                if operates:
+                    operate(verdict, _FIRST_NUMBER + kind, 0, current_pu, needed_pu)
+                    verdict.windings[_FIRST_NUMBER + kind] |= 1 << winding
 
 
 @kernel
 def _finish(element: Unbalance, measured: Measurements, differential: Differential) -> None:
+    element.lacks_star_point = False
     for winding in range(measured.winding_count):
-        stages = element.stages[winding]
+        stages, waiting = element.stages[winding], 0
         for kind in range(_KIND_COUNT):
-            if stages.untimed_pu[kind]:
-                _time(stages, kind, stages.untimed_pu[kind], measured, winding)
-                stages.untimed_pu[kind] = 0.0
+            if stages.waiting >> kind & 1:
+                _time(element, measured, winding, kind)
+            stage = stages.of_kind[kind]
+            waiting |= (stage.pickup_pu == 0 or can_wait(stage, stages.travel[kind], measured)) << kind
+        stages.waiting = waiting
+        if stages.of_kind[_STAR_POINT].pickup_pu and not has_phasors(measured, winding, IN):
+            element.lacks_star_point |= (
+                measured.good_ticks[winding, IA] > _ALARM_CYCLES * measured.clock.cycle_ticks
+            )
 
 
 @kernel
-def _time(stages: Stages, kind: int, current_pu: float, measured: Measurements, winding: int) -> bool:
-    stage, travel = stages.of_kind[kind], stages.travel
-    travel[kind], operates = time_stage(stage, travel[kind], current_pu, stages.waveshape, measured, winding)
-    return operates
+def _time(element: Unbalance, measured: Measurements, winding: int, kind: int) -> tuple[float, float, bool]:
+    """One stage for one tick. Returns its current, the least that it heeds, and whether it operates."""
+    stages = element.stages[winding]
+    stage, travel, operates = stages.of_kind[kind], stages.travel, False
+    current_pu = magnitude(_current(measured.phasors[winding], kind, element.turn))
+    # An open CT turns the load into residual and negative-sequence current. A guard would let the timers run.
+    needed_pu = max(stage.pickup_pu, LARGEST_LOAD_PU if measured.has_open_ct and kind != _STAR_POINT else 0.0)
+    is_measured = has_phasors(measured, winding, IN if kind == _STAR_POINT else IA)  # if not, the timer waits
+    if stage.pickup_pu == 0 or (is_measured and current_pu <= needed_pu):
+        travel[kind] = 0.0
+    elif is_measured:
+        travel[kind], operates = time_stage(stage, travel[kind], current_pu, stages.waveshape, measured, winding)
+    return current_pu, needed_pu, operates
 
 
 @kernel

@@ -54,7 +54,8 @@ def sudden_sine(
 ) -> None:
     clock, shape, onset, residual_pu = measured.clock, element.window, watch.onset, 0.0
     both_halves = onset.both_ways or onset.ticks > _PAST_THE_GAP_CYCLES * clock.cycle_ticks
-    if onset.ticks < shape.tick_count or not (both_halves or onset.peak_pu > AUXILIARY_INRUSH_PU):
+    # It looks one tick before it may decide, so that its code and tables are in the caches by then.
+    if onset.ticks < shape.tick_count - 1 or not (both_halves or onset.peak_pu > AUXILIARY_INRUSH_PU):
         return
     for back in range(shape.tick_count):
         shape.samples[back] = change_at(watch.waveform, clock, back)
@@ -67,5 +68,5 @@ def sudden_sine(
     joined_pulses_pu = watch.background.magnetising_pu if measured.phase_count == 3 else 0.0
     needed_pu = max(least_pu, element.pickup_pu, joined_pulses_pu) + watch.background.unrest_pu
     needed_pu = max(needed_pu, 0.0 if onset.both_ways else watch.background.ct_risk_pu)
-    if sine_pu > needed_pu and distortion(residual_pu, sine_pu) < CLEAN:
+    if sine_pu > needed_pu and distortion(residual_pu, sine_pu) < CLEAN and onset.ticks >= shape.tick_count:
         operate(verdict, NUMBER, largest_phases(element.amplitudes_pu), sine_pu, needed_pu)
