@@ -33,6 +33,7 @@ HARD = Mix(
         pytest.param(Mix(2802), 178, range(41, 43), "tripped", id="a ring's CT is left with an offset"),
         pytest.param(Mix(2704), 34, range(35, 37), "tripped", id="and the core with slow pulses"),
         pytest.param(Mix(2903), 201, range(39, 41), "held", id="a storm had left a breaker's pole no zero"),
+        pytest.param(Mix(2905), 295, range(18, 20), "tripped", id="a saturated CT keeps the detector up"),
         pytest.param(HARD, 19, range(8), "tripped", id="a fault's start cancels a storm's harmonic"),
         pytest.param(HARD, 76, range(58, 60), "tripped", id="two breakers share a fault's current in a storm"),
     ],

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import Increments, largest
-from relay87.protection.measuring.limits import FULL_LOAD_PU, LARGEST_LOAD_PU, LONGEST_FAULT_S
+from relay87.protection.measuring.limits import FULL_LOAD_PU, LARGEST_LOAD_PU, LONGEST_FAULT_S, OVEREXCITED_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import KEPT, SIGNAL, Struct
@@ -18,6 +18,7 @@ _HOLD_S = 0.1  # for the CTs to come out of saturation
 class ThroughFault(Struct):
     seen_ticks: int
     age_ticks: int
+    excess_s: float  # for which the differential current has been large, and more than what passes
     in_inrush: Annotated[bool, KEPT]  # there may have been some as it began
     since_seen_s: Annotated[float, KEPT]
     peak_pu: float  # of the through current
@@ -47,6 +48,18 @@ def detect_through_fault(
         state.through_fault_s = _HOLD_S
     else:
         state.through_fault_s = max(0.0, state.through_fault_s - tick_s)
+
+
+@kernel
+def is_outlasted(state: ThroughFault, differential: Differential, measured: Measurements) -> bool:
+    """Whether a large differential current has stood for longer than any fault outside. Call once a tick.
+
+    A CT that a fault in the zone saturates leads the others, and so would keep the detector up for good.
+    """
+    operate_pu = largest(differential.operate_pu) if state.through_fault_s > 0 else 0.0
+    exceeds = operate_pu > OVEREXCITED_PU and operate_pu > through_pu(differential, measured)
+    state.excess_s = state.excess_s + measured.clock.tick_s if exceeds else 0.0
+    return state.excess_s > LONGEST_FAULT_S
 
 
 @kernel

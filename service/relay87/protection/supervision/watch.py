@@ -26,6 +26,7 @@ from relay87.protection.supervision.through_fault import (
     ThroughFault,
     detect_through_fault,
     gauge_saturation,
+    is_outlasted,
     weigh_inrush,
 )
 from relay87.protection.supervision.trapped import Trapped, find_trapped_offset
@@ -91,7 +92,8 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     find_storm(watch.storm, differential, measured.clock.cycle_ticks)
     supervise_voltages(watch.voltages, increments, background, measured, through_fault)
     supervise_cts(watch.cts, increments, background, differential, measured, through_fault)
-    move(watch.machine, _cues(watch, differential, measured.clock.cycle_ticks, through_fault))
+    is_believed = not is_outlasted(watch.through_fault, differential, measured) and through_fault
+    move(watch.machine, _cues(watch, differential, measured.clock.cycle_ticks, is_believed))
     peak_pu = 0.0 if watch.machine.now == State.DEAD else max(watch.inrush_peak_pu, error_pu)
     watch.inrush_peak_pu = peak_pu if differential.ready else math.inf
     return (
