@@ -198,7 +198,7 @@ def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
 
 @kernel
 def _rehearse(state: State, loop: Loop, understudy: Protection) -> None:
-    """One step a turn. Each is shorter than waking, so a frame that arrives during one loses nothing."""
+    """One step a turn. A frame that arrives during one waits about as long as it would for the loop to wake."""
     bus, bay = state.bus, state.bays[state.bus.waiting_bay]
     if len(state.bays) == 1 and loop.rehearsed_ticks != bay.ticks:
         loop.rehearsed_ticks = bay.ticks

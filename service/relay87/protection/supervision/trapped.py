@@ -14,9 +14,8 @@ from relay87.protection.measuring.waveform import Waveform, mean_vector
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
 
-_LOST_PER_SECOND = (
-    0.45  # the mean of pulses is up to 0.9 of their 2nd harmonic; half of one phase is negative sequence
-)
+# The mean of pulses is up to 0.9 of their 2nd harmonic, and half of one phase is negative sequence.
+_LOST_PER_HARMONIC = 0.45
 _WATCHED_S = 10.0  # a large offset is that of a CT whose time constant is a few seconds at most
 
 
@@ -45,7 +44,7 @@ def find_trapped_offset(
         state.steady_s = state.steady_s + cycle_s if is_steady else 0.0
         state.watched_s, state.offset = state.watched_s - cycle_s, offset
         state.has_lasted = state.watched_s > 0 and state.steady_s > LONGEST_FAULT_S
-        state.lost_pu = _LOST_PER_SECOND * _second_harmonic_pu(increments, measured)
+        state.lost_pu = _LOST_PER_HARMONIC * _second_harmonic_pu(increments, measured)
 
 
 @kernel
