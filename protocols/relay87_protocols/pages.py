@@ -1,6 +1,6 @@
 """Memory whose busiest parts lie in huge pages.
 
-Most processors forget where a process's pages are whenever it sleeps, and look each up again as it is touched.
+Some processors forget where a process's pages are whenever it sleeps, and look each up again as it is touched.
 """
 
 import ctypes

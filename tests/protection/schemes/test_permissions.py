@@ -273,4 +273,4 @@ def test_pulses_that_the_breakers_cut_are_no_fault_though_the_bus_voltage_rises(
     ],
 )
 def test_an_offset_that_a_through_fault_left_in_a_ct_hides_no_small_fault(name, most_cycles):
-    assert cycles_to_trip(name, longest_s=2.5) < most_cycles
+    assert 0 < cycles_to_trip(name, longest_s=2.5) < most_cycles

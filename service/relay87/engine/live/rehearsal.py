@@ -26,7 +26,7 @@ def make_understudy(settings: Settings) -> Protection:
 def rehearse_tick(understudy: Protection, bay: Bay) -> None:
     """The understudy follows one tick behind."""
     own, real = understudy.measured, bay.protection.measured
-    if bay.timeline.streams[0].joined:
+    if bay.timeline.streams[0].joined:  # for the practice alone: its result is overwritten
         resample(bay.timeline, bay.timeline.streams[0], own.values_pu[0], own.prompt_pu[0])
     own.aligned, own.host_s, own.clock.input_period_s = real.aligned, real.host_s, real.clock.input_period_s
     for row in range(own.row_count):

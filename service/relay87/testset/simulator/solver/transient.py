@@ -22,10 +22,10 @@ LEAST_STEPS_PER_CYCLE = 160  # the difference formula then errs by 0.05 % at the
 RINGING_STEPS_PER_CYCLE = 800  # it then damps 1 kHz by 0.6 % a period
 FADE_CYCLES = 2.5  # a raised cosine of this length leaves no offset in the integral of a sinusoid
 LEAD_IN_CYCLES = 3.0
+GEOMAGNETIC_LEAD_IN_CYCLES = 60.0  # takes the flux from its estimated offset to the true one
 CHOPPED_CURRENT_PU = 0.01
 # A direct current may leave a pole no zero. Its arc then lengthens, and chops four times as much every three cycles.
 LENGTHENING_CYCLES, LENGTHENING = 3, 4.0
-GEOMAGNETIC_LEAD_IN_CYCLES = 60.0  # takes the flux from its estimated offset to the true one
 
 
 class Probe(NamedTuple):
