@@ -107,7 +107,9 @@ def join(timeline: Timeline, stream: Stream) -> None:
         counted = index_at(stream, stream.accounted_s)
         stream.skipped = max(0, stream.settled - counted)
         stream.counts.lost += stream.skipped
-        stream.settled = max(stream.settled, min(counted, stream.newest))
+        # The end of a backlog may join a little behind the ticks, which have already counted it as lost.
+        within_step = stream.newest + int((timeline.wait_s + IN_STEP_S) * stream.rate_hz)
+        stream.settled = max(stream.settled, counted if counted <= within_step else stream.newest)
     timeline.slowest_period_s = 0.0
     for place in range(timeline.stream_count):
         if timeline.streams[place].joined:

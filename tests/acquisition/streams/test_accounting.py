@@ -40,6 +40,16 @@ def test_a_backlog_that_was_overtaken_is_late_and_counted_once(settings, pause_m
     assert bench.trips[0].time_s == pytest.approx(undisturbed.trips[0].time_s, abs=1e-3)
 
 
+@pytest.mark.parametrize("pause_ms", [534, 700])
+def test_an_overtaken_backlog_whose_end_joins_behind_the_ticks_is_counted_once(pause_ms):
+    settings = LAYOUTS["two streams"]
+    sent = frames(settings, internal_fault(settings, 1.6, at_s=1.4))
+    pause = f"pause={pause_ms},start=0.5001,duration={pause_ms / 1e3 - 0.0005},stream=T1HV"
+    bench, undisturbed = Bench(settings).play(inject(sent, pause)), Bench(settings).play(sent)
+    assert counted(bench) == counted(undisturbed)
+    assert bench.trips[0].time_s == pytest.approx(undisturbed.trips[0].time_s, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     "pause",
     [
