@@ -76,4 +76,6 @@ def _b_spline(knots: float) -> float:
 
 @kernel
 def _bounded(value_pu: float) -> float:
-    return math.copysign(_LARGEST_PU, value_pu) if abs(value_pu) > _LARGEST_PU else value_pu
+    """NaN stays."""
+    capped_pu = _LARGEST_PU if value_pu > _LARGEST_PU else value_pu
+    return -_LARGEST_PU if capped_pu < -_LARGEST_PU else capped_pu

@@ -54,7 +54,7 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
         times_failures = may_trip(bay.mode) and not protection.blocked_elements >> BREAKER_FAILURE_NUMBER & 1
         if not times_failures:
             clear_timers(breakers)
-        elif judges_failures and is_timing(breakers):
+        elif judges_failures:
             judge_failures(breakers, protection.measured, bay.in_tick, heard_ns, bus.now_ns, verdict)
         route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)

@@ -14,11 +14,12 @@ from relay87_protocols.jit import kernel
 
 
 def make_understudy(settings: Settings) -> Protection:
-    """A copy of the first transformer's protection, whose verdicts go nowhere."""
+    """A copy of a lone transformer's protection, whose verdicts go nowhere. For several, it stays blank."""
     understudies = Protection.array(1)
-    understudies.view("u1")[:] = 0  # so that the loop takes no page fault
     understudy: Protection = understudies[0]
-    configure_protection(understudy, settings, settings.transformer[0])
+    if len(settings.transformer) == 1:
+        understudies.view("u1")[:] = 0  # so that the loop takes no page fault
+        configure_protection(understudy, settings, settings.transformer[0])
     return understudy
 
 

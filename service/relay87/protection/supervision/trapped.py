@@ -44,7 +44,8 @@ def find_trapped_offset(
         state.steady_s = state.steady_s + cycle_s if is_steady else 0.0
         state.watched_s, state.offset = state.watched_s - cycle_s, offset
         state.has_lasted = state.watched_s > 0 and state.steady_s > LONGEST_FAULT_S
-        state.lost_pu = _LOST_PER_HARMONIC * _second_harmonic_pu(increments, measured)
+        if state.has_lasted:
+            state.lost_pu = _LOST_PER_HARMONIC * _second_harmonic_pu(increments, measured)
 
 
 @kernel

@@ -14,6 +14,7 @@ from relay87.protection.elements.backup.stage import (
 from relay87.protection.elements.declaration import Element, Function, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential
+from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.measurements import IA, Measurements, ago, has_phasors, magnitude
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
@@ -31,7 +32,7 @@ _PASSING_S = 0.5  # until a line's second zone or breaker failure has cleared it
 class Stages(Struct):
     of_kind: Annotated[Sequence[Stage], 2]  # in the order of their numbers
     travel: Annotated[Floats, 2, 3, KEPT]  # by kind and phase; trips at 1
-    untimed_pu: Annotated[Floats, 2, 3]  # the currents of the stages that can wait; else 0
+    waiting: int  # one bit for each stage that cannot operate at the next tick, and so is timed after any trip
     waveshape: Waveshape
     passing_ticks: int
     passing_s: Annotated[float, KEPT]  # left of the wait for a fault that passes by
@@ -60,37 +61,37 @@ def _run(
         stages = element.stages[winding]
         if measured.input_rows[winding] != winding:
             _watch_passing_fault(stages, measured, winding)
-        if not has_phasors(measured, winding, IA):
-            continue  # the timers wait
-        for phase in range(measured.phase_count):
-            current_pu = magnitude(measured.phasors[winding, phase])
-            for kind in range(2):
-                stage, travel = stages.of_kind[kind], stages.travel[kind]
-                if not (0 < stage.pickup_pu < current_pu and (kind or stages.passing_s <= 0)):
-                    travel[phase] = 0.0
-                elif can_wait(stage, travel[phase], measured):
-                    stages.untimed_pu[kind, phase] = current_pu
-                elif _time(stages, kind, phase, current_pu, measured, winding):
-                    operate(verdict, _INSTANTANEOUS + kind, 1 << phase, current_pu, stage.pickup_pu)
+        for kind in range(2):
+            for phase in range(0 if stages.waiting >> kind & 1 else measured.phase_count):
+                current_pu, operates = _time(stages, kind, phase, measured, winding)
+                if operates:
+                    operate(verdict, _INSTANTANEOUS + kind, 1 << phase, current_pu, stages.of_kind[kind].pickup_pu)
                     verdict.windings[_INSTANTANEOUS + kind] |= 1 << winding
 
 
 @kernel
 def _finish(element: Overcurrent, measured: Measurements, differential: Differential) -> None:
     for winding in range(measured.winding_count):
-        stages = element.stages[winding]
+        stages, waiting = element.stages[winding], 0
         for kind in range(2):
-            for phase in range(3):
-                if stages.untimed_pu[kind, phase]:
-                    _time(stages, kind, phase, stages.untimed_pu[kind, phase], measured, winding)
-                    stages.untimed_pu[kind, phase] = 0.0
+            for phase in range(measured.phase_count if stages.waiting >> kind & 1 else 0):
+                _time(stages, kind, phase, measured, winding)
+            waiting |= can_wait(stages.of_kind[kind], largest(stages.travel[kind]), measured) << kind
+        stages.waiting = waiting
 
 
 @kernel
-def _time(stages: Stages, kind: int, phase: int, current_pu: float, measured: Measurements, winding: int) -> bool:
-    stage, travel = stages.of_kind[kind], stages.travel[kind]
-    travel[phase], operates = time_stage(stage, travel[phase], current_pu, stages.waveshape, measured, winding)
-    return operates
+def _time(stages: Stages, kind: int, phase: int, measured: Measurements, winding: int) -> tuple[float, bool]:
+    """One stage in one phase for one tick. Returns its current, and whether it operates."""
+    stage, travel, operates = stages.of_kind[kind], stages.travel[kind], False
+    current_pu = magnitude(measured.phasors[winding, phase])
+    if not has_phasors(measured, winding, IA):
+        return current_pu, False  # the timer waits
+    if 0 < stage.pickup_pu < current_pu and (kind or stages.passing_s <= 0):
+        travel[phase], operates = time_stage(stage, travel[phase], current_pu, stages.waveshape, measured, winding)
+    else:
+        travel[phase] = 0.0
+    return current_pu, operates
 
 
 @kernel

@@ -58,8 +58,8 @@ def describe_stage(winding: str, pickup_pu: float | None, timing: str, inrush_bl
 
 @kernel
 def can_wait(stage: Stage, travel: float, measured: Measurements) -> bool:
-    """Whether no current could make it operate at this tick. If so, it is timed once any trip has been sent."""
-    return (1 - travel) * stage.fastest_s > 2 * measured.clock.tick_s
+    """Whether no current could make it operate at the next tick. If so, it is timed after any trip has been sent."""
+    return stage.pickup_pu == 0 or (1 - travel) * stage.fastest_s > 2 * measured.clock.tick_s
 
 
 @kernel

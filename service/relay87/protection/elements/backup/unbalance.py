@@ -81,8 +81,7 @@ def _finish(element: Unbalance, measured: Measurements, differential: Differenti
         for kind in range(_KIND_COUNT):
             if stages.waiting >> kind & 1:
                 _time(element, measured, winding, kind)
-            stage = stages.of_kind[kind]
-            waiting |= (stage.pickup_pu == 0 or can_wait(stage, stages.travel[kind], measured)) << kind
+            waiting |= can_wait(stages.of_kind[kind], stages.travel[kind], measured) << kind
         stages.waiting = waiting
         if stages.of_kind[_STAR_POINT].pickup_pu and not has_phasors(measured, winding, IN):
             element.lacks_star_point |= (
