@@ -17,6 +17,7 @@ from relay87.acquisition.streams.subscription import (
 )
 from relay87.acquisition.timeline import leave
 from relay87.engine.announce import is_testing, set_obstacle
+from relay87.engine.batching import may_put_off_ticks, run_overdue_ticks
 from relay87.engine.libc import prefetch
 from relay87.engine.listening import receive_goose
 from relay87.engine.state import NO_ROUTE, ROUTE_BUCKETS, Bay, Bus, Ignored, State
@@ -53,15 +54,25 @@ def receive_frame(state: State, frame: Octets, stripped_vlan: int, lan: int, arr
                 known = True
                 if has_address(bay.subscriptions[place], decoded):
                     addressed = True
+                    run_overdue_ticks(bus, bay, state.words[bay.number], arrival_ns)
                     if _deliver(bus, bay, place, frame, asdu, lan, arrival_ns):
                         samples += 1
-                        advance(bus, bay, state.words[bay.number], arrival_ns)
+                        _advance_or_put_off(state, bay, place, arrival_ns)
             route = bus.next_route[route]
         if not addressed:
             bus.ignored[Ignored.WRONG_ADDRESS.value if known else Ignored.OTHER_STREAM.value] += 1
             if known:
                 _note_refusals(state, frame, asdu, arrival_ns)
     return samples
+
+
+@kernel
+def _advance_or_put_off(state: State, bay: Bay, place: int, arrival_ns: int) -> None:
+    if len(state.bays) > 1 and may_put_off_ticks(state.bus, bay, place, arrival_ns):
+        bay.put_off_ns = arrival_ns
+    else:
+        bay.put_off_ns = 0
+        advance(state.bus, bay, state.words[bay.number], arrival_ns)
 
 
 @kernel

@@ -98,6 +98,8 @@ class Bay(Struct, step_octets=HUGE_PAGE_OCTETS, spare_octets=_STAGGER_OCTETS):
     input_alarms: int
     ticked_ns: int  # when the sample that set off the latest tick arrived
     heeded_ns: int
+    is_calm: bool  # the latest tick was protected, no trip stood or was near, and no breaker was being timed
+    put_off_ns: int  # when the latest sample arrived, if its ticks have been put off; else 0
     in_tick: bool  # events then bear the sample's time, otherwise the host's
     decided_s: float  # the last input sample that the latest tick needed
     tuned: bool

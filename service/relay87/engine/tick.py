@@ -13,8 +13,9 @@ from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.trace import end_row, next_row
 from relay87.engine.sample_clock import observe_arrival
 from relay87.engine.state import NO_BAY, Bay, Bus, Mode
-from relay87.engine.tripping import trip_in_tick
+from relay87.engine.tripping import may_change_soon, trip_in_tick
 from relay87.protection.measuring.measurements import HIGHEST_HARMONIC
+from relay87.protection.schemes.breakers import is_timing
 from relay87.protection.schemes.functions import finish_functions
 from relay87.protection.schemes.protection import interrupt, protect
 from relay87.protection.schemes.routing import element_mask
@@ -39,6 +40,8 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
         _retune(bus, bay)
     protection.measured.host_s, protection.measured.in_test = 1e-9 * arrival_ns, is_testing(bay.mode)
     while settle_tick(timeline, arrival_ns):
+        if not bay.is_fetched:
+            fetch_tick(bay)
         bay.in_tick = True
         acquire(bay)
         protect(protection)
@@ -63,6 +66,7 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
             if bay.tap.enabled:
                 follow_tap(bay.tap, bay.inputs.numbers[Use.TAP.value], protection.measured, protection.differential)
         timeline.tick_s += clock.tick_s
+        bay.is_calm = bay.obstacle == Condition.GOOD and not (may_change_soon(bay) or is_timing(bay.breakers))
         bay.is_fetched, bus.waiting_bay = False, NO_BAY
     if timeline.awaited_streams == 1 and not bay.is_fetched:
         fetch_tick(bay)

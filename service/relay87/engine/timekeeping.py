@@ -4,6 +4,7 @@ from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import explain_absence, slot, why_not_joined
 from relay87.acquisition.timeline import restart
 from relay87.engine.announce import is_testing, record_event, set_obstacle, update_outputs
+from relay87.engine.batching import run_overdue_ticks
 from relay87.engine.inputs.bank import notice_silence
 from relay87.engine.inputs.subscription import forget_publisher
 from relay87.engine.intake import forget_source
@@ -36,6 +37,7 @@ def keep_time(state: State, heard_until_ns: int) -> None:
     bus.next_due_ns = bus.now_ns + _INTERVAL_NS
     for number in range(len(state.bays)):
         bay = state.bays[number]
+        run_overdue_ticks(bus, bay, state.words[number], heard_until_ns)
         _obey(bus, bay)
         _watch_streams(bus, bay, heard_until_ns)
         _watch_timeline(bus, bay, heard_until_ns)

@@ -20,13 +20,13 @@ from relay87.engine.libc import (
     clock_ns,
     memory_fence,
     poll,
-    prefetch,
     recv,
     send,
     timerfd_settime,
 )
 from relay87.engine.listening import heed_every_bay
-from relay87.engine.live.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS, SLOT_OCTETS
+from relay87.engine.live.lan import Lan, release_slot
+from relay87.engine.live.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS
 from relay87.engine.live.rehearsal import rehearse_tick
 from relay87.engine.outputs.transmitter import transmit
 from relay87.engine.state import NO_BAY, Bus, State
@@ -41,17 +41,8 @@ from relay87_protocols.sv.decode import ABSENT
 LATENCY_BOUNDS_US = (2, 5, 10, 15, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 100_000)
 _CLOCK_STEP_NS = 500_000  # more than the host's clock can slew between two looks
 _NO_LAN = -1
-_USUAL_SLOT_OCTETS = 320  # a slot's header and a frame of two ASDUs
-_SLOTS_AHEAD = (1, 160)  # for the next frames, and for those that Linux writes in a burst from many streams
 
 Rings = tuple[Any, Any]
-
-
-class Lan(Struct):
-    fd: int
-    has_kernel_ring: bool
-    position: int
-    frames_received: int
 
 
 class Latency(Struct):
@@ -96,7 +87,7 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any, understudy: 
         if lan != _NO_LAN:
             frame, vlan = _open_slot(loop, bus, rings[lan][loop.lans[lan].position])
             samples = receive_frame(state, frame, vlan, lan, loop.arrival_ns)
-            _release_slot(loop.lans[lan], rings[lan])
+            release_slot(loop.lans[lan], rings[lan], bus.now_ns - loop.arrival_ns)
             bus.now_ns, heard_until_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec), loop.arrival_ns
             _count_latency(loop.latency, bus.now_ns - loop.arrival_ns, samples)
         if bus.now_ns >= bus.next_due_ns:
@@ -151,19 +142,6 @@ def _open_slot(loop: Loop, bus: Bus, slot: Any) -> tuple[Octets, int]:
     start = np.int64(slot.frame_offset) - SLOT_HEADER_OCTETS
     vlan = np.int64(slot.vlan_tci) & VLAN_ID_MASK if slot.status & SLOT_HAS_VLAN else ABSENT
     return slot.octets[start : start + np.int64(slot.kept_size)], int(vlan)
-
-
-@kernel
-def _release_slot(lan: Lan, ring: Any) -> None:
-    memory_fence()
-    ring[lan.position].status = 0
-    lan.position = lan.position + 1 if lan.position + 1 < len(ring) else 0
-    lan.frames_received += 1
-    for ahead in _SLOTS_AHEAD:  # they were last touched a lap ago
-        prefetch(ring.ctypes.data + (lan.position + ahead) * SLOT_OCTETS, _USUAL_SLOT_OCTETS)
-        # For each frame, Linux looks a quarter of the ring ahead to see how full it is.
-        far = lan.position + ahead + len(ring) // 4
-        prefetch(ring.ctypes.data + (far if far < len(ring) else far - len(ring)) * SLOT_OCTETS, 1)
 
 
 @kernel
