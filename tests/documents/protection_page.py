@@ -17,6 +17,7 @@ _RULES = {
     Rule.LONE_PULSE: "87S, lone pulse",
     Rule.WHOLE_CYCLE: "87S, whole cycle",
     Rule.HALF_WAVE: "87S, half-wave",
+    Rule.LATE_CREST: "87S, late crest",
     Rule.SWING: "87S, swing",
     Rule.LASTING_SWING: "87S, lasting swing",
     Rule.STEP: "87S, step",

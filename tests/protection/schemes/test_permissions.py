@@ -26,6 +26,7 @@ NEEDED_BY = {  # a scenario, whether it has its voltages, and the cycles within 
     (Rule.HALF_WAVE, State.IN_SERVICE): ("turn-to-turn-77123-37", True, 1.15),
     (Rule.HALF_WAVE, State.RECOVERING): ("fault-under-furnace-77123-39", True, 1.25),
     (Rule.HALF_WAVE, State.THROUGH_FAULT): ("external-then-internal-77123-4", True, 1.2),
+    (Rule.LATE_CREST, State.ENERGISING): ("fault-cleared-912-1944", False, 2.2),
     (Rule.SWING, State.ENERGISING): ("terminal-ct-saturation-77123-38", True, 2),
     (Rule.LASTING_SWING, State.ENERGISING): ("energise-onto-fault-802-497", False, 2),
     (Rule.LASTING_SWING, State.THROUGH_FAULT): ("external-then-internal-802-384", False, 3),
@@ -70,6 +71,10 @@ def test_a_fault_needs_the_entry(entry):
 )
 def test_a_fault_that_several_rules_catch(name, has_voltages, within_cycles):
     assert 0 < cycles_to_trip(name, has_voltages) <= within_cycles
+
+
+def test_a_small_infeed_beside_a_saturated_ct_is_no_through_fault():
+    assert 0 < cycles_to_trip("fault-cleared-906-2453") <= 1.5
 
 
 def first_trip(injection):

@@ -20,6 +20,13 @@ HARD = Mix(
         *("fault-stuck-breaker", "arcing-turns", "arcing-terminal", "fault-under-furnace", "ring-external"),
     ],
 )
+SLOW = Mix(
+    51,
+    kinds=[
+        *("ring-external-then-internal", "external-then-internal", "energise-onto-fault"),
+        *("fault-during-geomagnetic", "fault-cleared", "ring-external", "geomagnetic", "ring-internal"),
+    ],
+)
 
 
 @pytest.mark.parametrize(
@@ -36,6 +43,11 @@ HARD = Mix(
         pytest.param(Mix(2905), 295, range(18, 20), "tripped", id="a saturated CT keeps the detector up"),
         pytest.param(HARD, 19, range(8), "tripped", id="a fault's start cancels a storm's harmonic"),
         pytest.param(HARD, 76, range(58, 60), "tripped", id="two breakers share a fault's current in a storm"),
+        pytest.param(SLOW, 52, range(1), "tripped", id="a ring's load of 4 pu, whose CTs' error has been seen"),
+        pytest.param(SLOW, 75, range(14, 16), "tripped", id="an unloaded single phase saturates its CT"),
+        pytest.param(
+            SLOW, 85, range(24, 26), "tripped", id="a ring's load restrains 87R, and limbs are overfluxed"
+        ),
     ],
 )
 def test_the_last_event_is_decided_rightly(mix, stretch, numbers, result):

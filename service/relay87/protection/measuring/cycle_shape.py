@@ -3,10 +3,12 @@
 import math
 from typing import Annotated
 
+from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import PHASE_AXES
+from relay87.protection.measuring.limits import CLEAN
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, residual_along, sine_along
-from relay87.protection.measuring.waveform import Waveform, fit_latest
+from relay87.protection.measuring.waveform import Waveform, fit_latest, phasor_along
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Struct
 
@@ -37,6 +39,20 @@ def measure_cycle_shape(shape: CycleShape, waveform: Waveform, measured: Measure
 def forget_cycle_shape(shape: CycleShape) -> None:
     for phase in range(3):
         shape.asymmetry[phase] = shape.distortion[phase] = 0.0
+
+
+@kernel
+def is_from_test_set(whole: Shape, measured: Measurements, differential: Differential, axis: complex) -> bool:
+    """A sine wave and one harmonic are a test of the restraint, for 87R to decide. Iron gives many harmonics."""
+    harmonic_pu, energy_pu2 = 0.0, 0.0
+    for order in (2, 4, 5):
+        harmonic_pu = max(
+            harmonic_pu, magnitude(phasor_along(differential.harmonics[order], axis, measured.phase_count))
+        )
+    for back in range(whole.tick_count):
+        energy_pu2 += 2 * dot(whole.samples[back], axis) ** 2 / whole.tick_count
+    sine_pu = magnitude(phasor_along(differential.harmonics[1], axis, measured.phase_count))
+    return abs(energy_pu2 - sine_pu**2 - harmonic_pu**2) < (CLEAN * sine_pu) ** 2
 
 
 @kernel

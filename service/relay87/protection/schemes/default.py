@@ -21,6 +21,7 @@ from relay87.protection.elements.negative_sequence.between_pulses import (
 from relay87.protection.elements.negative_sequence.element import (
     NegativeSequence,
     configure_negative_sequence,
+    learn_ct_error,
     measure_negative_sequence,
 )
 from relay87.protection.elements.negative_sequence.over_cycle import OverCycle, configure_over_cycle, over_cycle
@@ -39,6 +40,7 @@ from relay87.protection.elements.waveshape import ELEMENT as _87S
 from relay87.protection.elements.waveshape.growth import Growth, configure_growth, growth
 from relay87.protection.elements.waveshape.half_wave import HalfWave, configure_half_wave, half_wave
 from relay87.protection.elements.waveshape.lasting_swing import LastingSwing, configure_lasting_swing, lasting_swing
+from relay87.protection.elements.waveshape.late_crest import late_crest
 from relay87.protection.elements.waveshape.lone_pulse import LonePulse, configure_lone_pulse, lone_pulse, note_pulse
 from relay87.protection.elements.waveshape.step import Step, configure_step, step
 from relay87.protection.elements.waveshape.sudden import (
@@ -204,7 +206,8 @@ def _run_whole_cycle(
     scheme.findings |= _NO_WIDE_INRUSH * (not (has_shape and scheme.magnetising.wide_inrush))
     element, through_fault = scheme.negative_sequence, scheme.state == State.THROUGH_FAULT
     if element.enabled and measure_negative_sequence(element, differential, through_fault) and not is_new:
-        _run_negative_sequence(scheme, measured, differential, watch, verdict)
+        _run_negative_sequence(scheme, measured, differential, watch, has_shape, verdict)
+    learn_ct_error(element, differential, measured, watch)
     _run_percentage(scheme, differential, measured.clock.cycle_ticks, has_shape, verdict)
 
 
@@ -217,6 +220,9 @@ def _run_waveshape(
     is_early = scheme.magnetising.is_early
     least_pu = max(_least_pu(scheme, Rule.HALF_WAVE), alias_pu(watch, measured, differential))
     half_wave(scheme.half_wave, shape, measured, differential, watch, is_early, least_pu, verdict)
+    least_pu = _least_pu(scheme, Rule.LATE_CREST)
+    if least_pu < NEVER and not is_early:
+        late_crest(shape, measured, differential, watch, least_pu, verdict)
     least_pu = _least_pu(scheme, Rule.LASTING_SWING)
     if least_pu < NEVER:
         lasting_swing(scheme.lasting_swing, shape, measured, differential, watch, least_pu, verdict)
@@ -227,7 +233,12 @@ def _run_waveshape(
 
 @kernel
 def _run_negative_sequence(
-    scheme: DefaultScheme, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
+    scheme: DefaultScheme,
+    measured: Measurements,
+    differential: Differential,
+    watch: Supervision,
+    has_shape: bool,
+    verdict: Verdict,
 ) -> None:
     element, least_pu = scheme.negative_sequence, _least_pu(scheme, Rule.BETWEEN_PULSES)
     if least_pu < NEVER:
@@ -236,7 +247,8 @@ def _run_negative_sequence(
         between_pulses(scheme.between_pulses, element, measured, differential, watch, is_early, least_pu, verdict)
     least_pu = min(_least_pu(scheme, Rule.OVER_CYCLE), _least_pu(scheme, Rule.OVER_CYCLE_IN_STORM))
     if least_pu < NEVER:
-        over_cycle(scheme.over_cycle, element, measured, differential, watch, least_pu, verdict)
+        lasting_unbalance = has_shape and scheme.magnetising.lasting_unbalance
+        over_cycle(scheme.over_cycle, element, measured, differential, watch, lasting_unbalance, least_pu, verdict)
 
 
 @kernel

@@ -19,6 +19,7 @@ class Rule(IntEnum):
     LONE_PULSE = auto()
     WHOLE_CYCLE = auto()
     HALF_WAVE = auto()
+    LATE_CREST = auto()
     SWING = auto()
     LASTING_SWING = auto()
     STEP = auto()
@@ -82,6 +83,7 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.LONE_PULSE: Permission(Finding.LOADED | Finding.OUT_OF_CALM, {_IN_SERVICE: _SET}),
     Rule.WHOLE_CYCLE: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
     Rule.HALF_WAVE: Permission(Finding.NO_FAULT_IN_INRUSH, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}),
+    Rule.LATE_CREST: Permission(Finding.NONE, {_ENERGISING: Least.FULL_LOAD}),
     Rule.SWING: Permission(Finding.NONE, _NO_THROUGH_FAULT),
     Rule.LASTING_SWING: Permission(
         Finding.NO_FAULT_IN_INRUSH, {_ENERGISING: Least.FULL_LOAD, _THROUGH_FAULT: Least.FULL_LOAD}

@@ -30,6 +30,7 @@ class Magnetising(Struct):
     unmirrored: int  # one bit for each phase
     pulsed: int
     overfluxed_limb: bool  # pulses of both polarities in one limb, as from a fault on the system
+    lasting_unbalance: bool  # for longer than a fault on the system
     from_energising: bool  # the current has been large ever since
     wide_inrush: bool
 
@@ -42,6 +43,7 @@ def find_magnetising(
     overexcited = _overexcited_distortion(state, differential, measured, largest_pu)
     asymmetry = _ASYMMETRY if state.unbalanced_s < _LATE_S else _LATE_ASYMMETRY
     state.unmirrored, state.pulsed, state.overfluxed_limb = 0, 0, False
+    state.lasting_unbalance = overexcited == math.inf
     state.is_early = measured.clock.count - state.first_tick < _EARLY_CYCLES * measured.clock.cycle_ticks
     for phase in range(measured.phase_count):
         # The phase between two saturated limbs gets half a pulse from each, and so has no even harmonics.

@@ -30,10 +30,17 @@ class ThroughFault(Struct):
 
 @kernel
 def detect_through_fault(
-    state: ThroughFault, increments: Increments, differential: Differential, measured: Measurements
+    state: ThroughFault,
+    increments: Increments,
+    differential: Differential,
+    measured: Measurements,
+    unrest_pu: float,
 ) -> None:
+    """`unrest_pu` is the largest change of the differential current in the last cycle or two."""
     step_pu, tick_s = increments.through_change_pu, measured.clock.tick_s
     stepped = differential.ready and step_pu > max(_STEP_PU, increments.differential_change_pu / _MISMATCH)
+    # A CT that a fault in the zone has saturated reverses early, so that another side's infeed seems to pass through.
+    stepped &= state.through_fault_s > 0 or step_pu > _MISMATCH * unrest_pu
     # An earthed star feeds a fault with no source behind it.
     carried_pu = increments.transformed_pu + increments.zero_sequence_pu
     balanced = carried_pu > LARGEST_LOAD_PU and magnitude(increments.differential) < _MISMATCH * carried_pu

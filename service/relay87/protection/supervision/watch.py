@@ -74,7 +74,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     update_increments(increments, measured)
     update_waveform(watch.waveform, differential, measured)
     if measured.aligned:
-        detect_through_fault(watch.through_fault, increments, differential, measured)
+        detect_through_fault(watch.through_fault, increments, differential, measured, background.unrest_pu)
     through_fault = watch.through_fault.through_fault_s > 0
     error_pu = magnitude(vector_at(watch.waveform, measured.clock, 0))
     carried_pu = increments.through_pu + increments.zero_sequence_pu

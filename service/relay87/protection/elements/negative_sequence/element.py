@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from relay87.protection.elements.negative_sequence.ct_error import SeenError, most_error_pu, note_error
 from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import backward_weights, weighted
 from relay87.protection.measuring.limits import (
@@ -10,12 +11,14 @@ from relay87.protection.measuring.limits import (
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, magnitude
 from relay87.protection.measuring.streak import Streak, has_held
+from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Phasors, Struct
 
+_LEARNING_ANGLE = 6  # a tick on which nothing else runs once a cycle
 _DRIFT = 0.25  # a fault's phasor stays put from cycle to cycle
 
 
@@ -31,8 +34,10 @@ class NegativeSequence(Struct):
     pickup_pu: float
     set_slope: float
     slope: float
+    in_through_fault: bool
     delay_ticks: int
     backward: Annotated[Phasors, 3]
+    seen_error: SeenError
     negative_sequence_pu: Annotated[float, SIGNAL]  # over a whole cycle
 
 
@@ -47,8 +52,20 @@ def configure_negative_sequence(element: NegativeSequence, settings: Settings, t
 def measure_negative_sequence(element: NegativeSequence, differential: Differential, through_fault: bool) -> bool:
     """Returns whether there is enough to look at. A through fault raises the slope to slope 2, for the CTs' sake."""
     element.slope = max(element.set_slope, differential.slope2) if through_fault else element.set_slope
+    element.in_through_fault = through_fault
     element.negative_sequence_pu = magnitude(weighted(element.backward, differential.harmonics[1]))
     return element.negative_sequence_pu > element.pickup_pu / 2
+
+
+@kernel
+def learn_ct_error(
+    element: NegativeSequence, differential: Differential, measured: Measurements, watch: Supervision
+) -> None:
+    clock = measured.clock
+    if clock.angle != _LEARNING_ANGLE or not element.enabled or measured.in_test:
+        return
+    if watch.machine.now == State.IN_SERVICE and watch.background.calm_ticks > clock.cycle_ticks:
+        note_error(element.seen_error, element.negative_sequence_pu, element.backward, differential, measured)
 
 
 @kernel
@@ -76,7 +93,10 @@ def threshold_pu(
     for place in range(measured.input_count):
         unbalance_pu += magnitude(weighted(element.backward, differential.phasors[measured.input_rows[place]])) / 2
     sloped_pu = element.slope * unbalance_pu if measured.phase_count == 3 else CT_ERROR * min(load_pu, FULL_LOAD_PU)
-    error_pu = CT_ERROR * load_pu + min(lost_pu, element.backward[0].real * load_pu)  # at most one whole phase
+    error_pu, has_ring = CT_ERROR * load_pu, measured.input_count > measured.winding_count
+    if has_ring and measured.phase_count == 3 and not element.in_through_fault:
+        error_pu = min(error_pu, most_error_pu(element.seen_error, element.backward, differential, measured))
+    error_pu += min(lost_pu, element.backward[0].real * load_pu)  # at most one whole phase
     return max(element.pickup_pu, sloped_pu + error_pu)
 
 

@@ -29,11 +29,13 @@ _LOST_PER_OFFSET = 0.55  # a CT loses no more than its offset, and half of one p
 
 class OverCycle(Struct):
     per_harmonic: float
+    per_lasting_fifth: float
     standing: Standing
 
 
 def configure_over_cycle(rule: OverCycle, transformer: Transformer) -> None:
     rule.per_harmonic = 100 / transformer.differential.second_harmonic_percent
+    rule.per_lasting_fifth = min(rule.per_harmonic, 100 / transformer.differential.fifth_harmonic_percent)
 
 
 @kernel
@@ -43,6 +45,7 @@ def over_cycle(
     measured: Measurements,
     differential: Differential,
     watch: Supervision,
+    lasting_unbalance: bool,
     least_pu: float,
     verdict: Verdict,
 ) -> None:
@@ -52,7 +55,7 @@ def over_cycle(
     )
     if magnitude(current) <= element.pickup_pu:
         return
-    pulses_pu = _pulses_pu(rule, element, differential, watch, current)
+    pulses_pu = _pulses_pu(rule, element, differential, watch, current, lasting_unbalance)
     lost_pu = _LOST_PER_OFFSET * magnitude(mean_vector(watch.waveform, clock))
     if watch.trapped.has_lasted:
         lost_pu = min(lost_pu, watch.trapped.lost_pu)
@@ -63,7 +66,12 @@ def over_cycle(
 
 @kernel
 def _pulses_pu(
-    rule: OverCycle, element: NegativeSequence, differential: Differential, watch: Supervision, current: complex
+    rule: OverCycle,
+    element: NegativeSequence,
+    differential: Differential,
+    watch: Supervision,
+    current: complex,
+    lasting_unbalance: bool,
 ) -> float:
     """The most negative sequence that the core's pulses may hold."""
     second = weighted_forward(element.backward, differential.harmonics[2])
@@ -71,6 +79,8 @@ def _pulses_pu(
     second_pu, supply_pu = magnitude(second), _SUPPLY_UNBALANCE * magnitude(balanced)
     if not watch.storm.established:
         fifth_pu = magnitude(weighted_forward(element.backward, differential.harmonics[5]))
+        if lasting_unbalance:  # the 5th harmonic then restrains no more than it does 87R
+            fifth_pu *= rule.per_lasting_fifth / rule.per_harmonic
         if watch.trapped.has_lasted and largest(differential.operate_pu) < FULL_LOAD_PU:
             return max(_narrow_pulses_pu(rule, differential, watch, second_pu, fifth_pu), supply_pu)
         return max(rule.per_harmonic * max(second_pu, fifth_pu), supply_pu)

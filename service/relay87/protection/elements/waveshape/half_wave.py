@@ -4,7 +4,6 @@ Saturated iron draws pulses of one polarity and lets go between them. A CT can c
 as a flat tail. So a half-wave that is round from zero to zero, opposite to the pulses, is a fault's.
 """
 
-import cmath
 import math
 
 from relay87.protection.elements.verdict import Verdict, operate
@@ -20,9 +19,10 @@ from relay87.protection.measuring.limits import (
     SHUNT_PU,
     STRICTLY_CLEAN,
 )
+from relay87.protection.measuring.lobes import axis_count, axis_just_crossed, fit_along
 from relay87.protection.measuring.measurements import Clock, Measurements, dot
 from relay87.protection.measuring.shape import distortion
-from relay87.protection.measuring.waveform import AXES, Waveform, least_sine_pu, vector_at
+from relay87.protection.measuring.waveform import Waveform, least_sine_pu, vector_at
 from relay87.protection.supervision.errors import lost_load_pu, mismatch_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer
@@ -55,16 +55,15 @@ def half_wave(
 ) -> None:
     """Judges a half-wave at the tick where it ends."""
     clock, waveform = measured.clock, watch.waveform
-    now, before = vector_at(waveform, clock, 0), vector_at(waveform, clock, 1)
-    for step in range(len(AXES) if measured.phase_count == 3 else 1):
-        if dot(now, AXES[step]) * dot(before, AXES[step]) > 0:
+    for step in range(axis_count(measured.phase_count)):
+        axis = axis_just_crossed(waveform, clock, step)
+        if not axis:
             continue
-        axis = AXES[step] if dot(before, AXES[step]) > 0 else -AXES[step]
         ticks, crest, opposite_pu = _lesser_half_wave(waveform, clock, axis)
         crest_pu = dot(crest, axis)
         if crest_pu < SHUNT_PU:
             continue
-        sine_pu, residual_pu, across_pu = _fit(waveform, clock, axis, ticks)
+        sine_pu, residual_pu, across_pu = fit_along(waveform, clock, axis, ticks)
         # Inrush comes nearest to this shape in several limbs at once, and once its CTs are deep in saturation.
         in_one_limb = across_pu < sine_pu
         beyond_ct_error = sine_pu > max(OVEREXCITED_PU / 2, through_pu(differential, measured))
@@ -101,23 +100,3 @@ def _lesser_half_wave(waveform: Waveform, clock: Clock, axis: complex) -> tuple[
         crest if is_lesser else 0j,
         opposite_pu,
     )
-
-
-@kernel
-def _fit(waveform: Waveform, clock: Clock, axis: complex, ticks: int) -> tuple[float, float, float]:
-    """A sine wave and an offset: the amplitude, the residual, and the largest current across the axis.
-
-    About the window's middle the sine is orthogonal to the rest, so a window of any length needs no matrix.
-    """
-    tick_rad = math.tau / clock.cycle_ticks
-    turn, step = cmath.rect(1.0, -tick_rad * (ticks - 1) / 2), cmath.rect(1.0, tick_rad)
-    total, energy, moment, cosines, cosines2, across_pu = 0.0, 0.0, 0j, 0.0, 0.0, 0.0
-    for back in range(ticks):
-        turned = vector_at(waveform, clock, back) * axis.conjugate()
-        value_pu, across_pu = turned.real, max(across_pu, abs(turned.imag))
-        total, energy, moment = total + value_pu, energy + value_pu**2, moment + value_pu * turn
-        cosines, cosines2, turn = cosines + turn.real, cosines2 + turn.real**2, turn * step
-    even, even_norm = moment.real - total * cosines / ticks, cosines2 - cosines**2 / ticks
-    odd, odd_norm = moment.imag, ticks - cosines2
-    energy -= total**2 / ticks + even**2 / even_norm + odd**2 / odd_norm
-    return math.hypot(even / even_norm, odd / odd_norm), math.sqrt(2 * max(energy, 0.0) / ticks), across_pu

@@ -9,10 +9,9 @@ import math
 
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
-from relay87.protection.measuring.cycle_shape import CycleShape
+from relay87.protection.measuring.cycle_shape import CycleShape, is_from_test_set
 from relay87.protection.measuring.differential import Differential, through_pu
 from relay87.protection.measuring.increments import LEADING_SHARE, leading_phases
-from relay87.protection.measuring.limits import CLEAN
 from relay87.protection.measuring.measurements import Clock, Measurements, ago, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.measuring.streak import Streak, has_held
@@ -62,7 +61,7 @@ def lasting_swing(
     _fit_outflow(rule.outflow, whole, measured, differential, watch, axis)
     distortion_pu = math.hypot(residual_along(rule.outflow, axis), residual_along(rule.outflow, 1j * axis))
     needed_pu = max(needed_pu + LOST_PER_SEEN * distortion_pu, mismatch_pu(watch, measured, differential, axis))
-    if swing_pu <= needed_pu or _is_from_test_set(whole, measured, differential, axis):
+    if swing_pu <= needed_pu or is_from_test_set(whole, measured, differential, axis):
         return
     cycles = _PAST_THE_START_CYCLES if is_energising else _CTS_IN_TURN_CYCLES
     if has_held(rule.streak, clock, cycles * clock.cycle_ticks, 1):
@@ -79,20 +78,6 @@ def _swing_pu(whole: Shape, clock: Clock, axis: complex, tail_pu: float) -> floa
     for back in range(whole.tick_count):
         width_ticks += 2 * dot(whole.samples[back], axis) > crest_pu
     return swing_pu if crest_pu > tail_pu and width_ticks > outlasting_ticks(clock) else 0.0
-
-
-@kernel
-def _is_from_test_set(whole: Shape, measured: Measurements, differential: Differential, axis: complex) -> bool:
-    """A sine wave and one harmonic are a test of the restraint, for 87R to decide. Iron gives many harmonics."""
-    harmonic_pu, energy_pu2 = 0.0, 0.0
-    for order in (2, 4, 5):
-        harmonic_pu = max(
-            harmonic_pu, magnitude(phasor_along(differential.harmonics[order], axis, measured.phase_count))
-        )
-    for back in range(whole.tick_count):
-        energy_pu2 += 2 * dot(whole.samples[back], axis) ** 2 / whole.tick_count
-    sine_pu = magnitude(phasor_along(differential.harmonics[1], axis, measured.phase_count))
-    return abs(energy_pu2 - sine_pu**2 - harmonic_pu**2) < (CLEAN * sine_pu) ** 2
 
 
 @kernel
