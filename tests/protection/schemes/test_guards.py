@@ -71,6 +71,13 @@ def test_the_hold_names_the_shape(harmonic, share, hold):
     )
 
 
+@pytest.mark.parametrize("bias_pu", [0.2, 0.4])
+def test_an_overfluxed_limb_with_unequal_pulses_has_no_late_crest(bias_pu):
+    injection = InjectionSet(nameplate("YNy0"), 0, 0.3)
+    pulses = injection.wave(0, 2) + injection.wave(0, 0.9, harmonic=3)
+    assert in_line_a(injection, pulses, bias_pu * np.abs(pulses) / 2).run().trips == []
+
+
 def test_the_hold_names_a_through_fault():
     injection = InjectionSet(nameplate(), 0.5).current(0, 6, STEP_S).current(1, -6, STEP_S)
     saturated = injection.values[round((STEP_S + 0.01) * injection.rate_hz) :, 1]

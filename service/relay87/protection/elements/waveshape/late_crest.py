@@ -22,6 +22,7 @@ from relay87_protocols.jit import kernel
 
 _WINDOW_CYCLES, _LATE_CYCLES = 1 / 3, 1 / 4
 _ROUND = 2 * CLEAN  # the window may begin before the CT has recovered
+_LESSER = 0.8  # half-waves that mirror each other may be overexcitation
 _ONE_LIMB = 0.25  # of the crest, across it; a second limb's pulse can fill the first one's gap
 
 
@@ -51,7 +52,7 @@ def late_crest(
 
 @kernel
 def _late_crest_pu(waveform: Waveform, clock: Clock, axis: complex, ticks: int) -> float:
-    """0 unless the half-wave fills the window, crests in its last quarter cycle, and is the lesser."""
+    """0 unless the half-wave fills the window, crests in its last quarter cycle, ends steeply and is the lesser."""
     crest_pu, crest_back, opposite_pu = 0.0, 0, 0.0
     for back in range(1, clock.cycle_ticks + 1):
         value_pu = dot(vector_at(waveform, clock, back), axis)
@@ -60,4 +61,8 @@ def _late_crest_pu(waveform: Waveform, clock: Clock, axis: complex, ticks: int) 
         if back < ticks and value_pu > crest_pu:
             crest_pu, crest_back = value_pu, back
         opposite_pu = max(opposite_pu, -value_pu)
-    return crest_pu if crest_back <= _LATE_CYCLES * clock.cycle_ticks and crest_pu < opposite_pu else 0.0
+    # An overfluxed limb has pulses of both polarities, but lets go between them and so reaches zero gently.
+    fall_pu = dot(vector_at(waveform, clock, 1) - vector_at(waveform, clock, 0), axis)
+    ends_steeply = fall_pu > crest_pu * math.tau / clock.cycle_ticks
+    is_late = crest_back <= _LATE_CYCLES * clock.cycle_ticks
+    return crest_pu if is_late and ends_steeply and crest_pu < _LESSER * opposite_pu else 0.0
