@@ -77,6 +77,11 @@ def test_a_small_infeed_beside_a_saturated_ct_is_no_through_fault():
     assert 0 < cycles_to_trip("fault-cleared-906-2453") <= 1.5
 
 
+@pytest.mark.parametrize("name", ["inrush-small-cts-915-45", "cable-inrush-915-90"])
+def test_a_small_half_wave_of_inrush_may_crest_late(name):
+    assert trips(name) == []
+
+
 def first_trip(injection):
     """Its elements, and the state in which it came."""
     bench = injection.run()
