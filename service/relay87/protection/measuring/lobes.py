@@ -9,11 +9,6 @@ from relay87_protocols.jit import kernel
 
 
 @kernel
-def axis_count(phase_count: int) -> int:
-    return len(AXES) if phase_count == 3 else 1
-
-
-@kernel
 def axis_just_crossed(waveform: Waveform, clock: Clock, step: int) -> complex:
     """One of `AXES`, turned towards the half-wave that has ended on it at this tick; or 0 if none has."""
     now_pu, before_pu = (

@@ -135,9 +135,14 @@ def phasor_along(phasors: Phasors, axis: complex, phase_count: int) -> complex:
 
 
 @kernel
+def axis_count(phase_count: int) -> int:
+    return len(AXES) if phase_count == 3 else 1
+
+
+@kernel
 def largest_axis(phasors: Phasors, phase_count: int) -> complex:
     axis, largest_pu = AXES[0], 0.0
-    for step in range(len(AXES) if phase_count == 3 else 1):
+    for step in range(axis_count(phase_count)):
         size_pu = magnitude(phasor_along(phasors, AXES[step], phase_count))
         if size_pu > largest_pu:
             axis, largest_pu = AXES[step], size_pu

@@ -19,10 +19,10 @@ from relay87.protection.measuring.limits import (
     SHUNT_PU,
     STRICTLY_CLEAN,
 )
-from relay87.protection.measuring.lobes import axis_count, axis_just_crossed, fit_along
+from relay87.protection.measuring.lobes import axis_just_crossed, fit_along
 from relay87.protection.measuring.measurements import Clock, Measurements, dot
 from relay87.protection.measuring.shape import distortion
-from relay87.protection.measuring.waveform import Waveform, least_sine_pu, vector_at
+from relay87.protection.measuring.waveform import Waveform, axis_count, least_sine_pu, vector_at
 from relay87.protection.supervision.errors import lost_load_pu, mismatch_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.transformer import Transformer

@@ -12,10 +12,10 @@ from relay87.protection.measuring.cycle_shape import CycleShape, is_from_test_se
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import leading_phases
 from relay87.protection.measuring.limits import CLEAN
-from relay87.protection.measuring.lobes import axis_count, axis_just_crossed, fit_along
+from relay87.protection.measuring.lobes import axis_just_crossed, fit_along
 from relay87.protection.measuring.measurements import Clock, Measurements, dot
 from relay87.protection.measuring.shape import distortion
-from relay87.protection.measuring.waveform import Waveform, vector_at
+from relay87.protection.measuring.waveform import Waveform, axis_count, vector_at
 from relay87.protection.supervision.errors import mismatch_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87_protocols.jit import kernel
