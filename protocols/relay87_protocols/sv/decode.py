@@ -115,6 +115,16 @@ def sv_id_word(frame: Octets, asdu: Asdu, end: int) -> int:
 
 
 @kernel
+def have_one_sv_id(frame: Octets, one: Asdu, other: Asdu) -> bool:
+    end = one.sv_id_size
+    if end != other.sv_id_size:
+        return False
+    while end > 0 and sv_id_word(frame, one, end) == sv_id_word(frame, other, end):
+        end -= 8
+    return end <= 0
+
+
+@kernel
 def channel_value(frame: Octets, asdu: Asdu, channel: int) -> int:
     """The signed count of a channel, from 0. The caller has checked it against `data_size`."""
     return int(np.int32(read_unsigned(frame, asdu.data_start + CHANNEL_OCTETS * channel, 4)))

@@ -30,14 +30,12 @@ def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu:
     newest = index_at(stream, timeline.tick_s)
     age = max(0.0, (timeline.tick_s - stream.epoch_s) * stream.rate_hz - newest)  # in samples
     knots_per_sample = 1 / (stream.rate_hz * timeline.knot_s)
-    condition, total_weight = Condition.GOOD.value, 0.0
+    condition, total_weight, is_whole = Condition.GOOD.value, 0.0, True
     sums = _NO_SUMS
     for back in range(math.ceil(KERNEL_KNOTS / knots_per_sample - age - 1e-3)):
         sample = slot(stream, newest - back)
-        if sample.index != newest - back:
-            condition, total_weight = max(condition, stream.absence), math.nan
-            continue
-        condition = max(condition, sample.flaw)
+        is_held = sample.index == newest - back
+        condition, is_whole = max(condition, sample.flaw if is_held else stream.absence), is_whole & is_held
         weight = _b_spline((age + back) * knots_per_sample)
         total_weight += weight
         sums = _add_weighted(sums, weight, sample.values)
@@ -45,9 +43,9 @@ def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu:
     # All streams interpolate at the same instant, one sample of the slowest ago.
     lag = timeline.slowest_period_s * stream.rate_hz - age
     later, earlier = slot(stream, newest - int(lag)), slot(stream, newest - math.ceil(lag))
-    share = lag - int(lag)
+    share, gain = lag - int(lag), 1 / total_weight if is_whole else math.nan
     for channel in range(CHANNEL_COUNT):
-        filtered_pu[channel] = _bounded(sums[channel] * stream.per_unit[channel] / total_weight)
+        filtered_pu[channel] = _bounded(sums[channel] * stream.per_unit[channel] * gain)
         prompt = (1 - share) * later.values[channel] + share * earlier.values[channel]
         prompt_pu[channel] = _bounded(prompt * stream.per_unit[channel])
     return condition

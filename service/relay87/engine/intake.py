@@ -25,7 +25,7 @@ from relay87.engine.tick import advance
 from relay87.settings.transformer import MAX_STREAMS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets
-from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame, sv_id_word, sv_id_words
+from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame, have_one_sv_id, sv_id_word, sv_id_words
 
 _SAMPLE_OCTETS = Sample.dtype.itemsize
 _GAP_NS = 10_000_000  # a counter that moves on after such a silence has lost samples, not jumped
@@ -43,26 +43,40 @@ def receive_frame(state: State, frame: Octets, stripped_vlan: int, lan: int, arr
         return 0
     if stripped_vlan != ABSENT:
         decoded.vlan = stripped_vlan
-    samples = 0
-    for number in range(decoded.asdu_count):
-        asdu, known = decoded.asdus[number], False
-        route = bus.first_route[_route_bucket(frame, asdu)]
-        addressed, bus.sample.followers = False, decoded.asdu_count - 1 - number
-        while route != NO_ROUTE:
-            bay, place = state.bays[route // MAX_STREAMS], route % MAX_STREAMS
-            if has_sv_id(bay.subscriptions[place], frame, asdu):
-                known = True
-                if has_address(bay.subscriptions[place], decoded):
-                    addressed = True
-                    run_overdue_ticks(bus, bay, state.words[bay.number], arrival_ns)
-                    if _deliver(bus, bay, place, frame, asdu, lan, arrival_ns):
-                        samples += 1
-                        _advance_or_put_off(state, bay, place, arrival_ns)
-            route = bus.next_route[route]
-        if not addressed:
-            bus.ignored[Ignored.WRONG_ADDRESS.value if known else Ignored.OTHER_STREAM.value] += 1
-            if known:
-                _note_refusals(state, frame, asdu, arrival_ns)
+    samples, first = 0, 0
+    while first < decoded.asdu_count:
+        end = first + 1
+        while end < decoded.asdu_count and have_one_sv_id(frame, decoded.asdus[first], decoded.asdus[end]):
+            end += 1
+        samples += _route(state, frame, first, end, lan, arrival_ns)
+        first = end
+    return samples
+
+
+@kernel
+def _route(state: State, frame: Octets, first: int, end: int, lan: int, arrival_ns: int) -> int:
+    """Hands the ASDUs from `first` to `end`, which have one svID, to each input that subscribes to it."""
+    bus, decoded = state.bus, state.bus.decoded
+    asdu, samples, known, addressed = decoded.asdus[first], 0, False, False
+    route = bus.first_route[_route_bucket(frame, asdu)]
+    while route != NO_ROUTE:
+        bay, place = state.bays[route // MAX_STREAMS], route % MAX_STREAMS
+        if has_sv_id(bay.subscriptions[place], frame, asdu):
+            known = True
+            if has_address(bay.subscriptions[place], decoded):
+                addressed, taken = True, 0
+                run_overdue_ticks(bus, bay, state.words[bay.number], arrival_ns)
+                for number in range(first, end):
+                    bus.sample.followers = decoded.asdu_count - 1 - number
+                    taken += _deliver(bus, bay, place, frame, decoded.asdus[number], lan, arrival_ns)
+                if taken:
+                    samples += taken
+                    _advance_or_put_off(state, bay, place, arrival_ns)
+        route = bus.next_route[route]
+    if not addressed:
+        bus.ignored[Ignored.WRONG_ADDRESS.value if known else Ignored.OTHER_STREAM.value] += end - first
+        if known:
+            _note_refusals(state, frame, asdu, arrival_ns)
     return samples
 
 
@@ -92,9 +106,9 @@ def route_bucket_of(sv_id: str) -> int:
 
 @kernel
 def _route_bucket(frame: Octets, asdu: Asdu) -> int:
-    folded = 0
-    for end in range(asdu.sv_id_size, 0, -8):
-        folded ^= sv_id_word(frame, asdu, end)
+    folded, end = 0, asdu.sv_id_size
+    while end > 0:
+        folded, end = folded ^ sv_id_word(frame, asdu, end), end - 8
     return folded % ROUTE_BUCKETS
 
 

@@ -67,9 +67,11 @@ def memory_fence(_typing_context: Any) -> Any:
 @kernel
 def prefetch(address: int, octets: int) -> None:
     """Have the processor fetch memory into its caches in the background. An address that is not mapped does no harm."""
-    start = np.int64(address)
-    for line in range(start // _CACHE_LINE_OCTETS, (start + octets - 1) // _CACHE_LINE_OCTETS + 1):
-        _prefetch_line(line * _CACHE_LINE_OCTETS)
+    place, last = np.int64(address), np.int64(address) + octets - 1
+    while place < last:
+        _prefetch_line(place)
+        place += _CACHE_LINE_OCTETS
+    _prefetch_line(last)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

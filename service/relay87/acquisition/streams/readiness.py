@@ -51,8 +51,11 @@ def _waited_enough(timeline: Timeline, arrival_ns: int) -> bool:
     """Late means behind both in samples and in receive time: a burst fails one test, a general stall the other."""
     for place in range(timeline.input_count):
         stream = timeline.streams[place]
+        past_tick_s = time_of(stream, stream.newest) - timeline.tick_s
+        if not stream.joined or past_tick_s <= timeline.wait_s:
+            continue
         wait_s = timeline.wait_s + (IN_STEP_S if _drifts_alone(timeline, stream) else 0.0)
-        if stream.joined and time_of(stream, stream.newest) - timeline.tick_s > wait_s:
+        if past_tick_s > wait_s:
             index = index_at(stream, timeline.tick_s)
             while index < stream.newest and not holds(stream, index):
                 index += 1
