@@ -1,4 +1,4 @@
-"""Healthy events that `score` does not draw: two at once, or one with CTs that are far too small.
+"""Healthy events that `score` does not draw: two at once, CTs that are far too small, or a harsh overvoltage.
 
 python -m tests.support.compound COUNT SEED
 """
@@ -9,7 +9,7 @@ from unittest import mock
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.testset.simulator import simulate
 from relay87.testset.simulator.draws.basic import BASIC_KINDS, EVENT_S, draw_external_fault
-from relay87.testset.simulator.draws.plant import weaken_ct
+from relay87.testset.simulator.draws.plant import add_infeed, weaken_ct
 from relay87.testset.simulator.draws.substation import GEOMAGNETIC_KINDS
 from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario
 
@@ -57,6 +57,12 @@ def _external_in_storm(dice, plant):
     plant["duration_s"] = 2.5
 
 
+def _overvoltage_two_sources(dice, plant):
+    plant["overvoltage"] = {"at_s": EVENT_S, "factor": dice.between(1.3, 1.45), "rise_s": 0}
+    add_infeed(dice, plant)
+    plant["duration_s"] = 0.4
+
+
 COMPOUND_KINDS = {
     "inrush-then-external": _inrush_then_external,
     "energise-onto-external": _energise_onto_external,
@@ -64,6 +70,7 @@ COMPOUND_KINDS = {
     "inrush-small-cts": _inrush_small_cts,
     "external-small-cts": _external_small_cts,
     "external-in-storm": _external_in_storm,
+    "overvoltage-two-sources": _overvoltage_two_sources,
 }
 
 

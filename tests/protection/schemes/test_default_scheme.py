@@ -145,6 +145,7 @@ def test_random_scenarios(kind):
         pytest.param(11, 9330, "external-ct-saturation", id="two CTs lose it for long"),
         pytest.param(11, 10740, "external-ct-saturation", id="an autotransformer's 87N sees it lost"),
         pytest.param(12, 7819, "external", id="a star's 87N sees it lost"),
+        pytest.param(3003, 6326, "cable-capacitor-bank", id="a cable rings at the ticks' rate, and a bank slower"),
     ],
 )
 def test_rare_healthy_events_that_look_like_faults(seed, number, kind):

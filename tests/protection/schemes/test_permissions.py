@@ -82,6 +82,17 @@ def test_a_small_half_wave_of_inrush_may_crest_late(name):
     assert trips(name) == []
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("overvoltage-two-sources-64-12", id="the load rises just before the core saturates"),
+        pytest.param("overvoltage-two-sources-64-198", id="the load is too light to show that"),
+    ],
+)
+def test_two_sources_that_feed_an_overexcited_core_are_no_sag(name):
+    assert trips(name) == []
+
+
 def first_trip(injection):
     """Its elements, and the state in which it came."""
     bench = injection.run()
@@ -280,6 +291,7 @@ def test_pulses_that_the_breakers_cut_are_no_fault_though_the_bus_voltage_rises(
         pytest.param("ring-external-then-internal-901-1291", 60, id="with hardly a pulse"),
         pytest.param("ring-external-then-internal-901-1152", 100, id="beside an overfluxed limb"),
         pytest.param("external-then-internal-2805-3442", 60, id="beside two of them"),
+        pytest.param("ring-external-then-internal-61-1708", 20, id="in a CT set that carries nothing else"),
     ],
 )
 def test_an_offset_that_a_through_fault_left_in_a_ct_hides_no_small_fault(name, most_cycles):

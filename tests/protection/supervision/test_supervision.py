@@ -7,7 +7,7 @@ from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES, Waveforms
 from relay87.protection.supervision.states import State
 from tests.support.bench import Bench, frames
 from tests.support.injection_set import STEP_S, InjectionSet, nameplate
-from tests.support.ring_bay import with_tie
+from tests.support.ring_bay import with_current_in, with_tie
 from tests.support.waves import FAULT_S, internal_fault, load
 
 
@@ -48,6 +48,28 @@ def test_a_fault_fed_by_two_lines_is_no_open_ct():
     injection = InjectionSet(nameplate())
     injection.add_current(1, injection.wave(1, 1, STEP_S)[:, :1] * (1.1, 0.9, 0))
     assert "87R" in injection.operated()
+
+
+@pytest.mark.parametrize("line", range(3))
+def test_an_idle_ct_set_with_an_offset_has_no_open_line(line):
+    settings = with_tie()
+    injection = InjectionSet(settings, 0.5, 0.6)
+    injection.values[:, 0, CURRENTS] += injection.values[:, 2, CURRENTS]
+    injection.values[:, 2, CURRENTS] = 0
+    faulted_pu = injection.wave(0, 0.2, 0.4)[:, :1] * np.eye(3)[line]
+    offset_pu = np.minimum(injection.time_s / 0.3, 1)[:, None] * 0.2 * np.eye(3)[(line + 1) % 3]
+    waveforms = Waveforms(injection.rate_hz, injection.values)
+    for name, currents_pu in (("HV", faulted_pu - offset_pu), ("HV.tie", offset_pu)):
+        waveforms = with_current_in(waveforms, injection.transformer, name, currents_pu)
+    bench = Bench(settings).play_waveforms(waveforms)
+    assert bench.trips and "open_ct" not in [event.details["alarm"] for event in bench.events("alarm")]
+
+
+@pytest.mark.parametrize(("other_side_pu", "state"), [(0.1, State.IN_SERVICE), (0, State.ENERGISING)])
+def test_a_current_that_two_windings_feed_shows_that_the_transformer_is_live(other_side_pu, state):
+    injection = InjectionSet(nameplate("YNyn0")).current(0, 0.1).current(1, other_side_pu)
+    injection.values[:, :, VOLTAGES] = np.nan
+    assert injection.run().signals().analog["state"][-1] == state
 
 
 @pytest.mark.parametrize(("lasts_s", "stands"), [(0.015, False), (0.15, True)])

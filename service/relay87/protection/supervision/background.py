@@ -3,6 +3,7 @@
 Steady distortion cancels in that difference. What remains is unrest, and it raises a threshold by its own size.
 """
 
+import math
 from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
@@ -25,6 +26,7 @@ class Background(Struct):
     load_pu: float  # the largest restraint current
     transformed_pu: float  # the same without what passes round a ring, and so not through the tap changer
     loaded_windings: Annotated[int, KEPT]  # one bit each
+    two_windings_carry: bool  # in every line, even if it is no load because both feed a fault
     standing_pu: float  # the differential current
     magnetising_pu: float  # its 2nd or 5th harmonic: a core that is past its knee follows every change of voltage
     ct_risk_pu: float  # what a CT may lose on a line that carries an offset
@@ -47,6 +49,13 @@ def least_change_pu(background: Background) -> float:
 @kernel
 def least_through_change_pu(background: Background) -> float:
     return 3 * NOISE_PU + VOLTAGE_SWING * background.load_pu
+
+
+@kernel
+def has_calm_load(background: Background) -> bool:
+    """Up to the last tick: a step of the voltage can saturate the core within milliseconds."""
+    change_pu = max(_peak_pu(background, _THROUGH), background.peaks_pu[background.part, _THROUGH])
+    return max(change_pu, background.through_unrest_pu) < least_through_change_pu(background)
 
 
 @kernel
@@ -109,11 +118,15 @@ def _note_load(state: Background, differential: Differential, measured: Measurem
             phase_pu += magnitude(differential.phasors[winding, phase])
         through_pu = min(through_pu, (phase_pu - differential.operate_pu[phase]) / 2)
         state.transformed_pu = max(state.transformed_pu, phase_pu / 2)
+    carrying = 0
     for row in range(measured.row_count):
-        least_pu = through_pu
+        least_pu = math.inf
         for line in range(measured.phase_count):
             line_pu = magnitude(measured.phasors[row, line])
             offset_pu = abs(measured.sums_pu[row, line]) / measured.clock.cycle_ticks
             least_pu = min(least_pu, line_pu)
             state.ct_risk_pu = max(state.ct_risk_pu, min(line_pu + offset_pu, _PEAK_PER_OFFSET * offset_pu))
-        state.loaded_windings |= 1 << row if least_pu > LEAST_LOAD_PU and row < measured.winding_count else 0
+        if least_pu > LEAST_LOAD_PU and row < measured.winding_count:
+            carrying += 1
+            state.loaded_windings |= (through_pu > LEAST_LOAD_PU) << row
+    state.two_windings_carry = carrying > 1

@@ -13,6 +13,7 @@ from relay87.protection.measuring.waveform import Waveform, change_at, largest_b
 from relay87.protection.supervision.background import (
     Background,
     flux_change,
+    has_calm_load,
     least_change_pu,
     least_through_change_pu,
 )
@@ -39,9 +40,12 @@ class Onset(Struct):
     was_loaded: bool
     out_of_calm: bool  # the load was steady before, so the voltage was too
     all_feed: bool  # a second winding adds to it, as a load does when its voltage falls
+    two_sources: bool  # it adds more than the whole load, so it has a source behind it
     lasts: bool  # it rose out of load, and has outlasted that cycle
     flux_before_pu: Annotated[Floats, MAX_WINDINGS]  # how far it had changed by the tick before
     change_pu2: float  # sums since it began
+    recent_pu2: float
+    filtered_pu2: float  # of the filtered change times `recent`
     feeding_pu2: Annotated[Floats, MAX_WINDINGS]
 
 
@@ -50,6 +54,7 @@ def follow_onset(
     onset: Onset,
     background: Background,
     increments: Increments,
+    waveform: Waveform,
     differential: Differential,
     measured: Measurements,
     possible: bool,
@@ -73,6 +78,8 @@ def follow_onset(
     if onset.ticks:
         _follow_heading(onset, increments.differential_change, change_pu, outlasting_ticks(measured.clock))
         _follow_feeders(onset, background, increments, measured)
+        onset.recent_pu2 += dot(onset.recent, onset.recent)
+        onset.filtered_pu2 += dot(change_at(waveform, measured.clock, 0), onset.recent)
     else:
         _note_flux(onset, background, increments, measured)
 
@@ -85,9 +92,12 @@ def dominates(onset: Onset, background: Background) -> bool:
 
 @kernel
 def is_no_surge(onset: Onset, waveform: Waveform, measured: Measurements) -> bool:
-    """Ringing near the rate of the ticks seems to keep its heading too, but does not pass the filter."""
+    """Ringing near the rate of the ticks seems to keep its heading too, but does not pass the filter.
+
+    A slower ringing beside it does pass, and agrees with it now and then, but not over the whole onset.
+    """
     clock = measured.clock
-    if onset.steady_ticks < outlasting_ticks(clock):
+    if onset.steady_ticks < outlasting_ticks(clock) or onset.filtered_pu2 < FILTERED / 2 * onset.recent_pu2:
         return False
     now, before = change_at(waveform, clock, 0), change_at(waveform, clock, 1)
     return dot(now, onset.recent) > FILTERED * dot(onset.recent, onset.recent) and dot(before, onset.recent) > 0
@@ -117,8 +127,9 @@ def _begin(onset: Onset, background: Background, increments: Increments) -> None
     onset.peak_pu, onset.change_pu2, onset.steady_ticks, onset.both_ways = 0.0, 0.0, 0, False
     onset.first_crest = onset.heading = increments.differential_change
     onset.widest_ticks, onset.outlasted_surge, onset.recent = 0, False, 0j
+    onset.recent_pu2 = onset.filtered_pu2 = 0.0
     onset.was_loaded = background.loaded_windings != 0
-    onset.out_of_calm = background.through_unrest_pu < least_through_change_pu(background)
+    onset.out_of_calm = has_calm_load(background)
     for winding in range(MAX_WINDINGS):
         onset.feeding_pu2[winding] = 0.0
 
@@ -148,11 +159,12 @@ def _follow_heading(onset: Onset, change: complex, change_pu: float, least_ticks
 @kernel
 def _follow_feeders(onset: Onset, background: Background, increments: Increments, measured: Measurements) -> None:
     """Over the whole onset: a load's sag is out of phase with the fault, so single samples disagree."""
-    change, feeding = increments.differential_change, 0
+    change, feeding, sources = increments.differential_change, 0, 0
     onset.change_pu2 += dot(change, change)
     for place in range(measured.input_count):
         onset.feeding_pu2[measured.input_windings[place]] += dot(increments.current_changes[place], change)
-    least_pu2 = least_through_change_pu(background) * (onset.change_pu2 * onset.ticks) ** 0.5
+    summed_pu = (onset.change_pu2 * onset.ticks) ** 0.5
     for winding in range(measured.winding_count):
-        feeding += onset.feeding_pu2[winding] > least_pu2
-    onset.all_feed = feeding > 1
+        feeding += onset.feeding_pu2[winding] > least_through_change_pu(background) * summed_pu
+        sources += onset.feeding_pu2[winding] > background.load_pu * summed_pu
+    onset.all_feed, onset.two_sources = feeding > 1, sources > 1

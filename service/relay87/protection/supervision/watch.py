@@ -84,9 +84,8 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
     may_draw_inrush = not live or background.magnetising_pu > SHUNT_PU
     weigh_inrush(watch.through_fault, may_draw_inrush, watch.inrush_peak_pu, measured.clock.cycle_ticks)
-    follow_onset(
-        watch.onset, background, increments, differential, measured, has_past and not through_fault and live
-    )
+    may_begin = has_past and not through_fault and live
+    follow_onset(watch.onset, background, increments, watch.waveform, differential, measured, may_begin)
     update_background(background, increments, differential, measured, watch.onset.ticks > 0)
     follow_upset(watch.storm, background, increments, through_fault, measured.clock.tick_s)
     find_storm(watch.storm, differential, measured.clock.cycle_ticks)
@@ -106,7 +105,8 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
 @kernel
 def _cues(watch: Supervision, differential: Differential, cycle_ticks: int, through_fault: bool) -> int:
     background, increments = watch.background, watch.increments
-    live = background.loaded_windings != 0 or seeing_the_core(watch.voltages, background) != 0
+    live = background.loaded_windings != 0 or background.two_windings_carry
+    live |= seeing_the_core(watch.voltages, background) != 0
     sag = increments.through_change_pu > LEAST_LOAD_PU + _SAG * background.load_pu
     sag &= watch.onset.ticks == 0 and not watch.onset.lasts
     restless = sag or through_fault or increments.differential_change_pu > _SETTLED_PU

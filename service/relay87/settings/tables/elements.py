@@ -28,7 +28,7 @@ class Fast(Section):
     inside the zone."""
     high_set_pu: Number = Field(2.5, ge=2, le=100)
     """A current out of calm load that 87S trips for whatever its shape. Unless the load sags with it, at least 8 pu is
-    needed."""
+    needed, and at least 4 pu where two sources feed it."""
 
 
 class NegativeSequence(Section):

@@ -9,7 +9,7 @@ from typing import Annotated
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.elements.waveshape import NUMBER
 from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases, leading_phases
-from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, CLEAN, RECOVERY_INRUSH_PU
+from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, CLEAN, OVEREXCITED_PU, RECOVERY_INRUSH_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, fit, residual_along, sine_along
 from relay87.protection.measuring.waveform import change_at
@@ -39,10 +39,13 @@ def configure_sudden_differential(element: SuddenDifferential, transformer: Tran
 def high_set(
     element: SuddenDifferential, measured: Measurements, watch: Supervision, least_pu: float, verdict: Verdict
 ) -> None:
-    """An inverter's regulated current hides a sag, so the load must be seen to sag with the current."""
+    """An inverter's regulated current hides a sag, so the load must be seen to sag with the current.
+
+    A second source shows no sag by adding to it: it would feed an overexcited core too.
+    """
     onset, change_pu = watch.onset, watch.increments.differential_change_pu
     needed_pu = max(least_pu, element.high_set_pu, 0.0 if onset.all_feed else RECOVERY_INRUSH_PU)
-    needed_pu += watch.background.unrest_pu
+    needed_pu = max(needed_pu, OVEREXCITED_PU if onset.two_sources else 0.0) + watch.background.unrest_pu
     if change_pu > needed_pu and is_no_surge(onset, watch.waveform, measured):
         phases = leading_phases(watch.increments.differential_change, measured.phase_count)
         operate(verdict, NUMBER, phases, change_pu, needed_pu)

@@ -82,8 +82,19 @@ def _find_open_line(state: CtSupervision, increments: Increments, measured: Meas
                 # The other CT sets take away at least what this one shows. With a fault that they feed they do not.
                 others = increments.differential - own
                 passes_load = magnitude(others) > magnitude(own) and dot(others, own) < 0
-                if shows and passes_load and ticks > _OPEN_CYCLES * measured.clock.cycle_ticks:
+                has_lasted = ticks > _OPEN_CYCLES * measured.clock.cycle_ticks
+                if shows and passes_load and has_lasted and _alternates(measured, measured.input_rows[place]):
                     _declare_open(state, 1 << (3 * place + line), 0.0)
+
+
+@kernel
+def _alternates(measured: Measurements, row: int) -> bool:
+    """The offset that a fault leaves in one line of an idle CT set is no load."""
+    sine_pu, offset_pu = 0.0, 0.0
+    for line in range(3):
+        sine_pu = max(sine_pu, magnitude(measured.phasors[row, line]))
+        offset_pu = max(offset_pu, abs(measured.sums_pu[row, line]) / measured.clock.cycle_ticks)
+    return sine_pu > offset_pu
 
 
 @kernel
