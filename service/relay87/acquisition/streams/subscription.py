@@ -158,21 +158,20 @@ def _read_flawless(subscription: Subscription, frame: Octets, asdu: Asdu, sample
     """The usual sample, quickly: 9-2LE integers with nothing set in a quality. Returns whether it is one."""
     if asdu.data_size != _LIGHT_EDITION_OCTETS or not subscription.fits_light_edition:
         return False
-    checksum, qualities, start, is_possible = 0, 0, asdu.data_start, True
+    checksum, qualities, start = 0, 0, asdu.data_start
     for channel in range(CHANNEL_COUNT):
         position = subscription.positions[channel]
-        value = 0.0 if position == _ALWAYS_ZERO else math.nan
-        if position >= 0:
-            word = read_unsigned(frame, start + position, WORD_OCTETS)
-            qualities |= read_unsigned(frame, start + position + WORD_OCTETS, WORD_OCTETS)
-            checksum, value = (
-                _add_to_checksum(checksum, word),
-                word_value(word, False) * subscription.scales[channel],
-            )
-            is_possible &= _judge_value(value, channel <= NEUTRAL) == Condition.GOOD
-        sample.values[channel] = value
+        if position < 0:
+            sample.values[channel] = 0.0 if position == _ALWAYS_ZERO else math.nan
+            continue
+        word = read_unsigned(frame, start + position, WORD_OCTETS)
+        value = word_value(word, False) * subscription.scales[channel]
+        if _judge_value(value, channel <= NEUTRAL) != Condition.GOOD:
+            return False
+        qualities |= read_unsigned(frame, start + position + WORD_OCTETS, WORD_OCTETS)
+        checksum, sample.values[channel] = _add_to_checksum(checksum, word), value
     sample.checksum, sample.flaw = checksum, Condition.GOOD
-    return is_possible and qualities == 0
+    return qualities == 0
 
 
 @kernel

@@ -15,9 +15,11 @@ from relay87.engine.libc import (
     MSG_NOSIGNAL,
     POLLERR,
     POLLHUP,
+    POLLIN,
     POLLNVAL,
     TIMER_ABSTIME,
     clock_ns,
+    epoll_wait,
     memory_fence,
     poll,
     recv,
@@ -40,7 +42,7 @@ from relay87_protocols.sv.decode import ABSENT
 
 LATENCY_BOUNDS_US = (2, 5, 10, 15, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 100_000)
 _CLOCK_STEP_NS = 500_000  # more than the host's clock can slew between two looks
-_NO_LAN = -1
+_NO_LAN = _FOREVER = -1
 
 Rings = tuple[Any, Any]
 
@@ -62,6 +64,9 @@ class Loop(Struct):
     utc_offset_ns: int
     arrival_ns: int
     rehearsed_ticks: int
+    uses_epoll: bool  # it wakes sooner than poll, but costs a little for each frame even while the loop is busy
+    epoll_fd: int
+    epoll_event: Annotated[Ints, 2]  # its first 32 bits say what happened
     timer_fd: int
     timer: Annotated[Ints, 4]  # struct itimerspec
     timer_due_ns: int
@@ -72,7 +77,7 @@ class Loop(Struct):
 
 @fused_kernel
 def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any, understudy: Protection) -> bool:
-    """Returns true when asked to stop, false if a socket was closed under it. Polls the LANs, then the timer."""
+    """Returns true when asked to stop, false if a socket was closed under it."""
     bus = state.bus
     _read_utc_offset(loop, bus)
     bus.now_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec)
@@ -94,6 +99,8 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any, understudy: 
             keep_time(state, heard_until_ns)
             transmit(bus.transmitter, bus.outbox)
             _read_utc_offset(loop, bus)
+            if loop.uses_epoll and not _poll_sockets(poll_fds, 0):  # epoll says nothing of a closed one
+                return False
             _rehearse_sending(loop, bus)
         elif lan == _NO_LAN and bus.waiting_bay != NO_BAY:
             _rehearse(state, loop, understudy)
@@ -165,12 +172,21 @@ def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
         loop.timer[2], loop.timer[3] = divmod(bus.next_due_ns, 1_000_000_000)
         if timerfd_settime(loop.timer_fd, TIMER_ABSTIME, loop.timer.ctypes.data, 0) < 0:
             return False
-    if poll(poll_fds.ctypes.data, len(poll_fds), -1) > 0:
-        for number in range(bus.lan_count):
-            if poll_fds[number].revents & (POLLHUP | POLLNVAL):
+    if not loop.uses_epoll:
+        return _poll_sockets(poll_fds, _FOREVER)
+    count = epoll_wait(loop.epoll_fd, loop.epoll_event.ctypes.data, 1, _FOREVER)
+    return (count == 1 and np.uint32(loop.epoll_event[0]) == POLLIN) or _poll_sockets(poll_fds, 0)
+
+
+@kernel
+def _poll_sockets(poll_fds: Any, timeout_ms: int) -> bool:
+    """Returns whether every descriptor is still open."""
+    if poll(poll_fds.ctypes.data, len(poll_fds), timeout_ms) > 0:
+        for each in poll_fds:
+            if each.revents & (POLLHUP | POLLNVAL):
                 return False
-            if poll_fds[number].revents & POLLERR:  # the link went down; until that is read, poll returns at once
-                recv(loop.lans[number].fd, 0, 0, MSG_DONTWAIT)
+            if each.revents & POLLERR:  # the link went down; until that is read, the loop cannot sleep
+                recv(each.fd, 0, 0, MSG_DONTWAIT)
     return True
 
 

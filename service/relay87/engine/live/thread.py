@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import select
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -78,9 +79,12 @@ class LiveLoop:
         try:
             _schedule(self.engine.settings.realtime, self._warn)
             rings = (self.ports[0].ring, self.ports[-1].ring)
-            with monotonic_timer() as timer_fd:
-                self.loop.timer_fd, self.loop.timer_due_ns = timer_fd, 0
-                fds = [*(lan.fd for lan in self.loop.lans[: len(self.ports)]), timer_fd]
+            with monotonic_timer() as timer_fd, select.epoll() as waiting:
+                self.loop.timer_fd, self.loop.timer_due_ns, self.loop.epoll_fd = timer_fd, 0, waiting.fileno()
+                fds = [*(int(lan.fd) for lan in self.loop.lans[: len(self.ports)]), timer_fd]
+                self.loop.uses_epoll = len(self.engine.bays) == 1
+                for fd in fds if self.loop.uses_epoll else ():
+                    waiting.register(fd, select.EPOLLIN)
                 poll_fds = np.array([(fd, POLLIN, 0) for fd in fds], POLL_FD)
                 asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds, understudy)
         finally:
