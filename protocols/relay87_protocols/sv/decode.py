@@ -180,7 +180,7 @@ def _decode_pdu(frame: Octets, position: int, limit: int, decoded: SvFrame) -> O
 def _decode_asdu(frame: Octets, position: int, limit: int, asdu: Asdu) -> Outcome:
     asdu.sv_id_start = asdu.smp_cnt = asdu.conf_rev = asdu.data_start = asdu.smp_rate = asdu.smp_mod = ABSENT
     asdu.smp_synch = asdu.gm_identity = 0
-    position = _read_usual_head(frame, position, limit, asdu)
+    position = _read_usual_fields(frame, position, limit, asdu)
     while position < limit:
         tag, start, position = read_element(frame, position, limit)
         size = position - start
@@ -204,8 +204,8 @@ def _decode_asdu(frame: Octets, position: int, limit: int, asdu: Asdu) -> Outcom
 
 
 @kernel
-def _read_usual_head(frame: Octets, position: int, limit: int, asdu: Asdu) -> int:
-    """svID, smpCnt, confRev and smpSynch at once, if they come as 9-2 lays them out. Returns where to go on."""
+def _read_usual_fields(frame: Octets, position: int, limit: int, asdu: Asdu) -> int:
+    """svID, smpCnt, confRev, smpSynch and the data at once, if they come as in 9-2LE. Returns where to go on."""
     tag, start, end = read_element(frame, position, limit)
     if tag != SV_ID or end + 13 > limit:
         return position
@@ -215,7 +215,11 @@ def _read_usual_head(frame: Octets, position: int, limit: int, asdu: Asdu) -> in
     asdu.sv_id_start, asdu.sv_id_size = start, end - start
     asdu.smp_cnt, asdu.conf_rev = read_unsigned(frame, end + 2, 2), read_unsigned(frame, end + 6, 4)
     asdu.smp_synch = read_unsigned(frame, end + 12, 1)
-    return end + 13
+    tag, start, data_end = read_element(frame, end + 13, limit)
+    if tag != SAMPLE:
+        return end + 13
+    asdu.data_start, asdu.data_size = start, data_end - start
+    return data_end
 
 
 @kernel

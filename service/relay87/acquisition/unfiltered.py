@@ -19,11 +19,13 @@ def add_currents_at(stream: Stream, time_s: float, currents_pu: Floats) -> None:
     place = (time_s - stream.epoch_s) * stream.rate_hz
     index = math.floor(place - _MARGIN)
     share = place - index
+    before, left = slot(stream, index - 1).values, slot(stream, index).values
+    right, after = slot(stream, index + 1).values, slot(stream, index + 2).values
+    inner, outer = share * (share - 1) / 6, (share + 1) * (share - 2) / 2  # factors of Lagrange's four weights
     for line in range(3):
-        before, left = slot(stream, index - 1).values[line], slot(stream, index).values[line]
-        right, after = slot(stream, index + 1).values[line], slot(stream, index + 2).values[line]
-        bend = (2 - share) * (before - 2 * left + right) + (1 + share) * (left - 2 * right + after)
-        currents_pu[line] += stream.per_unit[line] * (left + share * (right - left - (1 - share) * bend / 6))
+        beyond = inner * ((2 - share) * before[line] + (1 + share) * after[line])
+        beside = outer * ((share - 1) * left[line] - share * right[line])
+        currents_pu[line] += stream.per_unit[line] * (beyond + beside)
 
 
 @kernel

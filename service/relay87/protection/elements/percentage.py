@@ -5,6 +5,7 @@ from typing import Annotated
 from relay87.protection.elements.declaration import Element, Guard, Need, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential, dc_ratio, slope_pu, threshold_pu
+from relay87.protection.measuring.increments import largest
 from relay87.protection.supervision.holds import Hold
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -53,6 +54,10 @@ def restrained(
     element: Percentage, differential: Differential, cycle_ticks: int, held_phases: int, verdict: Verdict
 ) -> None:
     """87R alone. `held_phases` has a bit for each phase that something else blocks."""
+    if largest(differential.operate_pu) <= differential.pickup_pu:
+        for phase in range(3):
+            element.held_ticks[phase] = element.free_ticks[phase] = 0
+        return
     own_blocks, leading_pu = blocked_phases(element, differential), 0.0
     blocked = held_phases | own_blocks
     for phase in range(3):

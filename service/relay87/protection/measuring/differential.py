@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from relay87.protection.measuring.compensation import compensation_matrix
 from relay87.protection.measuring.measurements import (
     HIGHEST_HARMONIC,
@@ -59,19 +61,27 @@ def configure_differential(differential: Differential, measured: Measurements, t
 def update_differential(differential: Differential, measured: Measurements) -> None:
     differential.good_ticks = differential.good_ticks + 1 if measured.aligned else 0
     differential.ready = differential.good_ticks >= measured.clock.cycle_ticks
+    for row in range(measured.row_count):
+        _compensate(differential, measured, row)
     for phase in range(3):
         total_pu = 0.0
-        for row in range(measured.row_count):
-            current_pu, phasor = 0.0, 0j
-            for line in range(3):
-                weight = differential.compensation[row, phase, line] * measured.tap_corrections[row]
-                current_pu += weight * measured.values_pu[row, line]
-                phasor += weight * measured.phasors[row, line]
-            differential.currents_pu[row, phase], differential.phasors[row, phase] = current_pu, phasor
-            total_pu += current_pu if row < measured.winding_count else 0.0
+        for winding in range(measured.winding_count):
+            total_pu += differential.currents_pu[winding, phase]
         differential.differential_pu[phase] = total_pu if measured.aligned else 0.0
         differential.restraint_pu[phase] = _restraint_pu(differential, measured, phase)
     _update_sums(differential, measured)
+
+
+@kernel
+def _compensate(differential: Differential, measured: Measurements, row: int) -> None:
+    values_pu, phasors, tap = measured.values_pu[row], measured.phasors[row], measured.tap_corrections[row]
+    a_pu, b_pu, c_pu = tap * values_pu[0], tap * values_pu[1], tap * values_pu[2]
+    a, b, c = tap * phasors[0], tap * phasors[1], tap * phasors[2]
+    for phase in range(3):
+        weights = differential.compensation[row, phase]
+        of_a, of_b, of_c = weights[0], weights[1], weights[2]
+        differential.currents_pu[row, phase] = of_a * a_pu + of_b * b_pu + of_c * c_pu
+        differential.phasors[row, phase] = of_a * a + of_b * b + of_c * c
 
 
 @kernel
@@ -133,13 +143,17 @@ def _restraint_pu(differential: Differential, measured: Measurements, phase: int
 def _update_sums(differential: Differential, measured: Measurements) -> None:
     clock, harmonics = measured.clock, differential.harmonics
     now, cycle_ago = ago(clock, 0), ago(clock, clock.cycle_ticks)
-    for order in (1, 2, 4, 5, 7):
-        rotation = clock.rotation[order * clock.angle % clock.cycle_ticks]
-        for phase in range(3):
-            change_pu = differential.differential_pu[phase] - differential.history_pu[cycle_ago, phase]
-            harmonics[order, phase] += change_pu * rotation
+    latest_pu, oldest_pu = differential.differential_pu, differential.history_pu[cycle_ago]
+    changes_pu = latest_pu[0] - oldest_pu[0], latest_pu[1] - oldest_pu[1], latest_pu[2] - oldest_pu[2]
+    step, cycle_ticks, angle = clock.angle, clock.cycle_ticks, 0
+    for order in range(1, HIGHEST_HARMONIC + 1):
+        angle += step - cycle_ticks if angle + step >= cycle_ticks else step
+        if order % 3:  # no rule reads the 3rd or the 6th
+            rotation = clock.rotation[np.uint64(angle)]
+            for phase in range(3):
+                harmonics[order, phase] += changes_pu[phase] * rotation
     for phase in range(3):
-        new_pu, old_pu = differential.differential_pu[phase], differential.history_pu[cycle_ago, phase]
+        new_pu, old_pu = latest_pu[phase], oldest_pu[phase]
         differential.history_pu[now, phase] = new_pu
         differential.positive_area[phase] += max(new_pu, 0.0) - max(old_pu, 0.0)
         differential.negative_area[phase] += max(-new_pu, 0.0) - max(-old_pu, 0.0)

@@ -102,14 +102,14 @@ def measure(measured: Measurements) -> None:
     now, cycle_ago = ago(clock, 0), ago(clock, clock.cycle_ticks)
     if measured.row_count > measured.winding_count:
         _add_up_windings(measured)
-    largest_pu = 0.0
+    largest_pu, rotation = 0.0, clock.rotation[clock.angle]
     for row in range(measured.row_count):
         for first, end in ((IA, IN), (IN, VA), (VA, CHANNEL_COUNT)):
             _check_group(measured, row, first, end)
         for channel in range(CHANNEL_COUNT):
             value_pu = measured.values_pu[row, channel]
             change_pu = value_pu - measured.history_pu[cycle_ago, row, channel]
-            measured.phasors[row, channel] += change_pu * clock.rotation[clock.angle]
+            measured.phasors[row, channel] += change_pu * rotation
             measured.sums_pu[row, channel] += change_pu
             measured.history_pu[now, row, channel] = value_pu
             largest_pu = max(largest_pu, abs(value_pu) if channel < VA else 0.0)
