@@ -11,8 +11,10 @@ import itertools
 import struct
 import sys
 
+from relay87.testset.emulator.batches import delayed
 from relay87.testset.emulator.programmes.programme import first_seconds
 from relay87.testset.emulator.programmes.sources import Choices, steady_programme
+from relay87.testset.emulator.track import SECOND_NS
 from relay87.testset.emulator.wire import next_second_ns
 from tests.benchmarks.bays import two_windings_toml
 from tests.benchmarks.rig import RATE_HZ, cpu_seconds, print_table, print_target, resident_mb
@@ -65,15 +67,23 @@ def _set_offload(rig, interface, command, is_on):
     fcntl.ioctl(rig.network.packet_socket(interface), _SIOCETHTOOL, named)
 
 
+def _one_second(settings, asdus):
+    """Every second has the same frames. Making them anew would leave the sender late, and then sending in bursts."""
+    batches = first_seconds(steady_programme(settings, Choices(asdus=asdus)).batches(0), 1)
+    return [each for each in batches if len(each.starts)]
+
+
 def hold(rig, count, asdus, seconds, interrupt_gap_us):
     print(f"{count} transformers: {seconds:g} s", file=sys.stderr)
     with rig.apart() as own, own.relay(two_windings_toml(count), scrape_s=_SCRAPE_S) as relay:
         _receive_on_the_relays_core(own, interrupt_gap_us)
-        programme, player = steady_programme(relay.settings, Choices(asdus=asdus)), own.player(rig.spare_cpu)
+        second, player = _one_second(relay.settings, asdus), own.player(rig.spare_cpu)
         before_s, _ = cpu_seconds(relay.process.pid)
-        tally = player.play(first_seconds(programme.batches(next_second_ns()), seconds))
+        starts_ns = itertools.count(next_second_ns(), SECOND_NS)
+        tally = player.play(first_seconds((delayed(each, ns) for ns in starts_ns for each in second), seconds))
         share = (cpu_seconds(relay.process.pid)[0] - before_s) / seconds
         processed, lost = relay.settled_samples()
+        worst_s = relay.total("relay87_worst_latency_seconds")
         trips, memory_mb = len(relay.events("trip")), resident_mb(relay.process.pid)
     outcome = "held"
     if lost and share > _FULL_SHARE:
@@ -92,6 +102,8 @@ def hold(rig, count, asdus, seconds, interrupt_gap_us):
         "sent": asdus * tally.sent,
         "processed": processed,
         "lost": lost,
+        "worst latency, ms": round(1e3 * worst_s),
+        "sender's worst delay, ms": round(tally.worst_delay_ns / 1e6),
         "CPU of the loop": f"{share:.1%}",
         "a transformer": f"{share / count:.2%}",
         "resident, MB": round(memory_mb),
