@@ -67,6 +67,9 @@ def between_pulses(
     least_pu: float,
     verdict: Verdict,
 ) -> None:
+    # Weak pulses of three limbs fit as a sine wave with negative sequence, though over a cycle they hold none.
+    if watch.storm.alike_pu and element.negative_sequence_pu <= element.pickup_pu:
+        return
     if not (_fits_sine_wave(rule, measured, watch) and _is_no_pulse(rule, measured.clock, differential, watch)):
         return
     clock, sine_pu = measured.clock, largest(rule.amplitudes_pu)
