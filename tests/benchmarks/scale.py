@@ -83,7 +83,7 @@ def hold(rig, count, asdus, seconds, interrupt_gap_us):
         tally = player.play(first_seconds((delayed(each, ns) for ns in starts_ns for each in second), seconds))
         share = (cpu_seconds(relay.process.pid)[0] - before_s) / seconds
         processed, lost = relay.settled_samples()
-        worst_s = relay.total("relay87_worst_latency_seconds")
+        [worst_s] = (each.value for each in relay.metrics() if each.name == "relay87_worst_latency_seconds")
         trips, memory_mb = len(relay.events("trip")), resident_mb(relay.process.pid)
     outcome = "held"
     if lost and share > _FULL_SHARE:
