@@ -68,6 +68,7 @@ def flux_supervised(
                 element.flux_reactance_pu = rise_pu / change_pu
     # A core draws this much for the flux's unrest, and a VT that failed just then would hide it.
     needed_pu = max(needed_pu + background.unrest_pu, least_unrest_pu / SATURATED_REACTANCE_PU)
+    rises |= watch.voltages.doubt_ticks > 0  # the VT that has just been withdrawn may be the one that sees it
     if not falls or rises or change_pu <= needed_pu:
         return
     if is_no_surge(onset, watch.waveform, measured) and has_grown(

@@ -21,6 +21,9 @@ _ALARM_S = 0.3  # longer than most faults on the system
 class VoltageSupervision(Struct):
     terminal_windings: int  # one bit each: the settings say that no breaker parts the VTs from the winding
     trusted: int  # one bit for each winding
+    doubt_ticks: (
+        int  # left of the cycle since a trusted voltage jumped, as it also does when a breaker's pole opens
+    )
     has_been_live: Annotated[int, KEPT]
     failed: Annotated[bool, KEPT]
     sound_s: Annotated[Floats, MAX_WINDINGS]
@@ -47,8 +50,11 @@ def supervise_voltages(
     through_fault: bool,
 ) -> None:
     clock, calm_ticks = measured.clock, 0 if through_fault else background.calm_ticks
+    state.doubt_ticks = max(0, state.doubt_ticks - 1)
     for winding in range(measured.winding_count):
         jumped = calm_ticks > 1 and magnitude(increments.flux_changes[winding]) > _JUMP_PU
+        if jumped and state.trusted >> winding & 1:
+            state.doubt_ticks = clock.cycle_ticks
         if jumped or not has_phasors(measured, winding, VA):
             state.trusted &= ~(1 << winding)
             state.sound_s[winding] = 0.0
