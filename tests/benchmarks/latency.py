@@ -168,6 +168,9 @@ def _print_targets(latencies_us, resident, most_echoes):
         return percentile(latencies_us["relay87"], percent) / percentile(latencies_us[peer], percent)
 
     print()
+    if silent := [name for name in ("C echo", "libiec61850") if math.isinf(percentile(latencies_us[name], 99))]:
+        print_target(f"a comparison, since {' and '.join(silent)} left events unanswered", False)
+        return
     if most_echoes:
         echoes, tail = ratio(50, "C echo"), ratio(99, "libiec61850")
         print_target(f"median within {most_echoes} times the C echo's ({echoes:.2f} times)", echoes <= most_echoes)
