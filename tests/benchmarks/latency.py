@@ -168,6 +168,8 @@ def _print_targets(latencies_us, resident, most_echoes):
         return percentile(latencies_us["relay87"], percent) / percentile(latencies_us[peer], percent)
 
     print()
+    print_target("p99 under 250 µs", percentile(latencies_us["relay87"], 99) < 250)
+    print_target("under 300 MB resident", resident < 300)
     if silent := [name for name in ("C echo", "libiec61850") if math.isinf(percentile(latencies_us[name], 99))]:
         print_target(f"a comparison, since {' and '.join(silent)} left events unanswered", False)
         return
@@ -177,8 +179,6 @@ def _print_targets(latencies_us, resident, most_echoes):
         print_target(f"p99 below libiec61850's ({tail:.2f} times)", tail < 1)
     median = ratio(50, "libiec61850")
     print_target(f"median below libiec61850's ({median:.2f} times)", median < 1)
-    print_target("p99 under 250 µs", percentile(latencies_us["relay87"], 99) < 250)
-    print_target("under 300 MB resident", resident < 300)
     print()
 
 

@@ -1,4 +1,4 @@
-"""More and more transformers on one core, with the sender on another.
+"""The most transformers that one core holds, with the sender on another.
 
 On a veth pair the sender's core would do the kernel's receiving, and be full first. So that work is steered to the
 relay's core, as if a network card interrupted it: once for every frame, and then as a card does that leaves a gap
@@ -10,7 +10,10 @@ import fcntl
 import itertools
 import struct
 import sys
+import time
+from functools import partial
 
+from relay87.settings.model import MAX_TRANSFORMERS
 from relay87.testset.emulator.batches import delayed
 from relay87.testset.emulator.programmes.programme import first_seconds
 from relay87.testset.emulator.programmes.sources import Choices, steady_programme
@@ -19,12 +22,11 @@ from relay87.testset.emulator.wire import next_second_ns
 from tests.benchmarks.bays import two_windings_toml
 from tests.benchmarks.rig import RATE_HZ, cpu_seconds, print_table, print_target, resident_mb
 
-DEFAULT_SECONDS = 60  # for a large fleet; a smaller one runs for a sixth of it
-_LARGE_FLEET = 24
-# By the ASDUs in a frame: the counts to try, and the one that must hold.
-_COUNTS = {1: (1, 4, 16, 24, 32, 40, 48, 56, 64), 2: (1, 16, 32, 40, 48, 56, 64, 72, 80, 96, 128)}
-_TARGET_COUNT = {1: 24, 2: 64}
-_INTERRUPT_GAPS_US = (0, 50)  # as `ethtool -C rx-usecs` sets them; 50 is where Intel's driver `ice` starts
+DEFAULT_SECONDS = 60
+_TARGET_COUNT = {1: 24, 2: 64}  # by the ASDUs in a frame
+_COUNT_STEP = 8
+# As `ethtool -C rx-usecs` sets them. Intel's driver `ice` starts at 50, and 125 is half the default latency budget.
+_INTERRUPT_GAPS_US = (0, 50, 125)
 _MOST_MB = 700
 _SCRAPE_S = 1
 _SENDER_BEHIND_NS = 250_000_000
@@ -33,21 +35,26 @@ _FULL_SHARE = 0.9  # Linux stops real-time threads at 0.95
 
 
 def run(rig, seconds):
-    for (asdus, counts), gap_us in itertools.product(_COUNTS.items(), _INTERRUPT_GAPS_US):
-        rows, target = {}, _TARGET_COUNT[asdus]
-        for count in counts:
-            run_s = seconds if count >= _LARGE_FLEET else max(1, seconds / 6)
-            rows[count] = hold(rig, count, asdus, run_s, gap_us)
-            if count >= target and rows[count]["outcome"] != "held":
-                break
-        print_table(list(rows.values()))
+    for (asdus, target), gap_us in itertools.product(_TARGET_COUNT.items(), _INTERRUPT_GAPS_US):
+        rows = _rows_to_the_limit(partial(hold, rig, asdus=asdus, seconds=seconds, interrupt_gap_us=gap_us), target)
+        print_table([rows[count] for count in sorted(rows)])
         most = max((count for count, row in rows.items() if row["outcome"] == "held"), default=0)
         print(f"\n- The most that one core held: {most}.")
-        print_target(
-            f"{target} transformers for {seconds:g} s with no lost sample", rows[target]["outcome"] == "held"
-        )
+        print_target(f"{target} transformers for {seconds:g} s with no lost sample", most >= target)
         print_target(f"those in under {_MOST_MB} MB", rows[target]["resident, MB"] < _MOST_MB)
         print()
+
+
+def _rows_to_the_limit(try_count, target):
+    """Up from `target` until a count fails, or down from it until one holds."""
+    rows = {target: try_count(target)}
+    rising = rows[target]["outcome"] == "held"
+    step, end = (_COUNT_STEP, MAX_TRANSFORMERS + 1) if rising else (-_COUNT_STEP, 0)
+    for count in range(target + step, end, step):
+        rows[count] = try_count(count)
+        if (rows[count]["outcome"] == "held") != rising:
+            break
+    return rows
 
 
 def _receive_on_the_relays_core(rig, interrupt_gap_us):
@@ -79,20 +86,20 @@ def hold(rig, count, asdus, seconds, interrupt_gap_us):
         _receive_on_the_relays_core(own, interrupt_gap_us)
         second, player = _one_second(relay.settings, asdus), own.player(rig.spare_cpu)
         before_s, _ = cpu_seconds(relay.process.pid)
-        starts_ns = itertools.count(next_second_ns(), SECOND_NS)
+        start_ns = next_second_ns()
+        starts_ns = itertools.count(start_ns, SECOND_NS)
         tally = player.play(first_seconds((delayed(each, ns) for ns in starts_ns for each in second), seconds))
-        share = (cpu_seconds(relay.process.pid)[0] - before_s) / seconds
+        played_s = time.time() - start_ns / SECOND_NS  # longer than `seconds` if the sender fell behind
+        share = (cpu_seconds(relay.process.pid)[0] - before_s) / played_s
         processed, lost = relay.settled_samples()
         [worst_s] = (each.value for each in relay.metrics() if each.name == "relay87_worst_latency_seconds")
         trips, memory_mb = len(relay.events("trip")), resident_mb(relay.process.pid)
-    outcome = "held"
+    outcome, waiting = "held", 2 * count * RATE_HZ // 1000  # the last few samples wait for a tick
     if lost and share > _FULL_SHARE:
         outcome = "the core was full"
     elif tally.refused or tally.worst_delay_ns > _SENDER_BEHIND_NS:
         outcome = "the sender fell behind"
-    elif (
-        lost or trips or processed < asdus * tally.sent - 2 * count * RATE_HZ // 1000
-    ):  # the last few wait for a tick
+    elif lost or trips or processed < asdus * tally.sent - waiting:
         outcome = "the relay lost samples or tripped"
     return {
         "Transformers": count,
@@ -104,8 +111,7 @@ def hold(rig, count, asdus, seconds, interrupt_gap_us):
         "lost": lost,
         "worst latency, ms": round(1e3 * worst_s),
         "sender's worst delay, ms": round(tally.worst_delay_ns / 1e6),
-        "CPU of the loop": f"{share:.1%}",
-        "a transformer": f"{share / count:.2%}",
+        "CPU of the loop": f"{share:.0%}",
         "resident, MB": round(memory_mb),
         "outcome": outcome,
     }
