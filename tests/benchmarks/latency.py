@@ -172,6 +172,7 @@ def _print_targets(latencies_us, resident, most_echoes):
     print_target("under 300 MB resident", resident < 300)
     if silent := [name for name in ("C echo", "libiec61850") if math.isinf(percentile(latencies_us[name], 99))]:
         print_target(f"a comparison, since {' and '.join(silent)} left events unanswered", False)
+        print()
         return
     if most_echoes:
         echoes, tail = ratio(50, "C echo"), ratio(99, "libiec61850")
@@ -193,7 +194,8 @@ def _compile(rig, name, *linked):
 
 @contextlib.contextmanager
 def _peer(command, rig):
-    process = rig.network.start(command, stdout=subprocess.PIPE, text=True)
+    # Linux hangs up on a process group that holds a frozen process, if the shell that started the group ends.
+    process = rig.network.start(command, stdout=subprocess.PIPE, text=True, start_new_session=True)
     try:
         if process.stdout.readline() != "ready\n":
             raise SystemExit(f"{command[0]} did not start")
@@ -201,6 +203,8 @@ def _peer(command, rig):
             os.sched_setaffinity(thread, {rig.cpu})
             os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(RECEIVER_PRIORITY))
         yield process.pid
+        if process.poll() is not None:
+            print(f"{command[0]} ended early, with status {process.returncode}", file=sys.stderr)
     finally:
         process.kill()
         process.wait()
