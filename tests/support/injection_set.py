@@ -42,9 +42,10 @@ class InjectionSet:
         return self
 
     def neutral(self, winding, size_pu, **keys):
-        self.values[:, winding, NEUTRAL] += (
-            self._peak_a(winding) * self.wave(winding, size_pu, sequence=0, **keys)[:, 0]
-        )
+        return self.add_neutral(winding, self.wave(winding, size_pu, sequence=0, **keys)[:, 0])
+
+    def add_neutral(self, winding, current_pu):
+        self.values[:, winding, NEUTRAL] += self._peak_a(winding) * current_pu
         return self
 
     def voltage(self, *wave, **keys):

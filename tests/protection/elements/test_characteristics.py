@@ -259,5 +259,27 @@ def test_current_that_enters_an_unearthed_star_by_one_line_trips_87n(group, wind
     assert pulses(nameplate(group, tables="[transformer.earth_fault]\nenabled = false\n")).operated() == {}
 
 
+def with_pulses_in_the_star_point(load_pu, second_limb):
+    """Of one saturated limb, or of two with opposite flux. They enter by the lines and leave by the star point."""
+    injection = InjectionSet(nameplate("YNd1", 50, {0: "sv_neutral = true"}), load_pu, 0.3)
+    waves = injection.wave(0, 1, STEP_S) * [1, -second_limb, 0]
+    pulses = np.maximum(waves - 0.6 * waves.max(), 0) * [1, -1, 0]
+    return injection.add_current(0, pulses).add_neutral(0, -pulses.sum(axis=1))
+
+
+@pytest.mark.parametrize("second_limb", [0, 1])
+@pytest.mark.parametrize("line", range(3))
+@pytest.mark.parametrize(("load_pu", "lost_share"), [(1, 0.3), (1.5, 0.4), (0.5, 0.7)])
+def test_a_line_ct_that_loses_load_beside_pulses_is_no_earth_fault(load_pu, lost_share, line, second_limb):
+    injection = with_pulses_in_the_star_point(load_pu, second_limb)
+    injection.add_current(0, -lost_share * injection.wave(0, load_pu, STEP_S) * np.eye(3)[line])
+    assert "87N" not in injection.operated()
+
+
+@pytest.mark.parametrize(("load_pu", "fault_pu"), [(0, 0.3), (1, 1)])
+def test_pulses_in_the_star_point_do_not_hide_an_earth_fault(load_pu, fault_pu):
+    assert "87N" in with_pulses_in_the_star_point(load_pu, 1).neutral(0, fault_pu, from_s=STEP_S).operated()
+
+
 def test_zero_sequence_alone_trips_no_star_that_is_wrongly_called_unearthed():
     assert InjectionSet(nameplate("Yy0"), 1).current(0, 0.1).current(0, 1, STEP_S, sequence=0).operated() == {}

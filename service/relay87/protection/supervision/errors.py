@@ -88,13 +88,19 @@ def lost_load_pu(
     for place in range(measured.input_count):
         sums_pu = measured.sums_pu[measured.input_rows[place]]
         zero_pu = max(zero_pu, abs(sums_pu[0] + sums_pu[1] + sums_pu[2]) / (3 * measured.clock.cycle_ticks))
-    fault, seen_pu = watch.through_fault, through_pu(differential, measured)  # less than the truth by what is lost
+    fault = watch.through_fault
     no_fault_passes = 2 * fault.since_peak_s * measured.clock.frequency_hz > 1
     left_pu = fault.saturation_pu if no_fault_passes else 0.0
     hidden_pu = max(zero_pu, largest(differential.second_harmonic_pu) if no_fault_passes else 0.0)
     offset_pu = max(shown_offset_pu(watch, shape, measured, axis), min(hidden_pu, FULL_LOAD_PU / LOST_PER_OFFSET))
     lost_pu = min(
-        max(LOST_PER_OFFSET * offset_pu, LOST_PER_PULSE * left_pu),
-        seen_pu + min(LOST_PER_SEEN * seen_pu, FULL_LOAD_PU),
+        max(LOST_PER_OFFSET * offset_pu, LOST_PER_PULSE * left_pu), most_passing_pu(differential, measured)
     )
     return max(lost_pu, TAIL_PER_PULSE * left_pu)
+
+
+@kernel
+def most_passing_pu(differential: Differential, measured: Measurements) -> float:
+    """The through current is seen as less than the truth, by what a saturated CT loses."""
+    seen_pu = through_pu(differential, measured)
+    return seen_pu + min(LOST_PER_SEEN * seen_pu, FULL_LOAD_PU)

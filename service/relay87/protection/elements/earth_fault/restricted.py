@@ -9,11 +9,11 @@ from relay87.protection.elements.earth_fault.unearthed_star import unearthed_sta
 from relay87.protection.elements.verdict import Verdict, operate
 from relay87.protection.measuring.differential import Differential, mean_pu, through_pu
 from relay87.protection.measuring.increments import largest
-from relay87.protection.measuring.limits import CT_ERROR, SHUNT_PU
+from relay87.protection.measuring.limits import CT_ERROR, NARROW_PULSE, SHUNT_PU
 from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, has_phasors, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, fit, residual_along, sine_along
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
-from relay87.protection.supervision.errors import LOST_PER_OFFSET
+from relay87.protection.supervision.errors import LOST_PER_OFFSET, most_passing_pu
 from relay87.settings.model import Settings
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
@@ -122,8 +122,12 @@ def _judge_zone(
     if operate_pu <= needed_pu or neutral_pu < _NEUTRAL_SHARE * operate_pu:
         return
     alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and least_pu == 0
-    if _fit_current(element.window, zone, measured, 0.0) <= element.pickup_pu:
+    star_sine_pu = _fit_current(element.window, zone, measured, 0.0)
+    if star_sine_pu <= element.pickup_pu:
         return  # a decaying offset has a phasor too, but no sine wave
+    if star_sine_pu < NARROW_PULSE * residual_along(element.window, 1 + 0j):
+        # A saturated core's pulses leave by the star point too, and so do not show that the line CTs read true.
+        needed_pu = max(needed_pu, most_passing_pu(differential, measured))
     sine_pu = _fit_current(element.window, zone, measured, 1.0)
     swings = sine_pu > max(needed_pu, _SWING * abs(element.window.offset.real))
     if swings and residual_along(element.window, 1 + 0j) < _NOISE_PU + (1.0 if alone else _DISTORTION) * sine_pu:

@@ -21,9 +21,7 @@ _ALARM_S = 0.3  # longer than most faults on the system
 class VoltageSupervision(Struct):
     terminal_windings: int  # one bit each: the settings say that no breaker parts the VTs from the winding
     trusted: int  # one bit for each winding
-    doubt_ticks: (
-        int  # left of the cycle since a trusted voltage jumped, as it also does when a breaker's pole opens
-    )
+    doubt_ticks: int  # left of the cycle since a trusted voltage jumped, as it also does when a pole opens
     has_been_live: Annotated[int, KEPT]
     failed: Annotated[bool, KEPT]
     sound_s: Annotated[Floats, MAX_WINDINGS]
