@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from relay87.protection.measuring.compensation import compensation_matrix
-from relay87.protection.measuring.measurements import IA, VA, Measurements, dot, magnitude
+from relay87.protection.measuring.measurements import IA, VA, Measurements, dot, has_ring, magnitude
 from relay87.settings.model import MAX_SAMPLES_PER_CYCLE, Settings
 from relay87.settings.transformer import MAX_INPUTS, MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
@@ -59,7 +59,7 @@ def update_increments(increments: Increments, measured: Measurements) -> None:
     increments.differential_change_pu = magnitude(total_change)
     increments.through_change_pu = (change_sizes_pu - increments.differential_change_pu) / 2
     increments.through_pu = increments.transformed_pu = (sizes_pu - magnitude(total)) / 2
-    if measured.row_count > measured.winding_count:
+    if has_ring(measured):
         increments.transformed_pu = -magnitude(total) / 2
         for winding in range(measured.winding_count):
             increments.transformed_pu += magnitude(_current(increments, measured, winding, winding)) / 2

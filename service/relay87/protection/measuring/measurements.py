@@ -100,7 +100,7 @@ def measure(measured: Measurements) -> None:
     clock.count += 1
     clock.angle = clock.angle + 1 if clock.angle + 1 < clock.cycle_ticks else 0
     now, cycle_ago = ago(clock, 0), ago(clock, clock.cycle_ticks)
-    if measured.row_count > measured.winding_count:
+    if has_ring(measured):
         _add_up_windings(measured)
     largest_pu, rotation = 0.0, clock.rotation[clock.angle]
     for row in range(measured.row_count):
@@ -154,6 +154,12 @@ def ago(clock: Clock, ticks: int) -> int:
 @kernel
 def has_phasors(measured: Measurements, row: int, group: int) -> bool:
     return measured.good_ticks[row, group] >= measured.clock.cycle_ticks
+
+
+@kernel
+def has_ring(measured: Measurements) -> bool:
+    """Some winding has two CT sets, so that current can pass through them and not through the transformer."""
+    return measured.row_count > measured.winding_count
 
 
 @kernel

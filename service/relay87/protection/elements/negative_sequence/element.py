@@ -9,7 +9,7 @@ from relay87.protection.measuring.limits import (
     CT_ERROR,
     FULL_LOAD_PU,
 )
-from relay87.protection.measuring.measurements import Clock, Measurements, magnitude
+from relay87.protection.measuring.measurements import Clock, Measurements, has_ring, magnitude
 from relay87.protection.measuring.streak import Streak, has_held
 from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
@@ -62,7 +62,7 @@ def learn_ct_error(
     element: NegativeSequence, differential: Differential, measured: Measurements, watch: Supervision
 ) -> None:
     clock = measured.clock
-    if clock.angle != _LEARNING_ANGLE or not element.enabled or measured.in_test or not _has_ring(measured):
+    if clock.angle != _LEARNING_ANGLE or not element.enabled or measured.in_test or not has_ring(measured):
         return
     if watch.machine.now == State.IN_SERVICE and watch.background.calm_ticks > clock.cycle_ticks:
         note_error(element.seen_error, element.negative_sequence_pu, element.backward, differential, measured)
@@ -94,15 +94,10 @@ def threshold_pu(
         unbalance_pu += magnitude(weighted(element.backward, differential.phasors[measured.input_rows[place]])) / 2
     sloped_pu = element.slope * unbalance_pu if measured.phase_count == 3 else CT_ERROR * min(load_pu, FULL_LOAD_PU)
     error_pu = CT_ERROR * load_pu
-    if _has_ring(measured) and measured.phase_count == 3 and not element.in_through_fault:
+    if has_ring(measured) and measured.phase_count == 3 and not element.in_through_fault:
         error_pu = min(error_pu, most_error_pu(element.seen_error, element.backward, differential, measured))
     error_pu += min(lost_pu, element.backward[0].real * load_pu)  # at most one whole phase
     return max(element.pickup_pu, sloped_pu + error_pu)
-
-
-@kernel
-def _has_ring(measured: Measurements) -> bool:
-    return measured.input_count > measured.winding_count
 
 
 @kernel
