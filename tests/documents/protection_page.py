@@ -25,6 +25,7 @@ _RULES = {
     Rule.BETWEEN_PULSES: "87Q, between pulses",
     Rule.OVER_CYCLE: "87Q, over a cycle",
     Rule.OVER_CYCLE_IN_STORM: "87Q, over a cycle",
+    Rule.OVER_CYCLE_UNLOADED: "87Q, over a cycle",
     Rule.RESTRAINED: "87R, half-waves alike",
     Rule.RESTRAINED_UNMIRRORED: "87R, half-waves unlike",
     Rule.UNRESTRAINED: "87U",

@@ -196,6 +196,37 @@ def test_one_overfluxed_limb_is_no_negative_sequence_fault():
     assert injection.add_current(0, peaks[:, :1]).operated() == {}
 
 
+def distorted_without_load(group, size_pu, shares, lasts_s):
+    """Current in one limb, with these shares of harmonics by their order."""
+    injection = InjectionSet(nameplate(group), 0, STEP_S + lasts_s)
+    injection.values[:, :, VOLTAGES] = np.nan
+    current = sum(injection.wave(0, share * size_pu, STEP_S, harmonic=order) for order, share in shares.items())
+    return injection.add_current(0, current[:, :1] * [1, -0.5, -0.5])
+
+
+UNLIKE_HALF_WAVES = {1: 1, 2: 0.12, 3: 0.15, 4: 0.1}
+
+
+def test_a_distorted_fault_in_an_unloaded_transformer_trips_once_it_is_steady():
+    assert distorted_without_load("Yy0", 0.5, UNLIKE_HALF_WAVES, 0.3).operated() == {}
+    assert first_trip(distorted_without_load("Yy0", 0.5, UNLIKE_HALF_WAVES, 0.5)) == (["87Q"], State.ENERGISING)
+
+
+def test_the_same_after_a_through_fault():
+    assert 0 < cycles_to_trip("ring-external-then-internal-6001-917", longest_s=1.5) <= 55
+
+
+@pytest.mark.parametrize(
+    ("group", "size_pu", "shares"),
+    [
+        pytest.param("Yy0", 1, UNLIKE_HALF_WAVES, id="wide inrush"),
+        pytest.param("Ii0", 0.5, {1: 1, 3: 0.45}, id="an overfluxed limb"),
+    ],
+)
+def test_steady_pulses_of_an_unloaded_transformer_are_no_negative_sequence_fault(group, size_pu, shares):
+    assert distorted_without_load(group, size_pu, shares, 0.6).operated() == {}
+
+
 @pytest.mark.parametrize(("size_pu", "elements"), [(1, []), (2, ["87S"])])
 def test_a_lasting_swing_needs_more_than_the_load_on_energisation(size_pu, elements):
     injection = InjectionSet(nameplate("YNy0", tables="[transformer.negative_sequence]\nenabled = false"), 0, 0.4)

@@ -59,7 +59,7 @@ from relay87.protection.measuring.cycle_shape import (
 )
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest, largest_phases
-from relay87.protection.measuring.limits import SHUNT_PU
+from relay87.protection.measuring.limits import LONGEST_FAULT_S, SHUNT_PU
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.schemes.permissions import NEVER, PERMISSIONS, Finding, Rule
 from relay87.protection.supervision.errors import alias_pu
@@ -73,7 +73,7 @@ from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Ints, Struct
 
-_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH, _NO_FAULT_IN_INRUSH = (
+_LOADED, _OUT_OF_CALM, _CAME_FIRST, _STORM, _NO_OVERFLUXED_LIMB, _NO_WIDE_INRUSH, _NO_FAULT_IN_INRUSH, _STEADY = (
     int(finding) for finding in Finding
 )
 _GROWTH_ANGLE = 3  # a tick on which nothing else runs once a cycle
@@ -204,6 +204,7 @@ def _run_whole_cycle(
         forget_cycle_shape(scheme.last_cycle)
     scheme.findings |= _NO_OVERFLUXED_LIMB * (not (has_shape and scheme.magnetising.overfluxed_limb))
     scheme.findings |= _NO_WIDE_INRUSH * (not (has_shape and scheme.magnetising.wide_inrush))
+    scheme.findings |= _STEADY * (watch.settled_ticks * measured.clock.tick_s > LONGEST_FAULT_S)
     element, through_fault = scheme.negative_sequence, scheme.state == State.THROUGH_FAULT
     if element.enabled and measure_negative_sequence(element, differential, through_fault) and not is_new:
         _run_negative_sequence(scheme, measured, differential, watch, has_shape, verdict)
@@ -246,6 +247,7 @@ def _run_negative_sequence(
         least_pu = max(least_pu, alias_pu(watch, measured, differential) / 2)  # half of one phase
         between_pulses(scheme.between_pulses, element, measured, differential, watch, is_early, least_pu, verdict)
     least_pu = min(_least_pu(scheme, Rule.OVER_CYCLE), _least_pu(scheme, Rule.OVER_CYCLE_IN_STORM))
+    least_pu = min(least_pu, _least_pu(scheme, Rule.OVER_CYCLE_UNLOADED))
     if least_pu < NEVER:
         lasting_unbalance = has_shape and scheme.magnetising.lasting_unbalance
         over_cycle(scheme.over_cycle, element, measured, differential, watch, lasting_unbalance, least_pu, verdict)

@@ -27,6 +27,7 @@ class Rule(IntEnum):
     BETWEEN_PULSES = auto()
     OVER_CYCLE = auto()
     OVER_CYCLE_IN_STORM = auto()
+    OVER_CYCLE_UNLOADED = auto()
     RESTRAINED = auto()
     RESTRAINED_UNMIRRORED = auto()
     UNRESTRAINED = auto()
@@ -47,6 +48,7 @@ class Finding(IntFlag):
     NO_OVERFLUXED_LIMB = 16
     NO_WIDE_INRUSH = 32  # no large current with unlike half-waves has stood since the energisation
     NO_FAULT_IN_INRUSH = 64  # there is no through fault that may have come with inrush
+    STEADY = 128  # for longer than a fault on the system, though no load may show that the transformer is live
 
 
 class Least(Enum):
@@ -75,6 +77,7 @@ _ENERGISING, _IN_SERVICE, _THROUGH_FAULT, _RECOVERING = list(State)[1:]
 _HALF = 0.5  # of one phase is negative sequence
 _SET = Least.SETTING
 _NO_THROUGH_FAULT = {_ENERGISING: _SET, _IN_SERVICE: _SET, _RECOVERING: _SET}
+_NO_WIDE_PULSES = Finding.NO_OVERFLUXED_LIMB | Finding.NO_WIDE_INRUSH
 
 PERMISSIONS: dict[Rule, Permission] = {
     Rule.FLUX: Permission(Finding.NONE, {_IN_SERVICE: _SET, _RECOVERING: _SET}),
@@ -91,8 +94,11 @@ PERMISSIONS: dict[Rule, Permission] = {
     Rule.STEP: Permission(Finding.NONE, {_THROUGH_FAULT: _SET}),
     Rule.GROWTH: Permission(Finding.NONE, {_ENERGISING: _SET, _IN_SERVICE: _SET}),
     Rule.BETWEEN_PULSES: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: _SET}, _HALF),
-    Rule.OVER_CYCLE: Permission(Finding.NO_OVERFLUXED_LIMB | Finding.NO_WIDE_INRUSH, {_IN_SERVICE: _SET}, _HALF),
+    Rule.OVER_CYCLE: Permission(_NO_WIDE_PULSES, {_IN_SERVICE: _SET}, _HALF),
     Rule.OVER_CYCLE_IN_STORM: Permission(Finding.STORM, {_ENERGISING: _SET, _IN_SERVICE: _SET}, _HALF),
+    Rule.OVER_CYCLE_UNLOADED: Permission(
+        _NO_WIDE_PULSES | Finding.STEADY, {_ENERGISING: _SET, _RECOVERING: _SET}, _HALF
+    ),
     Rule.RESTRAINED: Permission(Finding.NONE, _NO_THROUGH_FAULT),
     Rule.RESTRAINED_UNMIRRORED: Permission(Finding.CAME_FIRST, {_IN_SERVICE: _SET}),
     Rule.UNRESTRAINED: Permission(Finding.NONE, _NO_THROUGH_FAULT | {_THROUGH_FAULT: Least.THROUGH_FAULT}),
