@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from relay87.acquisition.waveforms import VOLTAGES, Waveforms
+from relay87.acquisition.waveforms import CURRENTS, VOLTAGES, Waveforms
 from relay87.protection.elements.papers.per_winding import PER_WINDING
 from tests.support.bench import Bench
 from tests.support.papers import (
@@ -89,6 +89,16 @@ def test_87w_finds_a_turn_fault_that_87r_cannot(group, winding):
 )
 def test_87w_holds_for_a_healthy_transformer(base):
     assert not decide(varied(base), "even-harmonic", **ON).trips
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("phase", range(3))
+def test_87w_holds_for_unequal_vts_beside_a_balanced_differential_current(phase, sign):
+    simulation = varied("load")
+    values = simulation.waveforms.values.copy()
+    values[:, 0, VOLTAGES] *= 1 + sign * np.where(np.arange(3) == phase, 0.015, -0.015)
+    values[:, 0, CURRENTS] *= 1.15
+    assert not decide(simulation, "even-harmonic", Waveforms(4000, values), **ON).trips
 
 
 @pytest.mark.parametrize("winding", [0, 1])
