@@ -43,6 +43,7 @@ SLOW = Mix(
         pytest.param(Mix(2905), 295, range(18, 20), "tripped", id="a saturated CT keeps the detector up"),
         pytest.param(Mix(4001), 108, range(37), "tripped", id="a weak storm's pulses fit as negative sequence"),
         pytest.param(Mix(4003), 109, range(7), "held", id="a pole opens on an overexcited core, like a failed VT"),
+        pytest.param(Mix(8001), 489, range(33, 34), "held", id="a breaker opens as a replayed trip input ends"),
         pytest.param(HARD, 19, range(8), "tripped", id="a fault's start cancels a storm's harmonic"),
         pytest.param(HARD, 76, range(58, 60), "tripped", id="two breakers share a fault's current in a storm"),
         pytest.param(SLOW, 52, range(1), "tripped", id="a ring's load of 4 pu, whose CTs' error has been seen"),

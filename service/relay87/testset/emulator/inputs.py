@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, groupby, takewhile
+from itertools import count, groupby
 
 from relay87.settings.tables.inputs import Input
 from relay87.settings.transformer import Transformer
@@ -90,9 +90,13 @@ class Publishers:
                 st_num=first_st_num + number,
                 all_data=_dataset(standing.values()),
             )
-            lasts_s = moments[number + 1][0] - time_s if number + 1 < len(moments) else math.inf
-            for sq_num, after_s in enumerate(takewhile(lasts_s.__gt__, _repeats_s())):
-                yield changed_ns + round(after_s * SECOND_NS), replace(state, sq_num=sq_num)
+            ends_ns = (
+                start_ns + round(moments[number + 1][0] * SECOND_NS) if number + 1 < len(moments) else math.inf
+            )
+            for sq_num, after_s in enumerate(_repeats_s()):
+                if (time_ns := changed_ns + round(after_s * SECOND_NS)) >= ends_ns:
+                    break
+                yield time_ns, replace(state, sq_num=sq_num)
 
     def frames(self, changes: Sequence[Change], start_ns: int) -> list[Iterator[tuple[int, bytes]]]:
         """For each block."""

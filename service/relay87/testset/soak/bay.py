@@ -78,14 +78,18 @@ def bay_frames(
         list(_changes(dice, story, fault, transformer, at_s)),
         (number + 1) * _STATES_PER_EPISODE,
     )
+    at_ns, pulse_end_ns, silent_end_ns = (
+        DEFAULT_START_NS + round((at_s + after_s) * SECOND_NS) for after_s in (0, _PULSE_S, _SILENT_S)
+    )
     frames = []
     for gocb_ref in publishers.blocks:
         messages = publishers.messages(gocb_ref, changes, DEFAULT_START_NS, first_st_num)
         for time_ns, message in takewhile(lambda each: each[0] < end_ns, messages):
-            since_s = (time_ns - DEFAULT_START_NS) / SECOND_NS - at_s + 1e-6
-            if fault == "silent" and 0 <= since_s < _SILENT_S:
+            if fault == "silent" and at_ns <= time_ns < silent_end_ns:
                 continue
-            frames.append((time_ns, encode_goose(_spoilt(message, fault) if 0 <= since_s < _PULSE_S else message)))
+            # By the time of its state, since one sound repeat of the pulse would be a true trip.
+            is_pulse = at_ns <= message.t.time_ns < pulse_end_ns
+            frames.append((time_ns, encode_goose(_spoilt(message, fault) if is_pulse else message)))
     return FrameBatch.of(sorted(frames))
 
 
