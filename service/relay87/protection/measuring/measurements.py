@@ -56,6 +56,7 @@ class Measurements(Struct):
         Floats, MAX_ROWS
     ]  # from a tap position: multiplies a row's current in the differential
     aligned: bool  # every input's currents are good and share a clock
+    clipped: bool  # some current of this tick is held at its merging unit's range, as if its CT had saturated
     values_pu: Annotated[Floats, MAX_ROWS, CHANNEL_COUNT]  # NaN on the way in where unusable; then 0
     prompt_pu: Annotated[Floats, MAX_ROWS, CHANNEL_COUNT]  # the same without the anti-alias filter
     good_ticks: Annotated[Ints, MAX_ROWS, CHANNEL_COUNT]  # in a row; kept at IA, IN and VA for their groups
