@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from relay87.engine.outputs.dataset import DATASET, Health
-from relay87.engine.outputs.publisher import publish_change, publish_repeat, stage_change
+from relay87.engine.outputs.publisher import publish_change, publish_repeat
 from relay87.testset.emulator.batches import merge
 from relay87_protocols.goose.decode import decode_goose
 from relay87_protocols.goose.monitor import GooseMonitor
@@ -105,7 +105,6 @@ def test_counters_grow_an_octet_and_roll_over_to_one():
     for changed, tag in ((True, 0x85), (False, 0x86)):
         for before, after in steps.items():
             publisher.message.st_num = publisher.message.sq_num = before
-            stage_change(publisher, engine.bus.outbox, 0)
             (publish_change if changed else publish_repeat)(publisher, engine.bus.outbox, 0, 0)
             [(_, frame)] = engine.read_goose()
             assert bytes([tag, len(after) // 2]) + bytes.fromhex(after) in frame

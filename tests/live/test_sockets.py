@@ -102,7 +102,6 @@ def test_the_interface_is_promiscuous_by_membership_and_foreign_traffic_stays_ou
 
 
 def test_nothing_but_goose_leaves_the_interface_or_counts_as_its_error(network, run_relay, bus):
-    """The loop rehearses sending 200 times a second, with a frame that Linux must refuse."""
     with run_relay(transformer_toml()) as relay:
         relay.wait_until(lambda: len(bus.goose()) > 5)
     sent = json.loads(network.ip("-j", "-s", "link", "show", "bus"))[0]["stats64"]["tx"]

@@ -70,7 +70,6 @@ class Message(Struct):
     simulation: bool
     time_allowed_to_live_ms: int
     t_ns: int
-    t_start: int  # where the last encoding put it
     time_quality: int
     st_num: int
     sq_num: int
@@ -114,8 +113,9 @@ def encode_message(message: Message, frame: Octets) -> int:
     at = _copy(frame, at, message.gocb_ref, message.gocb_ref_size)
     at = _put_integer(frame, at, TIME_ALLOWED_TO_LIVE, message.time_allowed_to_live_ms)
     at = _copy(frame, at, message.dat_set_and_go_id, message.dat_set_and_go_id_size)
-    message.t_start = _put_header(frame, at, T, 8)
-    at = message.t_start + 7
+    seconds, nanoseconds = divmod(message.t_ns, 1_000_000_000)
+    at = _put_header(frame, at, T, 8)
+    at = write_unsigned(frame, at, seconds << 24 | (nanoseconds << 24) // 1_000_000_000, 7)
     at = write_unsigned(frame, at, message.time_quality, 1)
     at = _put_integer(frame, at, ST_NUM, message.st_num)
     at = _put_integer(frame, at, SQ_NUM, message.sq_num)
@@ -125,23 +125,10 @@ def encode_message(message: Message, frame: Octets) -> int:
     at = _put_integer(frame, at, NUM_ENTRIES, 2 * message.pair_count)
     at = _put_header(frame, at, ALL_DATA, data_size)
     for pair in range(message.pair_count):
-        at = _put_integer(frame, at, INTEGER if message.is_enumeration[pair] else BOOLEAN, 0)
+        at = _put_integer(frame, at, INTEGER if message.is_enumeration[pair] else BOOLEAN, message.values[pair])
         at = _put_header(frame, at, BIT_STRING, 3)
-        at = write_unsigned(frame, at, _QUALITY_UNUSED_BITS << 16, 3)
-    write_state(message, message.t_ns, frame, message.t_start, at)
+        at = write_unsigned(frame, at, _QUALITY_UNUSED_BITS << 16 | message.qualities[pair], 3)
     return at
-
-
-@kernel
-def write_state(message: Message, t_ns: int, frame: Octets, t_start: int, size: int) -> None:
-    """Put the time, values and qualities into an encoded frame. Their sizes never vary."""
-    seconds, nanoseconds = divmod(t_ns, 1_000_000_000)
-    write_unsigned(frame, t_start, seconds << 24 | (nanoseconds << 24) // 1_000_000_000, 7)
-    pairs = frame[size - _PAIR_OCTETS * message.pair_count :]
-    for pair in range(message.pair_count):
-        at, quality = _PAIR_OCTETS * pair, message.qualities[pair]
-        pairs[at + 2] = message.values[pair]
-        pairs[at + 6], pairs[at + 7] = quality >> 8, quality & 0xFF
 
 
 @kernel

@@ -134,7 +134,7 @@ class _Request:
             return machine.build(symbol, module, objects, _known, may_inline=False, is_fused=is_fused)
 
         _obtain(symbol, build)
-        return _load_entry(function.__name__, symbol, is_fused)
+        return _load_entry(function.__name__, symbol)
 
     def code(self, function: Any, arguments: Types) -> Code:
         symbol = self._symbol(function, arguments)
@@ -179,9 +179,9 @@ def _recall(symbol: str) -> bool:
 
 
 @functools.cache
-def _load_entry(name: str, symbol: str, is_fused: bool) -> Callable[..., Any]:
+def _load_entry(name: str, symbol: str) -> Callable[..., Any]:
     translation.offer_helpers()
-    address_of = machine.load(_known[symbol], _known, is_fused)
+    address_of = machine.load(_known[symbol], _known)
     addresses = address_of(symbol), address_of(translation.environment_symbol(symbol))
     return translation.python_function(name, *addresses, _known[symbol].result)
 

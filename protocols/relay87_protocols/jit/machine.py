@@ -1,6 +1,5 @@
 """From LLVM's language to machine code in this process."""
 
-import ctypes
 import functools
 import os
 import platform
@@ -9,11 +8,8 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
-from relay87_protocols.jit.image import Image
-
 SYMBOL_PREFIX = "kernel."
 _INLINED_INSTRUCTIONS = 120  # beside a longer kernel, the cost of calling it is lost
-_IS_X86_64 = platform.machine() == "x86_64"
 _X86_64_V2 = ("cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3")
 
 _loaded: list[object] = []  # code is freed with its owner
@@ -24,7 +20,7 @@ class Code(NamedTuple):
 
     symbol: str
     bitcode: bytes
-    object_file: bytes | None  # a short kernel has none: its callers take it in
+    object_file: bytes  # empty for a short kernel: its callers take it in
     needs: tuple[str, ...]  # the symbols of the kernels that it calls and has not taken in
     result: Any  # the type that it returns; for an entry from Python, the objects that it needs to return it
 
@@ -34,7 +30,7 @@ def processor() -> str:
     """A level of the instruction set, not this very processor, whose flags a microcode update may change."""
     if stated := os.environ.get("NUMBA_CPU_NAME"):
         return stated
-    if _IS_X86_64 and all(map(llvm.get_host_cpu_features().get, _X86_64_V2)):
+    if platform.machine() == "x86_64" and all(map(llvm.get_host_cpu_features().get, _X86_64_V2)):
         return "x86-64-v2"
     return "generic"
 
@@ -50,7 +46,7 @@ def build(
     for callee in map(known.__getitem__, _kernels_called(module)):
         if is_fused:
             _with_callees(callee, known, taken)
-        elif callee.object_file is None:
+        elif not callee.object_file:
             taken[callee.symbol] = callee
     for callee in taken.values():
         module.link_in(llvm.parse_bitcode(callee.bitcode))
@@ -61,18 +57,14 @@ def build(
     _optimise(module)
     needs, bitcode = _kernels_called(module), module.as_bitcode()
     is_short = may_inline and str(module).count("\n  ") <= _INLINED_INSTRUCTIONS
-    return Code(symbol, bitcode, None if is_short else _target().emit_object(module), needs, result)
+    return Code(symbol, bitcode, b"" if is_short else _target().emit_object(module), needs, result)
 
 
-def load(code: Code, known: Mapping[str, Code], is_fused: bool) -> Callable[[str], int]:
+def load(code: Code, known: Mapping[str, Code]) -> Callable[[str], int]:
     """Puts `code` into memory for good, with its own copy of all that it calls. Returns how to find a symbol there."""
-    objects = [each.object_file or _emit(each.bitcode) for each in _with_callees(code, known, {}).values()]
-    if _IS_X86_64:
-        _loaded.append(image := Image(objects, _find_outside, is_busy=is_fused))
-        return lambda name: image.addresses[name]
     _loaded.append(engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_target()))
-    for content in objects:
-        engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+    for each in _with_callees(code, known, {}).values():
+        engine.add_object_file(llvm.ObjectFileRef.from_data(each.object_file))
     engine.finalize_object()
     return engine.get_global_value_address
 
@@ -83,17 +75,6 @@ def _with_callees(code: Code, known: Mapping[str, Code], found: dict[str, Code])
         for callee in code.needs:
             _with_callees(known[callee], known, found)
     return found
-
-
-@functools.cache
-def _emit(bitcode: bytes) -> bytes:
-    return bytes(_target().emit_object(llvm.parse_bitcode(bitcode)))
-
-
-@functools.cache
-def _find_outside(name: str) -> int:
-    """One of numba's helpers, or a function of Python or the C library."""
-    return llvm.address_of_symbol(name) or ctypes.addressof(ctypes.c_char.in_dll(ctypes.CDLL(None), name))
 
 
 def _kernels_called(module: Any) -> tuple[str, ...]:
@@ -118,9 +99,8 @@ def _keep_loops_rolled() -> None:
 
 
 def _new_target() -> Any:
-    relocation, reach = ("pic", "small") if _IS_X86_64 else ("default", "jitdefault")
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(processor(), opt=3, reloc=relocation, codemodel=reach, jit=True)
+    return target.create_target_machine(processor(), opt=3, jit=True)
 
 
 _target = functools.cache(_new_target)

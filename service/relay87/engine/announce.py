@@ -5,7 +5,7 @@ from relay87.acquisition.stream import index_at
 from relay87.engine.libc import memory_fence
 from relay87.engine.outputs.dataset import Health
 from relay87.engine.outputs.event_ring import RING_EVENTS, Kind
-from relay87.engine.outputs.publisher import ALARMS_BIT, Publisher, publish_change, stage_change
+from relay87.engine.outputs.publisher import ALARMS_BIT, Publisher, publish_change
 from relay87.engine.outputs.transmitter import transmit
 from relay87.engine.state import Bay, Bus, Mode
 from relay87.protection.schemes.breakers import GENERAL_BIT
@@ -29,12 +29,8 @@ def may_trip(mode: int) -> bool:
 
 
 @kernel
-def update_outputs(bus: Bus, bay: Bay, rehearse: bool) -> None:
-    """Publish the dataset if any of it has changed, and report alarms that have.
-
-    A rehearsal goes through all but the last step anyway. That encodes the next frame ahead of time, and keeps a
-    trip's code and memory in the processor's caches.
-    """
+def update_outputs(bus: Bus, bay: Bay) -> None:
+    """Publish the dataset if any of it has changed, and report alarms that have."""
     trip = bay.trips[bay.protection.tripping_scheme]
     locked_out = bay.locked_out or bay.locked_out_in_test
     elements = trip.elements | bay.breakers.operated | (1 << LOCKOUT_NUMBER if locked_out else 0)
@@ -50,14 +46,12 @@ def update_outputs(bus: Bus, bay: Bay, rehearse: bool) -> None:
     digest = phases | health << _HEALTH_BIT | simulation << _SIMULATION_BIT | quality << _QUALITY_BIT
     digest |= alarms << ALARMS_BIT
     first = bay.publisher
-    if digest == first.state and elements == first.elements and commands == first.commands and not rehearse:
+    if digest == first.state and elements == first.elements and commands == first.commands:
         return
     for publisher in (first, bay.second_publisher):
         if publisher.message.pair_count:
             publisher.state, publisher.elements, publisher.commands = digest, elements, commands
-            changed = _fill_dataset(publisher, health, quality, simulation)
-            stage_change(publisher, bus.outbox, bus.now_ns + bus.utc_offset_ns)
-            if changed:
+            if _fill_dataset(publisher, health, quality, simulation):
                 publish_change(publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
                 transmit(bus.transmitter, bus.outbox)
                 bus.next_due_ns = min(bus.next_due_ns, publisher.due_ns)
@@ -71,8 +65,7 @@ def update_outputs(bus: Bus, bay: Bay, rehearse: bool) -> None:
 def _fill_dataset(publisher: Publisher, health: int, quality: int, simulation: bool) -> bool:
     message = publisher.message
     changed = message.simulation != simulation or publisher.due_ns == 0
-    if changed:
-        message.simulation, publisher.ready_size = simulation, 0
+    message.simulation = simulation
     for member in range(message.pair_count):
         is_set = (
             publisher.elements & publisher.element_masks[member] | publisher.state & publisher.state_masks[member]

@@ -15,7 +15,7 @@ from relay87.engine.outputs.event_ring import RING_EVENTS
 from relay87.engine.outputs.publisher import OUTBOX_FRAMES, configure_publisher
 from relay87.engine.outputs.trace import find_signals
 from relay87.engine.reading.events import Event, describe_event
-from relay87.engine.state import NO_BAY, NO_ROUTE, Bay, Mode, blank_state
+from relay87.engine.state import NO_ROUTE, Bay, Mode, blank_state
 from relay87.protection.schemes.breakers import configure_breakers
 from relay87.protection.schemes.protection import configure_protection
 from relay87.protection.supervision.instruments.tap_position import configure_tap_position
@@ -39,7 +39,7 @@ class Engine:
         self._events_read = self._frames_read = 0
         self.bus.lan_count = max(1, len(settings.bus.interfaces))
         self.bus.outbox.time_quality = TIME_UNSPECIFIED
-        self.bus.first_route[:], self.bus.waiting_bay = NO_ROUTE, NO_BAY
+        self.bus.first_route[:] = NO_ROUTE
         for number, transformer in enumerate(settings.transformer):
             self._configure_bay(number, transformer, source_mac)
 

@@ -28,9 +28,7 @@ POLL_FD = np.dtype((np.record, [("fd", np.int32), ("events", np.int16), ("revent
 _int, _word = types.int32, types.int64
 recv = types.ExternalFunction("recv", _word(_int, _word, _word, _int))
 send = types.ExternalFunction("send", _word(_int, _word, _word, _int))
-memcpy = types.ExternalFunction("memcpy", _word(_word, _word, _word))
 poll = types.ExternalFunction("poll", _int(_word, _word, _int))
-epoll_wait = types.ExternalFunction("epoll_wait", _int(_int, _word, _int, _int))
 clock_gettime = types.ExternalFunction("clock_gettime", _int(_int, _word))
 timerfd_settime = types.ExternalFunction("timerfd_settime", _int(_int, _int, _word, _word))
 

@@ -30,7 +30,7 @@ from relay87_protocols.structs import Floats, Ints, Struct
 from relay87_protocols.sv.decode import Outcome, SvFrame
 
 ROUTE_BUCKETS = 1021  # a prime
-NO_ROUTE = NO_BAY = -1
+NO_ROUTE = -1
 _STAGGER_OCTETS = 4096 + 320  # or one field of all the bays would compete for the same few places in a cache
 
 
@@ -133,7 +133,6 @@ class Bus(Struct):
     now_ns: int
     utc_offset_ns: int
     next_due_ns: int  # when `keep_time` must run
-    waiting_bay: int  # whose tick lacks only one stream; or NO_BAY
     frames: Annotated[Ints, len(Outcome)]
     ignored: Annotated[Ints, len(Ignored)]
     sample: Sample

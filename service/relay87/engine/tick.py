@@ -12,7 +12,7 @@ from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.trace import end_row, next_row
 from relay87.engine.sample_clock import observe_arrival
-from relay87.engine.state import NO_BAY, Bay, Bus, Mode
+from relay87.engine.state import Bay, Bus, Mode
 from relay87.engine.tripping import may_change_soon, trip_in_tick
 from relay87.protection.measuring.measurements import HIGHEST_HARMONIC
 from relay87.protection.schemes.breakers import is_timing
@@ -67,10 +67,10 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
                 follow_tap(bay.tap, bay.inputs.numbers[Use.TAP.value], protection.measured, protection.differential)
         timeline.tick_s += clock.tick_s
         bay.is_calm = bay.obstacle == Condition.GOOD and not (may_change_soon(bay) or is_timing(bay.breakers))
-        bay.is_fetched, bus.waiting_bay = False, NO_BAY
+        bay.is_fetched = False
     if timeline.awaited_streams == 1 and not bay.is_fetched:
         fetch_tick(bay)
-        bay.is_fetched, bus.waiting_bay = True, bay.number
+        bay.is_fetched = True
 
 
 @kernel

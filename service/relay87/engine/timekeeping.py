@@ -45,7 +45,7 @@ def keep_time(state: State, heard_until_ns: int) -> None:
         bay.lan_alarms |= alarm_bit(Alarm.DUPLICATE_IDENTITY.value, is_stolen)
         if bay.heeds_inputs:
             _watch_inputs(bus, bay, state.words[number], heard_until_ns)
-        update_outputs(bus, bay, number == bus.now_ns // _INTERVAL_NS % len(state.bays))  # they rehearse in turn
+        update_outputs(bus, bay)
         for publisher in (bay.publisher, bay.second_publisher):
             if publisher.message.pair_count:
                 if bus.now_ns >= publisher.due_ns:

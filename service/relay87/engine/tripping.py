@@ -58,8 +58,7 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
             judge_failures(breakers, protection.measured, bay.in_tick, heard_ns, bus.now_ns, verdict)
         route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)
-    rehearse = bay.in_tick and may_change_soon(bay)
-    update_outputs(bus, bay, rehearse)  # any GOOSE frame leaves here; what follows can wait
+    update_outputs(bus, bay)  # any GOOSE frame leaves here; what follows can wait
     if breakers.count and bay.in_tick and not senses_first:
         sense_breakers(breakers, protection.measured, bay.timeline.tick_s)
     if bay.inputs.news:

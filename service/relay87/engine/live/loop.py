@@ -6,35 +6,27 @@ from typing import Annotated, Any
 import numpy as np
 
 from relay87.acquisition.streams.subscription import MAX_LANS
-from relay87.engine.announce import update_outputs
 from relay87.engine.intake import receive_frame
 from relay87.engine.libc import (
     CLOCK_MONOTONIC,
     CLOCK_REALTIME,
     MSG_DONTWAIT,
-    MSG_NOSIGNAL,
     POLLERR,
     POLLHUP,
-    POLLIN,
     POLLNVAL,
     TIMER_ABSTIME,
     clock_ns,
-    epoll_wait,
     memory_fence,
     poll,
     recv,
-    send,
     timerfd_settime,
 )
 from relay87.engine.listening import heed_every_bay
 from relay87.engine.live.lan import Lan, release_slot
 from relay87.engine.live.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS
-from relay87.engine.live.rehearsal import rehearse_tick
 from relay87.engine.outputs.transmitter import transmit
-from relay87.engine.state import NO_BAY, Bus, State
+from relay87.engine.state import Bus, State
 from relay87.engine.timekeeping import keep_time
-from relay87.engine.tripping import may_change_soon
-from relay87.protection.schemes.protection import Protection
 from relay87_protocols.ethernet import VLAN_ID_MASK
 from relay87_protocols.jit import fused_kernel, kernel
 from relay87_protocols.structs import Ints, Octets, Struct
@@ -63,10 +55,6 @@ class Loop(Struct):
     clock_steps: int
     utc_offset_ns: int
     arrival_ns: int
-    rehearsed_ticks: int
-    uses_epoll: bool  # it wakes sooner than poll, but costs a little for each frame even while the loop is busy
-    epoll_fd: int
-    epoll_event: Annotated[Ints, 2]  # its first 32 bits say what happened
     timer_fd: int
     timer: Annotated[Ints, 4]  # struct itimerspec
     timer_due_ns: int
@@ -76,7 +64,7 @@ class Loop(Struct):
 
 
 @fused_kernel
-def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any, understudy: Protection) -> bool:
+def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
     """Returns true when asked to stop, false if a socket was closed under it."""
     bus = state.bus
     _read_utc_offset(loop, bus)
@@ -99,11 +87,6 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any, understudy: 
             keep_time(state, heard_until_ns)
             transmit(bus.transmitter, bus.outbox)
             _read_utc_offset(loop, bus)
-            if loop.uses_epoll and not _poll_sockets(poll_fds, 0):  # epoll says nothing of a closed one
-                return False
-            _rehearse_sending(loop, bus)
-        elif lan == _NO_LAN and bus.waiting_bay != NO_BAY:
-            _rehearse(state, loop, understudy)
         elif lan == _NO_LAN:
             if not _wait(loop, bus, poll_fds):
                 return False
@@ -166,50 +149,19 @@ def _count_latency(latency: Latency, elapsed_ns: int, samples: int) -> None:
 
 @kernel
 def _wait(loop: Loop, bus: Bus, poll_fds: Any) -> bool:
-    """Sleep until a frame comes or `keep_time` is due. A timeout would set and cancel a timer for every frame."""
-    if loop.timer_due_ns != bus.next_due_ns:
+    """Sleep until a frame comes or `keep_time` is due. Returns whether every descriptor is still open."""
+    if loop.timer_due_ns != bus.next_due_ns:  # poll's timeout would set and cancel a timer for every frame
         loop.timer_due_ns = bus.next_due_ns
         loop.timer[2], loop.timer[3] = divmod(bus.next_due_ns, 1_000_000_000)
         if timerfd_settime(loop.timer_fd, TIMER_ABSTIME, loop.timer.ctypes.data, 0) < 0:
             return False
-    if not loop.uses_epoll:
-        return _poll_sockets(poll_fds, _FOREVER)
-    count = epoll_wait(loop.epoll_fd, loop.epoll_event.ctypes.data, 1, _FOREVER)
-    return (count == 1 and np.uint32(loop.epoll_event[0]) == POLLIN) or _poll_sockets(poll_fds, 0)
-
-
-@kernel
-def _poll_sockets(poll_fds: Any, timeout_ms: int) -> bool:
-    """Returns whether every descriptor is still open."""
-    if poll(poll_fds.ctypes.data, len(poll_fds), timeout_ms) > 0:
+    if poll(poll_fds.ctypes.data, len(poll_fds), _FOREVER) > 0:
         for each in poll_fds:
             if each.revents & (POLLHUP | POLLNVAL):
                 return False
             if each.revents & POLLERR:  # the link went down; until that is read, the loop cannot sleep
                 recv(each.fd, 0, 0, MSG_DONTWAIT)
     return True
-
-
-@kernel
-def _rehearse(state: State, loop: Loop, understudy: Protection) -> None:
-    """One step a turn. A frame that arrives during one waits about as long as it would for the loop to wake."""
-    bus, bay = state.bus, state.bays[state.bus.waiting_bay]
-    if len(state.bays) == 1 and loop.rehearsed_ticks != bay.ticks:
-        loop.rehearsed_ticks = bay.ticks
-        rehearse_tick(understudy, bay)
-        return
-    bus.waiting_bay = NO_BAY
-    if may_change_soon(bay):
-        update_outputs(bus, bay, True)
-        _rehearse_sending(loop, bus)
-
-
-@kernel
-def _rehearse_sending(loop: Loop, bus: Bus) -> None:
-    """Linux refuses one octet as too short for Ethernet, but only once most of a trip's way is in the caches."""
-    for number in range(bus.lan_count):
-        if loop.lans[number].has_kernel_ring:
-            send(loop.lans[number].fd, loop.timespec.ctypes.data, 1, MSG_DONTWAIT | MSG_NOSIGNAL)
 
 
 @kernel

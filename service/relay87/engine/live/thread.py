@@ -2,7 +2,6 @@
 
 import mmap
 import os
-import select
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,10 +15,8 @@ from relay87.engine.handover import hand_over
 from relay87.engine.libc import POLL_FD, POLLIN, monotonic_timer
 from relay87.engine.live.loop import Loop, run_loop
 from relay87.engine.live.port import RING_SLOT, Port
-from relay87.engine.live.rehearsal import make_understudy
 from relay87.engine.outputs.trace import signal_table
 from relay87.engine.state import Bay, blank_state
-from relay87.protection.schemes.protection import Protection
 from relay87.settings.tables.bus import Realtime
 from relay87.settings.transformer import MAX_STREAMS
 from relay87_protocols.jit import prepare
@@ -47,7 +44,7 @@ class LiveLoop:
         _make_resident(self.engine)
         for port in self.ports:
             port.subscribe(self.engine.settings)
-        self._launch(make_understudy(self.engine.settings))
+        self._launch()
 
     def stop(self) -> None:
         self.loop.stop = True
@@ -59,34 +56,30 @@ class LiveLoop:
         _make_resident(engine)
         for port in self.ports:
             port.subscribe(engine.settings)
-        understudy = make_understudy(engine.settings)
         self.stop()
         hand_over(self.engine, engine)
         self.engine = engine
-        self._launch(understudy)
+        self._launch()
 
-    def _launch(self, understudy: Protection) -> None:
+    def _launch(self) -> None:
         bus = self.engine.bus
         bus.lan_count = bus.transmitter.lan_count = len(self.ports)
         bus.transmitter.fds[: len(self.ports)] = [port.socket.fileno() for port in self.ports]
         self.loop.stop = False
         self.loop.latency.budget_ns = round(1e3 * self.engine.settings.realtime.budget_us)
-        self._thread = threading.Thread(target=self._run, args=(understudy,), name="relay87-live", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="relay87-live", daemon=True)
         self._thread.start()
 
-    def _run(self, understudy: Protection) -> None:
+    def _run(self) -> None:
         asked_to_stop = False
         try:
             _schedule(self.engine.settings.realtime, self._warn)
             rings = (self.ports[0].ring, self.ports[-1].ring)
-            with monotonic_timer() as timer_fd, select.epoll() as waiting:
-                self.loop.timer_fd, self.loop.timer_due_ns, self.loop.epoll_fd = timer_fd, 0, waiting.fileno()
+            with monotonic_timer() as timer_fd:
+                self.loop.timer_fd, self.loop.timer_due_ns = timer_fd, 0
                 fds = [*(int(lan.fd) for lan in self.loop.lans[: len(self.ports)]), timer_fd]
-                self.loop.uses_epoll = len(self.engine.bays) == 1
-                for fd in fds if self.loop.uses_epoll else ():
-                    waiting.register(fd, select.EPOLLIN)
                 poll_fds = np.array([(fd, POLLIN, 0) for fd in fds], POLL_FD)
-                asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds, understudy)
+                asked_to_stop = run_loop(self.engine.state, self.loop, rings, poll_fds)
         finally:
             if not asked_to_stop:
                 self._on_death()
@@ -95,7 +88,7 @@ class LiveLoop:
 def compile_loop() -> None:
     """Compile the loop or load it from the cache."""
     ring = np.zeros(1, RING_SLOT)
-    prepare(run_loop, blank_state(), Loop.new(), (ring, ring), np.zeros(1, POLL_FD), Protection.new())
+    prepare(run_loop, blank_state(), Loop.new(), (ring, ring), np.zeros(1, POLL_FD))
 
 
 def _make_resident(engine: Engine) -> None:

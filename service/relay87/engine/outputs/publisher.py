@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from relay87.engine.libc import memcpy
 from relay87.engine.outputs.dataset import DATASET, HEALTH, Member
 from relay87.settings.fields import mac_octets
 from relay87.settings.tables.goose import Goose
@@ -15,7 +14,6 @@ from relay87_protocols.goose.encode import (
     Message,
     encode_message,
     prepare_message,
-    write_state,
 )
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Octets, Struct
@@ -23,7 +21,6 @@ from relay87_protocols.structs import Ints, Octets, Struct
 OUTBOX_FRAMES = 512
 ALARMS_BIT = 22  # of the digest, whose lowest bits are the phases
 _LEAST_TIME_ALLOWED_MS = 100  # so that a stall of the host cannot make a subscriber drop a trip
-_QUALITY_OCTET = 7  # of a UtcTime
 
 
 class Outbox(Struct):
@@ -48,11 +45,7 @@ class Publisher(Struct):
     element_masks: Annotated[Ints, MAX_PAIRS]
     command_masks: Annotated[Ints, MAX_PAIRS]
     frames_sent: int
-    ready_after: int  # the stNum that the next frame follows; it is encoded but for its time and dataset
-    ready_size: int  # 0 if it is not
-    ready_t_start: int
     message: Message
-    ready: Annotated[Octets, MAX_FRAME_OCTETS]
 
 
 def configure_publisher(publisher: Publisher, goose: Goose, members: Sequence[Member], source: bytes) -> None:
@@ -79,60 +72,26 @@ def configure_publisher(publisher: Publisher, goose: Goose, members: Sequence[Me
 
 
 @kernel
-def stage_change(publisher: Publisher, outbox: Outbox, utc_ns: int) -> None:
-    """Write the first frame of the next state into the outbox, where it is harmless until `publish_change`."""
-    _encode_ahead(publisher)
-    write_state(publisher.message, utc_ns, publisher.ready, publisher.ready_t_start, publisher.ready_size)
-    publisher.ready[publisher.ready_t_start + _QUALITY_OCTET] = outbox.time_quality
-    memcpy(outbox.frames[_next_row(outbox)].ctypes.data, publisher.ready.ctypes.data, publisher.ready_size)
-
-
-@kernel
-def _encode_ahead(publisher: Publisher) -> None:
-    message = publisher.message
-    if publisher.ready_size and publisher.ready_after == message.st_num:
-        return
-    st_num, sq_num = message.st_num, message.sq_num
-    message.st_num, message.sq_num = st_num % LAST_COUNT + 1, 0
-    message.time_allowed_to_live_ms = _time_allowed_ms(publisher.min_gap_ns)
-    publisher.ready_size = encode_message(message, publisher.ready)
-    publisher.ready_after, publisher.ready_t_start = st_num, message.t_start
-    message.st_num, message.sq_num = st_num, sq_num
-
-
-@kernel
 def publish_change(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
-    """Queue the frame that has just been staged."""
     message = publisher.message
-    message.st_num, message.sq_num, message.t_ns = message.st_num % LAST_COUNT + 1, 0, utc_ns
-    message.time_quality = publisher.ready[publisher.ready_t_start + _QUALITY_OCTET]  # a repeat has the same t
+    message.st_num, message.sq_num = message.st_num % LAST_COUNT + 1, 0
+    message.t_ns, message.time_quality = utc_ns, outbox.time_quality  # a repeat has the same t
     publisher.gap_ns = publisher.min_gap_ns
-    _queue(publisher, outbox, publisher.ready_size, now_ns, utc_ns)
+    _queue(publisher, outbox, now_ns, utc_ns)
 
 
 @kernel
 def publish_repeat(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
-    message = publisher.message
-    message.sq_num = message.sq_num % LAST_COUNT + 1
+    publisher.message.sq_num = publisher.message.sq_num % LAST_COUNT + 1
     publisher.gap_ns = min(2 * publisher.gap_ns, publisher.max_gap_ns)
-    message.time_allowed_to_live_ms = _time_allowed_ms(publisher.gap_ns)
-    _queue(publisher, outbox, encode_message(message, outbox.frames[_next_row(outbox)]), now_ns, utc_ns)
+    _queue(publisher, outbox, now_ns, utc_ns)
 
 
 @kernel
-def _time_allowed_ms(gap_ns: int) -> int:
-    return max(2 * gap_ns // 1_000_000, _LEAST_TIME_ALLOWED_MS)
-
-
-@kernel
-def _next_row(outbox: Outbox) -> int:
-    return outbox.count & (OUTBOX_FRAMES - 1)
-
-
-@kernel
-def _queue(publisher: Publisher, outbox: Outbox, size: int, now_ns: int, utc_ns: int) -> None:
-    row = _next_row(outbox)
-    outbox.sizes[row], outbox.utc_ns[row] = size, utc_ns
+def _queue(publisher: Publisher, outbox: Outbox, now_ns: int, utc_ns: int) -> None:
+    message, row = publisher.message, outbox.count & (OUTBOX_FRAMES - 1)
+    message.time_allowed_to_live_ms = max(2 * publisher.gap_ns // 1_000_000, _LEAST_TIME_ALLOWED_MS)
+    outbox.sizes[row], outbox.utc_ns[row] = encode_message(message, outbox.frames[row]), utc_ns
     outbox.count += 1
     publisher.due_ns = now_ns + publisher.gap_ns
     publisher.frames_sent += 1
