@@ -14,7 +14,7 @@ from tests.compat import ROOT, floors
     [
         ("prometheus-client", "0.23", "CONTENT_TYPE_PLAIN_0_0_4"),
         ("structlog", "25.1", "the log level by name"),
-        ("matplotlib", "3.8.4", "it installs beside numpy 2"),
+        ("plotly", "6.3", "whole numbers on logarithmic axes"),
     ],
 )
 def test_no_version_is_allowed_that_is_known_to_fail(name, first, reason):

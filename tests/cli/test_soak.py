@@ -37,7 +37,7 @@ def test_wrong_settings_fail_and_each_failure_can_be_played_again(tmp_path):
     again = json.loads(relay87(*shlex.split(failure["rerun"])[1:], "--json", cwd=tmp_path).stdout)
     assert again["failures"][-1]["trip_s"] == failure["trip_s"]
     page, complaints = open_page(tmp_path / "out/soak.html")
-    assert (complaints, page.count("<svg"), "<i>" in page) == ([], 2, False)
+    assert (complaints, page.count('js-plotly-plot"'), "<i>" in page) == ([], 2, False)
     assert "Failed" in page and failure["detail"] in page
 
 

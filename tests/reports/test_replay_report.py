@@ -15,7 +15,7 @@ from relay87_protocols.capture import CaptureWriter, FrameBatch
 from relay87_protocols.comtrade import write_comtrade
 from relay87_protocols.record import StatusChannel
 from tests.support.bench import frames
-from tests.support.browser import open_page
+from tests.support.browser import open_page, without_scripts
 from tests.support.nameplates import settings_with, transformer_toml
 from tests.support.programs import relay87
 from tests.support.waves import internal_fault, load, through_fault
@@ -35,7 +35,7 @@ def report(folder, transformers, *files):
     (folder / "relay.toml").write_text("frequency_hz = 60\n" + transformers)
     done = relay87("replay", *files, "--config", folder / "relay.toml", "--json", "--report", folder / "out.html")
     assert "Warning" not in done.stderr
-    return done, (folder / "out.html").read_text()
+    return done, without_scripts((folder / "out.html").read_text())
 
 
 def verdicts(page):
@@ -53,9 +53,8 @@ def test_chromium_shows_each_transformer_with_names_as_text_and_loads_nothing(tm
     assert (done.returncode, verdicts(page), console) == (0, ["Trip", "No trip"], [])
     assert f"At {trip['time_s']:.4f} s: trip by {trip['elements'][0]}" in page and "stayed below" in page
     for title in ("HV currents", f"{ODD_NAME} voltages, kV", "Characteristic", "2nd harmonic", "Timeline"):
-        assert len(re.findall(f"<text[^>]*>{re.escape(html.escape(title))}", page)) == 2, title
-    assert "<i>" not in page and "<b>$" not in page
-    assert not re.search(r'(src|href)="[^#]', page)
+        assert len(re.findall(f"<tspan[^>]*>{re.escape(html.escape(title))}", page)) == 2, title
+    assert not re.search('<i>|<b>\\$|(src|href)="[^#]', page)
 
 
 def test_a_blind_relay_never_passes_for_a_quiet_one(tmp_path):
@@ -92,7 +91,7 @@ def test_the_harmonic_levels_drawn_are_the_tripping_schemes():
 
 
 def test_replay_without_a_report_does_not_load_the_plotting_libraries():
-    check = "import sys, relay87.cli.replay; sys.exit('matplotlib' in sys.modules or 'jinja2' in sys.modules)"
+    check = "import sys, relay87.cli.replay; sys.exit('plotly' in sys.modules or 'jinja2' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 
@@ -109,4 +108,5 @@ def test_the_recording_relays_status_channels_stand_beside_ours(tmp_path):
     name = html.escape("<b>87T$x^$ trip")
     rows = re.sub(r"<[^>]*>|\s+", " ", page.partition("<h3>Status channels")[2].partition("</table>")[0]).split()
     assert f"{name} {ours_s + 0.0125:.4f} 1 +12.5 in service from the start 0" in " ".join(rows)
+    page, _ = open_page(tmp_path / "out.html")
     assert re.search(f"<text[^>]*>{re.escape(name)}", page) and "never" not in rows and "<b>87T" not in page

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import signal
 import subprocess
 import tempfile
@@ -30,10 +31,14 @@ def _chromium(page, *flags):
         return subprocess.run(command, capture_output=True, text=True, timeout=200, check=True)
 
 
+def without_scripts(page):
+    return re.sub(r"<script.*?</script>", "", page, flags=re.DOTALL)
+
+
 def open_page(page):
     """The document as Chromium built it, and what it wrote to its console, such as a refused request."""
     done = _chromium(page, "--dump-dom")
-    return done.stdout, [line for line in done.stderr.splitlines() if ":CONSOLE" in line]
+    return without_scripts(done.stdout), [line for line in done.stderr.splitlines() if ":CONSOLE" in line]
 
 
 def save_picture(page, picture, width=1280, height=1040):

@@ -1,1 +1,1 @@
-"""Self-contained HTML pages. matplotlib and jinja2 load only when a page is made."""
+"""Self-contained HTML pages. plotly and jinja2 load only when a page is made."""

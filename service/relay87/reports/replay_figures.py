@@ -1,7 +1,7 @@
 """The figures of a replay report."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,96 +17,78 @@ from relay87.reports.plots import (
     INK,
     PHASE_COLOURS,
     RED,
-    Svg,
-    figure,
-    plot_line,
-    plot_spans,
-    plot_states,
-    svg,
+    Axis,
+    Figure,
+    Panel,
+    lanes,
+    spans_of,
 )
 from relay87.reports.recording import Excerpt, Recording, Table, characteristic_pu
-from relay87.settings.tables.differential import Differential
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_HEIGHT_IN = 8.0
-_ROOMY_PANELS = 7  # each further one makes the figure taller
 _MOST_LANES = 12
 _BAY_COLOURS = {"input": BLUE, "breaker": RED, "group": GREY}
-_LONGEST_LABEL = 20
 _HARMONICS = {"second": "2nd", "fourth": "4th", "fifth": "5th"}
-Lines = dict[str, tuple[NDArray[Any], NDArray[Any]]]  # times and values by phase
+_OPENING_S = (0.05, 0.1)  # before and after a trip
+Flags = tuple[str, NDArray[Any], str]  # a label, a flag for each row, and a colour
 
 
-def waveforms_figure(recording: Recording, excerpt: Excerpt) -> Svg:
-    """Currents, voltages, the differential current and the elements, on one time axis."""
-    panels, lanes = list(_waveform_panels(recording, excerpt)), list(_lanes(recording, excerpt.signals))
-    theirs = [each for each in recording.recorded_states if each.changes_in(excerpt.start_s, excerpt.end_s)][
-        :_MOST_LANES
-    ]
-    with figure(7.6, _HEIGHT_IN + 0.14 * len(theirs) + 0.75 * max(0, len(panels) - _ROOMY_PANELS)) as canvas:
-        ratios = [1] * len(panels) + [0.24 * len(each) for each in (lanes, theirs) if each]
-        column = list(canvas.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0])
-        waves, states = column[: len(panels)], column[len(panels)]
-        for axes, (title, rated_peak, lines) in zip(waves, panels, strict=True):
-            axes.set_title(title)
-            axes.update_datalim([(0, -rated_peak / 4), (0, rated_peak / 4)], updatex=False)  # keeps noise small
-            for phase, (time_s, values) in lines.items():
-                plot_line(axes, time_s, values, color=PHASE_COLOURS.get(phase, GREY), label=phase)
-        named = {line.get_label(): line for axes in waves for line in axes.lines}
-        waves[0].legend(named.values(), named, ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-        states.set_title("Timeline")
-        plot_states(states, excerpt.signals.time_s, lanes)
-        if theirs:
-            column[-1].set_title("Status channels of the record")
-            plot_spans(column[-1], [(each.short_name, each.spans_s, BLUE) for each in theirs])
-        _finish_time_axes(column, excerpt)
-        return svg(canvas, "Waveforms and timeline of elements")
+def waveforms_figure(recording: Recording, excerpt: Excerpt) -> Figure:
+    """Currents, voltages, the differential current, its harmonics and the elements, on one time axis."""
+    panels = [*_waveform_panels(recording, excerpt), *_harmonic_panels(recording, excerpt.signals)]
+    panels.append(_timeline("Timeline", excerpt.signals, list(_flags(recording, excerpt.signals))))
+    theirs = [each for each in recording.recorded_states if each.changes_in(excerpt.start_s, excerpt.end_s)]
+    if rows := [(each.short_name, each.spans_s, BLUE) for each in theirs[:_MOST_LANES]]:
+        panels.append(lanes("Status channels of the record", rows))
+    times_s = [table.time_s for table in (excerpt.signals, *excerpt.windings.values()) if len(table.time_s)]
+    start_s, end_s, marks = min(each[0] for each in times_s), max(each[-1] for each in times_s), []
+    if excerpt.trip_s is not None:
+        start_s, end_s = max(start_s, excerpt.trip_s - _OPENING_S[0]), min(end_s, excerpt.trip_s + _OPENING_S[1])
+        marks = [(excerpt.trip_s, "trip", RED)]
+    time = Axis("Time, s", limits=(start_s, max(end_s, start_s + 1e-3)), digits=".5f")
+    return Figure("Waveforms and timeline of elements", panels, time, marks, "x")
 
 
-def decision_figure(recording: Recording, excerpt: Excerpt) -> Svg:
-    """Each phase's path on the characteristic, and the harmonics that restrain it."""
+def decision_figure(recording: Recording, excerpt: Excerpt) -> Figure:
+    """Each phase's path on the characteristic."""
     settings, signals = recording.differential, excerpt.signals
-    with figure(4.6, _HEIGHT_IN) as canvas:
-        plane, *shares = canvas.subplots(4, height_ratios=[3.4, 1, 1, 1])
-        _draw_characteristic(plane, settings, recording.phases, excerpt)
-        for axes, (name, ordinal) in zip(shares, _HARMONICS.items(), strict=True):
-            axes.set(title=f"{ordinal} harmonic, % of operate current", ylim=(0, 105))
-            if getattr(settings, f"{name}_harmonic"):
-                axes.axhline(getattr(settings, f"{name}_harmonic_percent"), color=INK, linestyle=":")
-            for phase in recording.phases:
-                operate_pu = _while_protected(signals, "operate_pu", phase)
-                operate_pu[operate_pu < settings.pickup_pu / 2] = np.nan  # the share of noise says nothing
-                percent = 100 * signals[f"{name}_harmonic_pu_{phase.lower()}"] / operate_pu
-                plot_line(axes, signals.time_s, percent, color=PHASE_COLOURS[phase])
-        _finish_time_axes(shares, excerpt)
-        return svg(canvas, "Operate and restraint trajectory, and harmonics")
+    paths_pu = {
+        phase: np.array([_while_protected(signals, name, phase) for name in ("restraint_pu", "operate_pu")])
+        for phase in recording.phases
+    }
+    extent_pu = np.fmax(
+        [1.0, 3 * settings.pickup_pu], 1.12 * np.fmax.reduce(np.hstack([*paths_pu.values()]), axis=1)
+    )
+    restraint_pu = np.linspace(0, extent_pu[0], 400)
+    boundary_pu = np.minimum(characteristic_pu(settings, restraint_pu), settings.unrestrained_pu)
+    top_pu = max(extent_pu[1], 1.15 * boundary_pu[-1])
+    panel = Panel("Characteristic", Axis("Operate, pu", limits=(0, top_pu)), 340)
+    panel.band(restraint_pu, boundary_pu, top_pu, colour=RED)
+    panel.line(restraint_pu, boundary_pu, "87R may trip above", INK)
+    if settings.unrestrained_pu < top_pu:
+        panel.level(settings.unrestrained_pu, "87U")
+    for phase, path_pu in paths_pu.items():
+        panel.line(path_pu[0], path_pu[1], phase, PHASE_COLOURS[phase])
+        panel.points(path_pu[0, -1:], path_pu[1, -1:], phase, PHASE_COLOURS[phase])  # a steady load has no path
+    return Figure("Operate against restraint current", [panel], Axis("Restraint, pu", limits=(0, extent_pu[0])))
 
 
-def overview_figure(overview: Table) -> Svg:
-    lanes = [("protected", 1 - overview["blocked"], GREEN), ("blocked", overview["blocked"], AMBER)]
-    lanes += [
-        (words, overview[state.name], GREY) for state, words in STATE_WORDS.items() if overview[state.name].any()
-    ]
-    lanes += [("held", overview["held"], AMBER), ("trip", overview["trip"], RED)]
-    with figure(12.2, 1.75 + 0.15 * len(lanes)) as canvas:
-        currents, states = canvas.subplots(2, sharex=True, height_ratios=[6, len(lanes)])
-        currents.set_title("Largest of the phases, pu")
-        plot_line(currents, overview.time_s, overview["restraint_pu"], color=BLUE, label="restraint")
-        plot_line(currents, overview.time_s, overview["operate_pu"], color=RED, label="operate")
-        currents.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-        plot_states(states, overview.time_s, lanes)
-        states.set_xlabel("Time, s")
-        states.set_xlim(left=0)
-        return svg(canvas, "Operate and restraint current through the whole file")
+def overview_figure(overview: Table) -> Figure:
+    rows = [("protected", 1 - overview["blocked"], GREEN), ("blocked", overview["blocked"], AMBER)]
+    rows += [(words, overview[state.name], GREY) for state, words in STATE_WORDS.items()]
+    rows += [("held", overview["held"], AMBER), ("trip", overview["trip"], RED)]
+    currents = Panel("Largest of the phases, pu", Axis(from_zero=True))
+    currents.samples(overview.time_s, overview["restraint_pu"], "restraint", BLUE)
+    currents.samples(overview.time_s, overview["operate_pu"], "operate", RED)
+    panels = [currents, _timeline("", overview, [row for row in rows if row[1].any()])]
+    time = Axis("Time, s", limits=(0, overview.time_s[-1]), digits=".3f")
+    return Figure("Operate and restraint current through the whole file", panels, time, cursor="x")
 
 
 def hold_label(hold: Hold) -> str:
     return hold.name.lower().replace("_", " ").replace("ct failure", "CT failure")
 
 
-def _waveform_panels(recording: Recording, excerpt: Excerpt) -> Iterator[tuple[str, float, Lines]]:
+def _waveform_panels(recording: Recording, excerpt: Excerpt) -> Iterator[Panel]:
     transformer = recording.transformer
     for letter, quantity, unit, rated in (
         ("I", "currents", "A", transformer.rated_current_a),
@@ -115,23 +97,45 @@ def _waveform_panels(recording: Recording, excerpt: Excerpt) -> Iterator[tuple[s
         for source in sorted(transformer.analog_inputs, key=lambda each: each.winding_index):
             if (table := excerpt.windings.get(source.name)) is None or (letter == "V" and "ct" in source.key_path):
                 continue
-            rated_peak = np.sqrt(2) * rated(source)
+            least = np.sqrt(2) * rated(source) / 4  # keeps noise small
             channels = {phase: table.columns.get(letter + phase, np.nan) for phase in recording.phases + "N"}
             channels = {phase: values for phase, values in channels.items() if np.isfinite(values).any()}
             if channels:
-                largest = max(rated_peak / 4, *(np.nanmax(np.abs(values)) for values in channels.values()))
+                largest = max(least, *(np.nanmax(np.abs(values)) for values in channels.values()))
                 factor, prefix = (1e-3, "k") if largest >= 2000 else (1, "")
-                lines = {phase: (table.time_s, factor * np.asarray(values)) for phase, values in channels.items()}
-                yield f"{source.name} {quantity}, {prefix}{unit}", factor * rated_peak, lines
-    signals = excerpt.signals
-    lines = {
-        each: (signals["instant_s"], _while_protected(signals, "differential_pu", each))
-        for each in recording.phases
-    }
-    yield "Differential current, pu of rated peak", 1, lines
+                panel = Panel(f"{source.name} {quantity}, {prefix}{unit}", height_px=90, least_reach=factor * least)
+                for phase, values in channels.items():
+                    panel.samples(table.time_s, factor * np.asarray(values), phase, PHASE_COLOURS.get(phase, GREY))
+                yield panel
+    panel, signals = (
+        Panel("Differential current, pu of rated peak", height_px=90, least_reach=0.25),
+        excerpt.signals,
+    )
+    for phase in recording.phases:
+        values = _while_protected(signals, "differential_pu", phase)
+        panel.samples(signals["instant_s"], values, phase, PHASE_COLOURS[phase])
+    yield panel
 
 
-def _lanes(recording: Recording, signals: Table) -> Iterator[tuple[str, NDArray[Any], str]]:
+def _harmonic_panels(recording: Recording, signals: Table) -> Iterator[Panel]:
+    settings = recording.differential
+    for name, ordinal in _HARMONICS.items():
+        panel = Panel(f"{ordinal} harmonic, % of operate current", Axis(limits=(0, 105), digits=".1f"), 56)
+        if getattr(settings, f"{name}_harmonic"):
+            panel.level(percent := getattr(settings, f"{name}_harmonic_percent"), f"{percent:g} %")
+        for phase in recording.phases:
+            operate_pu = _while_protected(signals, "operate_pu", phase)
+            operate_pu[operate_pu < settings.pickup_pu / 2] = np.nan  # the share of noise says nothing
+            shares = 100 * signals[f"{name}_harmonic_pu_{phase.lower()}"] / operate_pu
+            panel.samples(signals.time_s, shares, phase, PHASE_COLOURS[phase])
+        yield panel
+
+
+def _timeline(title: str, table: Table, rows: list[Flags]) -> Panel:
+    return lanes(title, [(label, spans_of(table.time_s, flags), colour) for label, flags, colour in rows])
+
+
+def _flags(recording: Recording, signals: Table) -> Iterator[Flags]:
     yield "protected", signals["protected"], GREEN
     for state in State:
         if (flags := (signals["state"] == state) & (signals["protected"] > 0)).any():
@@ -140,8 +144,8 @@ def _lanes(recording: Recording, signals: Table) -> Iterator[tuple[str, NDArray[
         operate_pu, restraint_pu = (
             _while_protected(signals, name, phase) for name in ("operate_pu", "restraint_pu")
         )
-        above = operate_pu > characteristic_pu(recording.differential, restraint_pu)
-        yield f"{phase} above slope", above, PHASE_COLOURS[phase]
+        if (above := operate_pu > characteristic_pu(recording.differential, restraint_pu)).any():
+            yield f"{phase} above slope", above, PHASE_COLOURS[phase]
     for hold in Hold:
         if hold and (flags := (signals["hold"] == hold) & (signals["trip"] == 0)).any():
             yield f"hold: {hold_label(hold)}", flags, AMBER
@@ -155,43 +159,8 @@ def _lanes(recording: Recording, signals: Table) -> Iterator[tuple[str, NDArray[
     for name, values in signals.columns.items():
         kind, _, label = name.partition(".")
         if kind in _BAY_COLOURS and values.dtype == np.uint8 and values.any():
-            yield label[-_LONGEST_LABEL:], values, _BAY_COLOURS[kind]
-
-
-def _draw_characteristic(axes: "Axes", settings: Differential, phases: str, excerpt: Excerpt) -> None:
-    signals, extent_pu = excerpt.signals, np.array([1.0, 3 * settings.pickup_pu])
-    for phase in phases:
-        path_pu = np.array([_while_protected(signals, name, phase) for name in ("restraint_pu", "operate_pu")])
-        extent_pu = np.fmax(extent_pu, 1.12 * np.fmax.reduce(path_pu, axis=1))
-        axes.plot(*path_pu, color=PHASE_COLOURS[phase])
-        axes.plot(*path_pu[:, -1], ".", color=PHASE_COLOURS[phase])  # a steady load has no path to show
-        if excerpt.trip_s is not None:
-            at_trip_pu = path_pu[:, np.argmax(signals.time_s >= excerpt.trip_s)]
-            axes.plot(*at_trip_pu, "o", color=PHASE_COLOURS[phase], markeredgecolor=RED, zorder=3)
-    restraint_pu = np.linspace(0, extent_pu[0], 400)
-    boundary_pu = np.minimum(characteristic_pu(settings, restraint_pu), settings.unrestrained_pu)
-    extent_pu[1] = max(extent_pu[1], 1.15 * boundary_pu[-1])
-    axes.fill_between(restraint_pu, boundary_pu, extent_pu[1], color=RED, alpha=0.06, linewidth=0)
-    axes.plot(restraint_pu, boundary_pu, color=INK, linewidth=1.3)
-    if settings.unrestrained_pu < extent_pu[1]:
-        axes.axhline(settings.unrestrained_pu, color=INK, linestyle="--")
-        axes.annotate("87U", (0.01 * extent_pu[0], settings.unrestrained_pu), va="bottom")
-    axes.text(0.03, 0.97, "operate", transform=axes.transAxes, color=RED, va="top")
-    axes.text(0.97, 0.02, "restrain", transform=axes.transAxes, color=GREY, ha="right")
-    axes.set(xlim=(0, extent_pu[0]), ylim=(0, extent_pu[1]), xlabel="Restraint, pu", ylabel="Operate, pu")
-    axes.set_title("Characteristic")
+            yield label, values, _BAY_COLOURS[kind]
 
 
 def _while_protected(signals: Table, name: str, phase: str) -> NDArray[Any]:
     return np.where(signals["protected"], signals[f"{name}_{phase.lower()}"], np.nan)
-
-
-def _finish_time_axes(column: list["Axes"], excerpt: Excerpt) -> None:
-    times_s = [table.time_s for table in (excerpt.signals, *excerpt.windings.values()) if len(table.time_s)]
-    start_s, end_s = min(each[0] for each in times_s), max(each[-1] for each in times_s)
-    for axes in column:
-        axes.set_xlim(start_s, max(end_s, start_s + 1e-3))
-        axes.tick_params(labelbottom=axes is column[-1])
-        if excerpt.trip_s is not None:
-            axes.axvline(excerpt.trip_s, color=RED, linewidth=0.8, linestyle="--")
-    column[-1].set_xlabel("Time, s")

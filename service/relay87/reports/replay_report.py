@@ -16,7 +16,7 @@ from relay87.protection.schemes.catalogue import summaries
 from relay87.protection.supervision.holds import HOLD_WORDS, Hold
 from relay87.protection.supervision.states import STATE_WORDS
 from relay87.reports.page import save_page
-from relay87.reports.plots import Svg
+from relay87.reports.plots import Figure
 from relay87.reports.recorded_states import RecordedState, recorded_states
 from relay87.reports.recording import MOST_TRIPS, Approach, Recording
 from relay87.reports.replay_figures import decision_figure, hold_label, overview_figure, waveforms_figure
@@ -40,8 +40,8 @@ class Case:
     events_left_out: int = 0
     course: list[tuple[float, str, str]] = field(default_factory=list)  # time, tone and words
     course_left_out: int = 0
-    excerpts: list[tuple[str, Svg, Svg]] = field(default_factory=list)
-    overview: Svg | None = None
+    excerpts: list[tuple[str, Figure, Figure]] = field(default_factory=list)
+    overview: Figure | None = None
     states: list[RecordedState] = field(default_factory=list)
     states_left_out: int = 0
     trip_s: float | None = None

@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from relay87.reports.page import save_page
-from relay87.reports.plots import AMBER, BLUE, INK, RED, Svg, figure, svg
+from relay87.reports.plots import AMBER, BLUE, INK, RED, Axis, Figure, Panel, lanes
 from relay87.testset.soak.findings import Findings
 from relay87.testset.soak.referee import Played
 from relay87.testset.tally import HEADINGS, LEGEND
 from relay87_protocols.text import printable
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_LISTED = 200
-_MOST_POINTS = 600
+_MOST_POINTS = 2000
+_COUNT = Axis(from_zero=True, digits=",.0f")
 _MARKS = {True: "ok", False: "FAILED", None: "-"}
 
 
@@ -71,9 +69,9 @@ def _headline(result: dict[str, Any]) -> str:
 
 
 def _measurements(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Bus faults", f"{sum(result['bus_faults'].values()):,} of {len(result['bus_faults'])} kinds"
+    yield "Bus faults", _in_all(result["bus_faults"])
     if result["input_faults"] or result["backup_trips"]:
-        yield "Doubtful inputs", f"{sum(result['input_faults'].values()):,} of {len(result['input_faults'])} kinds"
+        yield "Doubtful inputs", _in_all(result["input_faults"])
         yield "Back-up trips", f"{result['backup_trips']:,}, for breakers that stuck or opened late"
     if latency := result["latency_us"]:
         bounds = (
@@ -84,78 +82,53 @@ def _measurements(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Sender", f"{sender['frames']:,} frames, the latest {sender['worst_delay_ms']:.1f} ms behind time"
 
 
-def _operate_times(findings: Findings) -> Svg | None:
-    if not (cycles := findings.tally.operate_cycles()):
-        return None
-    with figure(12, 0.8 + 0.3 * len(cycles)) as canvas:
-        axes = canvas.subplots()
-        for lane, values in enumerate(cycles.values()):
-            least, middle, p95, most = np.percentile(values, [0, 50, 95, 100], method="inverted_cdf").clip(0.01)
-            axes.plot([least, most], [lane, lane], "|-", color=BLUE)
-            axes.plot([middle, p95], [lane, lane], color=BLUE, linewidth=6, solid_capstyle="butt")
-            axes.plot(middle, lane, "o", color=INK)
-        axes.set_yticks(range(len(cycles)), map(printable, cycles))
-        axes.set(xscale="log", ylim=(len(cycles) - 0.5, -0.5), xlabel="Operate time, cycles")
-        _plain_ticks(axes.xaxis)
-        return svg(canvas, "Operate times by kind of fault")
-
-
-def _over_time(findings: Findings) -> Svg | None:
-    if not findings.series:
-        return None
-    size_s, unit = _time_unit(findings.played_s)
-    timed = [each for each in findings.series.values() if len(each.latency_max_us) == len(each.time_s)]
-    with figure(12, 4.6) as canvas:
-        (memory, descriptors), (lost, last) = canvas.subplots(2, 2, sharex=True)
-        for series in findings.series.values():
-            times = np.array(series.time_s) / size_s
-            _draw(memory, times, series.resident_mb)
-            _draw(descriptors, times, series.descriptors)
-        totals = np.array(
-            sorted(pair for each in findings.series.values() for pair in zip(each.time_s, each.lost, strict=True))
-        )
-        _draw(lost, totals[:, 0] / size_s, totals[:, 1])
-        if timed:
-            times = np.array(timed[0].time_s) / size_s
-            _draw(last, times, timed[0].latency_max_us, color=AMBER, label="maximum")
-            _draw(last, times, timed[0].latency_p99_us, label="p99")
-            last.set(yscale="log", title="Latency in each event, µs (upper bounds)")
-            _plain_ticks(last.yaxis)
-            last.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
-        else:
-            times_s = [0, *findings.failures_s, findings.played_s]
-            counts = [*range(len(times_s) - 1), len(times_s) - 2]
-            last.step(np.array(times_s) / size_s, counts, where="post", color=RED if findings.failures else BLUE)
-        titles = {
-            memory: "Resident memory, MB",
-            descriptors: "Open descriptors",
-            lost: "Samples lost so far, bus faults included",
-        }
-        for axes, title in (titles | ({} if timed else {last: "Wrong decisions so far"})).items():
-            top = 1.2 * max(axes.dataLim.y1, 1)
-            axes.set(title=title, ylim=(-0.03 * top, top))
-            axes.locator_params(axis="y", integer=True)
-            axes.yaxis.set_major_formatter("{x:,.0f}")
-        for axes in (lost, last):
-            axes.set(xlim=(0, findings.played_s / size_s), xlabel=f"Time played, {unit}")
-        return svg(canvas, "Memory, descriptors, lost samples and latency over time")
-
-
-def _draw(axes: "Axes", times: Any, values: Any, color: str = BLUE, **style: Any) -> None:
-    """A long series is thinned to its peaks."""
-    starts = np.unique(np.linspace(0, len(times), _MOST_POINTS, endpoint=False).astype(int))
-    axes.plot(
-        times[starts], np.maximum.reduceat(values, starts), ".-" if len(times) < 30 else "-", color=color, **style
+def _in_all(counts: dict[str, int]) -> str:
+    return (
+        f"{sum(counts.values()):,} in all, from {len(counts)} kind{'s' * (len(counts) != 1)}" if counts else "none"
     )
 
 
-def _plain_ticks(axis: Any) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
+def _operate_times(findings: Findings) -> Figure | None:
+    if not (cycles := findings.tally.operate_cycles()):
+        return None
+    spreads = [np.percentile(each, [0, 50, 95, 100], method="inverted_cdf").clip(0.01) for each in cycles.values()]
+    least, middle, p95, most = np.transpose(spreads)
+    kinds = [printable(kind) for kind in cycles]
+    panel = lanes("", [(kind, np.array([ends]), BLUE) for kind, *ends in zip(kinds, least, most, strict=True)])
+    panel.points(middle, range(len(kinds)), "median", INK, notes=kinds)
+    panel.points(p95, range(len(kinds)), "p95", AMBER, "diamond", notes=kinds)
+    return Figure("Operate times by kind of fault", [panel], Axis("Operate time, cycles", log=True))
 
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter("{x:,g}")
-    axis.set_minor_formatter(NullFormatter())
+
+def _over_time(findings: Findings) -> Figure | None:
+    if not findings.series:
+        return None
+    size_s, unit = _time_unit(findings.played_s)
+    memory, descriptors = Panel("Resident memory, MB", _COUNT), Panel("Open descriptors", _COUNT)
+    lost = Panel("Samples lost so far, bus faults included", _COUNT)
+
+    def draw(panel: Panel, times_s: Any, values: Any, name: str = "", colour: str = BLUE) -> None:
+        """A long series is thinned to its peaks."""
+        starts = np.unique(np.linspace(0, len(times_s), _MOST_POINTS, endpoint=False).astype(int))
+        times, peaks = np.array(times_s)[starts] / size_s, np.maximum.reduceat(values, starts)
+        (panel.line if len(starts) > 1 else panel.points)(times, peaks, name, colour)
+
+    for series in findings.series.values():
+        draw(memory, series.time_s, series.resident_mb)
+        draw(descriptors, series.time_s, series.descriptors)
+    totals = sorted(pair for each in findings.series.values() for pair in zip(each.time_s, each.lost, strict=True))
+    draw(lost, *np.transpose(totals))
+    if timed := [each for each in findings.series.values() if len(each.latency_max_us) == len(each.time_s)]:
+        last = Panel("Latency in each event, µs (upper bounds)", Axis(log=True))
+        draw(last, timed[0].time_s, timed[0].latency_max_us, "maximum", AMBER)
+        draw(last, timed[0].time_s, timed[0].latency_p99_us, "p99")
+    else:
+        last, times_s = Panel("Wrong decisions so far", _COUNT), [0, *findings.failures_s, findings.played_s]
+        counts = [*range(len(times_s) - 1), len(times_s) - 2]
+        last.line(np.array(times_s) / size_s, counts, colour=RED if findings.failures else BLUE, steps=True)
+    played = Axis(f"Time played, {unit}", limits=(0, findings.played_s / size_s))
+    panels = [memory, descriptors, lost, last]
+    return Figure("Memory, descriptors, lost samples and latency over time", panels, played, cursor="x")
 
 
 def _time_unit(seconds: float) -> tuple[int, str]:

@@ -6,20 +6,24 @@ from ipaddress import ip_address
 
 from aiohttp import web
 
+from relay87.reports.page import security_policy
 from relay87.settings.tables.service import Metrics
 
 MOST_CONNECTIONS = 128  # a browser opens up to six
 _OWN_FILES_ONLY = "script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'"
-_ALWAYS = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-REPORT_POLICY = {"Content-Security-Policy": f"{_ALWAYS}; style-src 'unsafe-inline'; img-src data:"}
+_ALWAYS = "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 HEADERS = {
-    "Content-Security-Policy": f"{_ALWAYS}; {_OWN_FILES_ONLY}; require-trusted-types-for 'script'",
+    "Content-Security-Policy": f"default-src 'none'; {_ALWAYS}; {_OWN_FILES_ONLY}; require-trusted-types-for 'script'",
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
+
+
+def report_headers() -> dict[str, str]:
+    return {"Content-Security-Policy": f"{security_policy()}; {_ALWAYS}"}
 
 
 class Guard:

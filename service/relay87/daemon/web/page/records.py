@@ -13,7 +13,7 @@ from aiohttp import web
 
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.record_folder import SUFFIXES, folder_of, name_parts, source_name, stored_records
-from relay87.daemon.web.page.guard import REPORT_POLICY
+from relay87.daemon.web.page.guard import report_headers
 from relay87.daemon.web.page.report_jobs import ReportJobs
 from relay87.engine.reading.events import Event
 
@@ -75,7 +75,8 @@ class RecordRoutes:
         if page is None:
             self.reports.forget(record)
             raise web.HTTPInternalServerError(text=f"The report could not be made: {trouble}\n")
-        return web.Response(body=page, content_type="text/html", charset="utf-8", headers=REPORT_POLICY)
+        headers = await asyncio.to_thread(report_headers)
+        return web.Response(body=page, content_type="text/html", charset="utf-8", headers=headers)
 
 
 async def _download(request: web.Request, path: Path) -> web.StreamResponse:
