@@ -61,8 +61,7 @@ class Struct:
     dtype: ClassVar[np.dtype[Any]]
     hints: ClassVar[dict[str, Any]]
 
-    def __init_subclass__(cls, step_octets: int = WORD_OCTETS, spare_octets: int = 0) -> None:
-        """A record's size is a multiple of `step_octets`, and `spare_octets` more."""
+    def __init_subclass__(cls) -> None:
         cls.hints = dict(cls.__annotations__)
         formats = [np.dtype(_layout(hint)) for hint in cls.hints.values()]
         offsets, end = [], 0
@@ -70,7 +69,7 @@ class Struct:
             # All but narrow fields start on a word: numpy forgets the alignment of a nested record.
             offsets.append(_round_up(end, each.itemsize if hint in _NARROW else WORD_OCTETS))
             end = offsets[-1] + each.itemsize
-        size = _round_up(end, step_octets) + spare_octets
+        size = _round_up(end, WORD_OCTETS)
         layout: Any = {"names": list(cls.hints), "formats": formats, "offsets": offsets, "itemsize": size}
         cls.dtype = np.dtype((_Record, np.dtype(layout, align=True)))
 

@@ -41,7 +41,6 @@ class Timeline(Struct):
 
     running: bool
     tick_s: float  # when the next tick is due
-    awaited_streams: int  # how many that tick waits for, once another has reached it
     progress_ns: int  # when a stream last brought a new sample
 
     anchored: bool

@@ -4,7 +4,6 @@ import functools
 import operator
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.stream import Sample, slot
 from relay87.acquisition.streams.alignment import accept
 from relay87.acquisition.streams.rate import forget_rate
 from relay87.acquisition.streams.refusal import note_refused_frame
@@ -18,7 +17,6 @@ from relay87.acquisition.streams.subscription import (
 from relay87.acquisition.timeline import leave
 from relay87.engine.announce import is_testing, set_obstacle
 from relay87.engine.batching import may_put_off_ticks, run_overdue_ticks
-from relay87.engine.libc import prefetch
 from relay87.engine.listening import receive_goose
 from relay87.engine.state import NO_ROUTE, ROUTE_BUCKETS, Bay, Bus, Ignored, State
 from relay87.engine.tick import advance
@@ -27,7 +25,6 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets
 from relay87_protocols.sv.decode import ABSENT, Asdu, Outcome, decode_frame, have_one_sv_id, sv_id_word, sv_id_words
 
-_SAMPLE_OCTETS = Sample.dtype.itemsize
 _GAP_NS = 10_000_000  # a counter that moves on after such a silence has lost samples, not jumped
 
 
@@ -131,8 +128,6 @@ def _deliver(bus: Bus, bay: Bay, place: int, frame: Octets, asdu: Asdu, lan: int
         stream.declared_rate_hz = declared_rate_hz(asdu, bay.timeline.nominal_hz)
     quiet_ns = arrival_ns - stream.heard_ns
     accept(bay.timeline, stream, asdu.smp_cnt, bus.sample)
-    coming = slot(stream, stream.newest + 2).values  # the ring is far larger than the caches
-    prefetch(coming.ctypes.data, _SAMPLE_OCTETS)
     if bay.obstacle == Condition.GOOD and not bay.timeline.running:
         cause = Condition.LOST_SAMPLES if quiet_ns > _GAP_NS else Condition.OUT_OF_STEP
         set_obstacle(bus, bay, cause.value, place)

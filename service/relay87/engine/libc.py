@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -20,7 +19,6 @@ from relay87_protocols.structs import Ints
 
 CLOCK_REALTIME, CLOCK_MONOTONIC = 0, 1
 TIMER_ABSTIME = 1
-_CACHE_LINE_OCTETS = 64
 MSG_DONTWAIT, MSG_NOSIGNAL = 0x40, 0x4000
 POLLIN, POLLERR, POLLHUP, POLLNVAL = 0x01, 0x08, 0x10, 0x20
 POLL_FD = np.dtype((np.record, [("fd", np.int32), ("events", np.int16), ("revents", np.int16)]))
@@ -61,26 +59,3 @@ def memory_fence(_typing_context: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(), generate
-
-
-@kernel
-def prefetch(address: int, octets: int) -> None:
-    """Have the processor fetch memory into its caches in the background. An address that is not mapped does no harm."""
-    place, last = np.int64(address), np.int64(address) + octets - 1
-    while place < last:
-        _prefetch_line(place)
-        place += _CACHE_LINE_OCTETS
-    _prefetch_line(last)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch_line(_typing_context: Any, _address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        to_read, into_every_cache, as_data = number(0), number(3), number(1)
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), to_read, into_every_cache, as_data])
-        return context.get_dummy_value()
-
-    return types.void(_word), generate

@@ -1,6 +1,8 @@
 """The engine's memory. One thread writes it; anyone may read it. Others write only `Control` and time quality."""
 
+import mmap
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import IntEnum
 from typing import Annotated, Any, NamedTuple
 
@@ -25,13 +27,11 @@ from relay87.settings.model import MAX_TRANSFORMERS
 from relay87.settings.transformer import MAX_STREAMS, MAX_WINDINGS
 from relay87_protocols.goose.attributes import Dataset
 from relay87_protocols.goose.header import GooseHeader, GooseOutcome
-from relay87_protocols.pages import HUGE_PAGE_OCTETS, map_memory
 from relay87_protocols.structs import Floats, Ints, Struct
 from relay87_protocols.sv.decode import Outcome, SvFrame
 
 ROUTE_BUCKETS = 1021  # a prime
 NO_ROUTE = -1
-_STAGGER_OCTETS = 4096 + 320  # or one field of all the bays would compete for the same few places in a cache
 
 
 class Mode(IntEnum):
@@ -72,7 +72,7 @@ class StreamReport(Struct):
     bad_ns: int
 
 
-class Bay(Struct, step_octets=HUGE_PAGE_OCTETS, spare_octets=_STAGGER_OCTETS):
+class Bay(Struct):
     """One transformer."""
 
     number: int
@@ -103,7 +103,6 @@ class Bay(Struct, step_octets=HUGE_PAGE_OCTETS, spare_octets=_STAGGER_OCTETS):
     in_tick: bool  # events then bear the sample's time, otherwise the host's
     decided_s: float  # the last input sample that the latest tick needed
     tuned: bool
-    is_fetched: bool  # the next tick's memory has been called into the caches
     fundamental_gain: float  # undoes the resampler's droop
     lent_pu: Annotated[Floats, CHANNEL_COUNT]  # where a stream of voltages is resampled
     lent_prompt_pu: Annotated[Floats, CHANNEL_COUNT]
@@ -160,6 +159,7 @@ def blank_state(bay_count: int = 1) -> State:
 
 
 def _mapped(layout: type[Struct], count: int) -> Any:
-    """All that a trip touches lies near the start of its record."""
-    octets = layout.dtype.itemsize
-    return np.frombuffer(map_memory(count * octets, range(0, count * octets, octets)), layout.dtype)
+    memory = mmap.mmap(-1, count * layout.dtype.itemsize, flags=mmap.MAP_PRIVATE)
+    with suppress(OSError):  # a real-time Linux has no huge pages
+        memory.madvise(mmap.MADV_NOHUGEPAGE)  # Linux would stop the loop while it made one
+    return np.frombuffer(memory, layout.dtype)

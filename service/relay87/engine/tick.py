@@ -7,7 +7,6 @@ from relay87.acquisition.streams.readiness import settle_tick
 from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
 from relay87.engine.acquire import acquire, feed_delta_estimator
 from relay87.engine.announce import is_testing, record_event, set_obstacle
-from relay87.engine.fetching import fetch_tick
 from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.trace import end_row, next_row
@@ -40,8 +39,6 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
         _retune(bus, bay)
     protection.measured.host_s, protection.measured.in_test = 1e-9 * arrival_ns, is_testing(bay.mode)
     while settle_tick(timeline, arrival_ns):
-        if not bay.is_fetched:
-            fetch_tick(bay)
         bay.in_tick = True
         acquire(bay)
         protect(protection)
@@ -67,10 +64,6 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
                 follow_tap(bay.tap, bay.inputs.numbers[Use.TAP.value], protection.measured, protection.differential)
         timeline.tick_s += clock.tick_s
         bay.is_calm = bay.obstacle == Condition.GOOD and not (may_change_soon(bay) or is_timing(bay.breakers))
-        bay.is_fetched = False
-    if timeline.awaited_streams == 1 and not bay.is_fetched:
-        fetch_tick(bay)
-        bay.is_fetched = True
 
 
 @kernel

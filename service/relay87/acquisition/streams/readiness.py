@@ -15,7 +15,7 @@ _SLIP_FLOOR_PU2 = 1e-3  # well above noise; a slip of one sample at rated voltag
 @kernel
 def settle_tick(timeline: Timeline, arrival_ns: int) -> bool:
     """Whether the next tick can run. Once it can, every sample that it reads is final."""
-    due, missing, awaited = False, 0, False
+    due, missing, awaited = False, False, False
     for place in range(timeline.stream_count):
         stream = timeline.streams[place]
         if stream.joined:
@@ -24,9 +24,8 @@ def settle_tick(timeline: Timeline, arrival_ns: int) -> bool:
                 stream.settled += 1
                 stream.counts.processed += 1
             due |= stream.newest >= needed and not stream.voltages_only
-            missing += stream.settled < needed
+            missing |= stream.settled < needed
             awaited |= stream.settled < needed and _is_worth_waiting_for(timeline, stream, arrival_ns)
-    timeline.awaited_streams = missing if due else 0
     if not due or not missing:
         return due
     if awaited and not _waited_enough(timeline, arrival_ns):

@@ -11,7 +11,6 @@ from relay87.acquisition.streams.refusal import Refusal
 from relay87.acquisition.waveforms import CURRENTS, DELTA_CT_STEPS, NEUTRAL, VOLTAGES
 from relay87.settings.fields import mac_octets
 from relay87.settings.tables.source import MAX_DATASET_CHANNELS, Source
-from relay87_protocols.ethernet import read_unsigned
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Ints, Octets, Struct
 from relay87_protocols.sv.decode import (
@@ -53,9 +52,6 @@ class Subscription(Struct):
     positions: Annotated[Ints, CHANNEL_COUNT]  # of the values, in octets
     quality_positions: Annotated[Ints, CHANNEL_COUNT]
     floats: int  # one bit for each channel that is a FLOAT32
-    fits_light_edition: (
-        bool  # its channels are integers, each followed by its quality, within a dataset of that size
-    )
     delta_ct_step: int
     scales: Annotated[Floats, CHANNEL_COUNT]
     voltages_assumed: bool  # trust their positions only in a dataset of the 9-2LE size
@@ -86,11 +82,6 @@ def configure_subscription(subscription: Subscription, source: Source, phase_cou
     subscription.positions[:] = [slot.value_at for slot in slots]
     subscription.quality_positions[:] = [slot.quality_at for slot in slots]
     subscription.floats = sum(slot.is_float << channel for channel, slot in enumerate(slots))
-    subscription.fits_light_edition = not subscription.floats and all(
-        slot.quality_at == slot.value_at + WORD_OCTETS < _LIGHT_EDITION_OCTETS
-        for slot in slots
-        if slot.value_at >= 0
-    )
     subscription.scales[CURRENTS], subscription.scales[NEUTRAL] = source.sv_current_scale, source.sv_neutral_scale
     subscription.scales[VOLTAGES] = source.sv_voltage_scale
     subscription.delta_ct_step = DELTA_CT_STEPS[source.ct_connection]
@@ -140,8 +131,7 @@ def is_sole_sender(subscription: Subscription, stream: Stream, source: int, lan:
 @kernel
 def read_sample(subscription: Subscription, frame: Octets, asdu: Asdu, testing: bool, sample: Sample) -> None:
     sample.smp_synch, sample.gm_identity = asdu.smp_synch, asdu.gm_identity
-    if not _read_flawless(subscription, frame, asdu, sample):
-        _read_channels(subscription, frame, asdu, testing, sample)
+    _read_channels(subscription, frame, asdu, testing, sample)
     if subscription.delta_ct_step:
         _to_line_currents(sample, subscription.delta_ct_step)
     subscription.refusal.conf_rev, subscription.refusal.data_size = asdu.conf_rev, asdu.data_size
@@ -151,32 +141,6 @@ def read_sample(subscription: Subscription, frame: Octets, asdu: Asdu, testing: 
         subscription.conf_rev = asdu.conf_rev
     if asdu.conf_rev != subscription.conf_rev:
         spoil(sample, Condition.CONF_REV.value)
-
-
-@kernel
-def _read_flawless(subscription: Subscription, frame: Octets, asdu: Asdu, sample: Sample) -> bool:
-    """The usual sample, quickly: 9-2LE integers with nothing set in a quality. Returns whether it is one."""
-    if asdu.data_size != _LIGHT_EDITION_OCTETS or not subscription.fits_light_edition:
-        return False
-    checksum, qualities, start = 0, 0, asdu.data_start
-    for channel in range(CHANNEL_COUNT):
-        position = subscription.positions[channel]
-        if position < 0:
-            sample.values[channel] = 0.0 if position == _ALWAYS_ZERO else math.nan
-            continue
-        word = read_unsigned(frame, start + position, WORD_OCTETS)
-        value = word_value(word, False) * subscription.scales[channel]
-        if _judge_value(value, channel <= NEUTRAL) != Condition.GOOD:
-            return False
-        qualities |= read_unsigned(frame, start + position + WORD_OCTETS, WORD_OCTETS)
-        checksum, sample.values[channel] = _add_to_checksum(checksum, word), value
-    sample.checksum, sample.flaw = checksum, Condition.GOOD
-    return qualities == 0
-
-
-@kernel
-def _add_to_checksum(checksum: int, word: int) -> int:
-    return (checksum * 1_000_003 + word) & 0xFFFF_FFFF_FFF
 
 
 @kernel
@@ -193,7 +157,7 @@ def _read_channels(subscription: Subscription, frame: Octets, asdu: Asdu, testin
         elif position >= 0:
             word = dataset_word(frame, asdu, position)
             quality = 0 if quality_position == NO_QUALITY else dataset_word(frame, asdu, quality_position)
-            checksum = _add_to_checksum(checksum, word)
+            checksum = (checksum * 1_000_003 + word) & 0xFFFF_FFFF_FFF
             value = word_value(word, subscription.floats >> channel & 1 != 0) * subscription.scales[channel]
             flaw = _judge_quality(quality, testing)
             if flaw == Condition.GOOD:

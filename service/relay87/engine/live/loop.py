@@ -22,7 +22,6 @@ from relay87.engine.libc import (
     timerfd_settime,
 )
 from relay87.engine.listening import heed_every_bay
-from relay87.engine.live.lan import Lan, release_slot
 from relay87.engine.live.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS
 from relay87.engine.outputs.transmitter import transmit
 from relay87.engine.state import Bus, State
@@ -47,6 +46,13 @@ class Latency(Struct):
     total_ns: int
     worst_ns: int
     samples: Annotated[Ints, len(LATENCY_BOUNDS_US) + 1]  # up to each bound, then beyond the last
+
+
+class Lan(Struct):
+    fd: int
+    has_kernel_ring: bool
+    position: int  # in its ring of frames
+    frames_received: int
 
 
 class Loop(Struct):
@@ -80,7 +86,7 @@ def run_loop(state: State, loop: Loop, rings: Rings, poll_fds: Any) -> bool:
         if lan != _NO_LAN:
             frame, vlan = _open_slot(loop, bus, rings[lan][loop.lans[lan].position])
             samples = receive_frame(state, frame, vlan, lan, loop.arrival_ns)
-            release_slot(loop.lans[lan], rings[lan], bus.now_ns - loop.arrival_ns)
+            _release_slot(loop.lans[lan], rings[lan])
             bus.now_ns, heard_until_ns = clock_ns(CLOCK_MONOTONIC, loop.timespec), loop.arrival_ns
             _count_latency(loop.latency, bus.now_ns - loop.arrival_ns, samples)
         if bus.now_ns >= bus.next_due_ns:
@@ -132,6 +138,14 @@ def _open_slot(loop: Loop, bus: Bus, slot: Any) -> tuple[Octets, int]:
     start = np.int64(slot.frame_offset) - SLOT_HEADER_OCTETS
     vlan = np.int64(slot.vlan_tci) & VLAN_ID_MASK if slot.status & SLOT_HAS_VLAN else ABSENT
     return slot.octets[start : start + np.int64(slot.kept_size)], int(vlan)
+
+
+@kernel
+def _release_slot(lan: Lan, ring: Any) -> None:
+    memory_fence()
+    ring[lan.position].status = 0
+    lan.position = lan.position + 1 if lan.position + 1 < len(ring) else 0
+    lan.frames_received += 1
 
 
 @kernel

@@ -6,7 +6,6 @@ from typing import Annotated, Any, get_args
 
 import numpy as np
 
-from relay87.engine.libc import prefetch
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, WORD_OCTETS, Floats, Ints, Singles, Struct
@@ -23,9 +22,6 @@ class Row(Struct):
     inputs: int  # 32 bits for those that are on, then for those that cannot be used
     commands: int  # to the breakers
     group: int
-
-
-_ROW_OCTETS = Row.dtype.itemsize
 
 
 class Trace(Struct):
@@ -49,14 +45,6 @@ def row_table(trace: Trace) -> Any:
 @kernel
 def next_row(trace: Trace) -> Row:
     return trace.rows[trace.count & (TRACE_TICKS - 1)]
-
-
-@kernel
-def fetch_next_row(trace: Trace) -> None:
-    row = trace.count & (TRACE_TICKS - 1)
-    rows: Any = trace.rows
-    prefetch(rows.ctypes.data + row * _ROW_OCTETS, _ROW_OCTETS)
-    prefetch(trace.signals[row * trace.signal_count :].ctypes.data, trace.signals.itemsize * trace.signal_count)
 
 
 @kernel
