@@ -28,7 +28,9 @@ def test_bad_settings_are_refused_and_good_ones_take_effect_under_load(station, 
                 assert (status["settings_id"], list(status["alarms"])) == (first_id, ["settings"])
                 with pytest.raises(InputError, match=cause):
                     relay.ctl("reload")
-                relay.edit(new, old)
+                assert relay.status()["settings_file_differs"]
+                relay.edit(new, old + " # a comment changes nothing")
+                assert not relay.status()["settings_file_differs"]
 
             def blocked_s():
                 ticks = {each.name: each.value for each in relay.metrics()}
@@ -36,7 +38,10 @@ def test_bad_settings_are_refused_and_good_ones_take_effect_under_load(station, 
 
             before_s = blocked_s()
             relay.edit("rated_mva", 'scheme = "even-harmonic"\nrated_mva')
-            assert relay.hang_up()["accepted"]
+            assert relay.status()["settings_file_differs"]
+            event = relay.hang_up()
+            assert event["changes"] == [{"key": "transformer[T1].scheme", "old": None, "new": "even-harmonic"}]
+            assert event["accepted"] and not relay.status()["settings_file_differs"]
             relay.wait_until(relay.is_ready)
             assert blocked_s() - before_s < 0.1
             assert relay.total("relay87_samples_total", outcome="lost") == 0

@@ -1,5 +1,6 @@
 """`relay87 check`"""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from relay87.daemon.storage.goose_identities import as_it_would_run
 from relay87.engine.outputs.dataset import published
 from relay87.protection.schemes.catalogue import summaries
 from relay87.settings.advice import doubts
+from relay87.settings.changes import settings_id
 from relay87.settings.consistency import stream_problems
 from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
+from relay87.settings.plant import phase_cts, star_point_cts
 from relay87.settings.problems import key_name
 from relay87.settings.tables.goose import identity_lines
 from relay87.settings.tables.inputs import Input
@@ -26,6 +29,7 @@ def command(config: Path) -> None:
     """Validate settings, and show the rated currents and the elements that follow from them."""
     settings, _, advice = as_it_would_run(load_settings(config, warn), config)
     click.echo(f"{config}: valid; {settings.frequency_hz} Hz, {settings.samples_per_cycle} samples a cycle")
+    click.echo(f"settings {settings_id(settings)}")
     for transformer in settings.transformer:
         click.echo("\n".join(_describe(settings, transformer)))
     lacking = ["bus.interface"] * (settings.bus.interface is None) + [
@@ -63,6 +67,10 @@ def _describe(settings: Settings, transformer: Transformer) -> Iterator[str]:
             if each.winding_index == place:
                 kind = "CT set" if each.sv_currents else "voltages"
                 yield f"    {kind} {each.name}: " + (f"svID {each.sv_id}" if each.sv_id else "no stream")
+    for core in (*phase_cts(transformer), *star_point_cts(transformer).values()):
+        if core.rating and core.limit_pu:
+            limit = f"saturates at {core.limit_pu:.0f} pu" if core.limit_pu < math.inf else "never saturates"
+            yield f"  CT {core.name}: {core.rating.accuracy_class}, {limit}"
     blocks = published(settings, transformer)
     for goose, _ in blocks:
         yield f"  GOOSE {goose.gocb_ref} to {goose.mac}, APPID 0x{goose.appid:04X}, VLAN {goose.vlan}"

@@ -36,6 +36,10 @@ def status(as_json: bool) -> None:
         click.echo(json.dumps(answer))
         return
     click.echo(f"{answer['relay']}: software {answer['software']}, settings {answer['settings_id']}")
+    if answer.get("settings_file_differs"):
+        click.secho(
+            "  the settings file differs from the settings in force; a reload or restart takes it", fg="yellow"
+        )
     for cause in answer["alarms"].values():
         click.secho(f"  alarm: {cause}", fg="yellow")
     _show_transformers(answer)

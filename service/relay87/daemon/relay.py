@@ -1,7 +1,5 @@
 """A running relay as the parts of the service plane share it: its loop, its events and its alarms."""
 
-import hashlib
-import json
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -27,9 +25,9 @@ from relay87.engine.live.port import Port
 from relay87.engine.live.thread import LiveLoop
 from relay87.engine.reading.events import Event
 from relay87.engine.state import Bay
+from relay87.settings.changes import settings_id
 from relay87.settings.model import Settings
 from relay87.settings.tables.groups import FIRST_GROUP
-from relay87.settings.tables.service import SERVICE_TABLES
 
 STATUS_VERSION = 1
 
@@ -52,6 +50,7 @@ class Relay:
         self.storing = DiskJob(self._store_events, self.alarms, "event_log", "events")
         self.saving = DiskJob(self._save, self.alarms, "state", "mode and lockout")
         self.settings_id, self.settings_since_s = settings_id(settings), time.time()
+        self.settings_file_differs = False
         self.links_up = {port.name: True for port in ports}
         self.operations: Counter[tuple[str, str]] = Counter()  # by transformer and element
         self.events_missed = 0
@@ -128,6 +127,7 @@ class Relay:
             "online": True,
             "software": __version__,
             "settings_id": self.settings_id,
+            "settings_file_differs": self.settings_file_differs,
             "loop_runs": self.health.loop_runs,
             "clock_synchronised": self.clock.synchronised,
             "protected": not obstacles,
@@ -151,9 +151,3 @@ class Relay:
             self.storing.request()
             for listener in self.listeners:
                 listener(event)
-
-
-def settings_id(settings: Settings) -> str:
-    """A digest of the settings that bear on protection, with defaults filled in. Comments and order do not count."""
-    data = settings.model_dump(mode="json", exclude=set(SERVICE_TABLES))
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:12]

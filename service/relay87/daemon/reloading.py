@@ -7,10 +7,11 @@ from pathlib import Path
 
 import structlog
 
-from relay87.daemon.relay import Relay, settings_id
+from relay87.daemon.relay import Relay
 from relay87.daemon.storage.goose_identities import keep_addresses
 from relay87.engine.engine import Engine
 from relay87.settings.advice import doubts
+from relay87.settings.changes import changes, settings_id
 from relay87.settings.consistency import Problem, stream_problems
 from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
@@ -19,6 +20,7 @@ from relay87_protocols.errors import InputError
 
 _FIXED_KEYS = (("bus", "interface"), ("bus", "interface_b"), ("metrics", "listen"), ("state", "directory"))
 _READING_S = 20.0
+_CHANGES_LISTED, _CHANGES_TOLD = 500, 10  # in the event's details, and in its words
 
 log = structlog.get_logger()
 
@@ -55,6 +57,7 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
             raise InputError(f"{config}: the disk does not answer") from None
         addressed = keep_addresses(settings, relay.addressed.identities)
         settings = addressed.settings
+        changed = await asyncio.to_thread(changes, relay.settings, settings)
         engine = await asyncio.to_thread(Engine, settings, relay.source_mac)
         if not relay.live.is_alive:
             raise InputError("the relay is stopping")
@@ -75,9 +78,19 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
     message = f"settings {relay.settings_id} are in force" + f", in place of {previous_id}" * (
         previous_id != relay.settings_id
     )
+    message += "".join(f"; {each}" for each in changed[:_CHANGES_TOLD])
+    message += f"; and {len(changed) - _CHANGES_TOLD} more" * (len(changed) > _CHANGES_TOLD)
     relay.announce(
-        "settings", "info", message, accepted=True, settings_id=relay.settings_id, transformers=list(relay.bays)
+        "settings",
+        "info",
+        message,
+        accepted=True,
+        settings_id=relay.settings_id,
+        transformers=list(relay.bays),
+        changes=[each._asdict() for each in changed[:_CHANGES_LISTED]],
+        change_count=len(changed),
     )
+    relay.settings_file_differs = False
     relay.alarms.set("settings", None)
     relay.saving.request()
     relay.review_state()

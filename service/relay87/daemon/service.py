@@ -18,6 +18,7 @@ from relay87.daemon.mms.supervisor import MmsSupervisor
 from relay87.daemon.mqtt.client import MqttPublisher
 from relay87.daemon.relay import Relay
 from relay87.daemon.reloading import reload_settings
+from relay87.daemon.settings_file import SettingsFile
 from relay87.daemon.storage.recorder import Recorder
 from relay87.daemon.storage.state_files import Claim
 from relay87.daemon.storage.state_folder import is_temporary, leave_signpost
@@ -64,7 +65,7 @@ class Daemon:
         self._cleanup = AsyncExitStack()
         folder = folder or Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="relay87-")))
         self.relay = Relay(settings, ports, folder, claim)
-        self._recorder = Recorder(self.relay)
+        self._recorder, self._settings_file = Recorder(self.relay), SettingsFile(self.relay, config)
         self._mqtt = MqttPublisher(self.relay, config.parent if config else Path())
         self.relay.listeners += [self._hear, self._recorder.hear]
         self._jobs = [self._recorder.writing, self.relay.saving, self.relay.storing, self._mqtt.saving]
@@ -98,7 +99,7 @@ class Daemon:
             relay.restore()
             relay.live.start()
             services = [self._pass_on, self._review, self._tend_folder, self._reload_on_signal, self._mqtt.run]
-            services += [self._mms.run, self._mms.keep_links]
+            services += [self._mms.run, self._mms.keep_links, self._settings_file.watch]
             tasks += [asyncio.create_task(self._keep(each)) for each in services + [job.run for job in self._jobs]]
             self.started.set()
             try:
@@ -207,6 +208,8 @@ class Daemon:
 
         async def handle(request: Message, peer: Message) -> Message:
             await self.started.wait()  # or the saved mode would overwrite the one asked for
+            if request.get("command") == "status":
+                await self._settings_file.look()
             return await commands.handle(request, peer)
 
         def report(trouble: str | None = None) -> None:

@@ -6,6 +6,7 @@ from relay87.settings.consistency import Problem
 from relay87.settings.fields import mac_octets
 from relay87.settings.input_checks import input_doubts
 from relay87.settings.model import Settings
+from relay87.settings.plant import plant_doubts
 
 _SV_ADDRESSES = bytes.fromhex("010CCD040000"), bytes.fromhex("010CCD0401FF")
 _GOOSE_ADDRESSES = bytes.fromhex("010CCD010000"), bytes.fromhex("010CCD0101FF")
@@ -21,7 +22,9 @@ def doubts(settings: Settings) -> Iterator[Problem]:
             yield (*place, "goose", "appid"), "is also another transformer's; some subscribers refuse that"
         if _outside(transformer.goose.mac, _GOOSE_ADDRESSES):
             yield (*place, "goose", "mac"), "is outside the usual range for GOOSE"
-        yield from (((*place, *path), cause) for path, cause in input_doubts(transformer))
+        yield from (
+            ((*place, *path), cause) for path, cause in (*input_doubts(transformer), *plant_doubts(transformer))
+        )
         for each in transformer.analog_inputs:
             if _outside(each.sv_mac, _SV_ADDRESSES):
                 yield (*place, *each.key_path, "sv_mac"), "is outside the usual range for sampled values"

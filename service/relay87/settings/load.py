@@ -11,6 +11,7 @@ from relay87.settings.consistency import Problem, relay_problems, transformer_pr
 from relay87.settings.groups import group_problems
 from relay87.settings.input_checks import input_problems, own_block_problems
 from relay87.settings.model import Settings
+from relay87.settings.plant import plant_problems
 from relay87.settings.problems import explain, report
 from relay87.settings.toml_file import read_toml
 from relay87.settings.transformer import Transformer
@@ -41,6 +42,6 @@ def _each_transformer_problems(tables: Any) -> list[Problem]:
         except ValidationError:
             continue
         found = [*transformer_problems(transformer), *input_problems(transformer), *group_problems(transformer)]
-        found += backup_problems(transformer)
+        found += [*backup_problems(transformer), *plant_problems(transformer)]
         problems += [(("transformer", index, *path), cause) for path, cause in found]
     return problems

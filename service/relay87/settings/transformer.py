@@ -37,6 +37,8 @@ class Transformer(Section):
     """Short-circuit impedance between the first two windings."""
     x_over_r: Number | None = Field(None, ge=1, le=300)
     """X/R of that impedance."""
+    tap_range_percent: Number | None = Field(None, ge=0, le=25)
+    """How far the taps move the ratio either way, for `study` and the simulator."""
     scheme: Scheme | None = None
     """The tripping scheme, where it differs from the relay's."""
     lockout: bool = False

@@ -12,9 +12,9 @@ from pathlib import Path
 import tomli_w
 
 from relay87 import __version__
-from relay87.daemon.relay import settings_id
 from relay87.daemon.storage.recording import Recording
 from relay87.engine.reading.events import TRIP_KINDS
+from relay87.settings.changes import settings_id
 from relay87.settings.load import settings_from_data
 from relay87.settings.tables.service import SERVICE_TABLES, Records
 from relay87_protocols.comtrade.writer import write_comtrade

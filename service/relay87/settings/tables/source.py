@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from relay87.settings.fields import ANY_CASE, Label, Mac, Number, Section, Whole, WireText
+from relay87.settings.tables.ct_rating import CtRating
 from relay87_protocols.sv.layout import Layout, parse_layout
 
 MAX_DATASET_CHANNELS = 64
@@ -65,6 +66,8 @@ class Source(StreamAddress):
 
     ct_connection: Annotated[Literal["star", "delta-ab", "delta-ac"], ANY_CASE] = "star"
     """How the CTs are [connected](files.md#delta-connected-cts): the first current is IA, IA − IB or IA − IC."""
+    ct_rating: CtRating | None = None
+    """The [nameplate](study.md#plant-data) of this set's phase CTs, for `check`, `study` and the simulator."""
 
     record_currents: tuple[str, ...] | None = None
     """A record's channels for IA, IB and IC, each a name or a [sum](files.md#signs-and-sums) such as `-IA - IC`;

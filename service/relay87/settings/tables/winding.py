@@ -7,6 +7,7 @@ from pydantic import Field
 from relay87.settings.fields import ANY_CASE, Label, Number, Section
 from relay87.settings.tables.backup import TimedOvercurrent
 from relay87.settings.tables.breakers import BreakerFailure
+from relay87.settings.tables.ct_rating import CtRating
 from relay87.settings.tables.elements import Overcurrent
 from relay87.settings.tables.source import CtSet, Source, VtStream
 
@@ -24,6 +25,12 @@ class _Plant(Section):
     """Leakage inductance of one phase winding, on its own side."""
     neutral_resistance_ohm: Number = Field(0, ge=0)
     """Between an earthed star point and ground."""
+    neutral_ct_rating: CtRating | None = None
+    """The nameplate of the star-point CT, for `study` and the simulator."""
+    fault_level_mva: Number | None = Field(None, gt=0, le=200_000)
+    """Three-phase fault level of the system behind this winding, for `study` and the simulator."""
+    fault_x_over_r: Number | None = Field(None, ge=0.1, le=300)
+    """X/R of that system."""
     vt_location: Annotated[Literal["unknown", "terminal", "bus"], ANY_CASE] = "unknown"
     """`terminal` if no breaker lies between the VTs and the winding, `bus` if one does."""
     overcurrent: Overcurrent = Overcurrent()

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from relay87.settings.plant import phase_cts
 from relay87.settings.transformer import Transformer
 from relay87.testset.simulator.apparatus import add_auxiliary, add_cable, add_capacitor_bank, add_furnace
 from relay87.testset.simulator.events import Auxiliary, CapacitorBank, Fault, Furnace, Neighbour, StuckBreaker
@@ -14,6 +15,7 @@ from relay87.testset.simulator.gaps import fault_gap, furnace_gap
 from relay87.testset.simulator.plant import CtSet, CurrentTransformer, Side, Source
 from relay87.testset.simulator.scenario import Scenario, is_earthed
 from relay87.testset.simulator.solver.network import GROUND, Flags, Limb, Network, Node
+from relay87.testset.simulator.stated_plant import rated_ct
 from relay87.testset.simulator.windings import add_transformer, fault_places
 from relay87_protocols.structs import Floats
 
@@ -98,6 +100,14 @@ class Bay:
         """`winding` counts from 1, as in a scenario."""
         return [each for each in self.switchgear if each.winding == winding - 1]
 
+    def _earthing_pu(self, index: int) -> float:
+        has_star_point = self.transformer.connections[index].has_neutral
+        return self.scenario.side_of(index).neutral_resistance_pu if has_star_point else 0.0
+
+    def _is_solidly_earthed(self, index: int) -> bool:
+        """Only then may a load have an earthed star, which would otherwise bypass the earthing resistor."""
+        return is_earthed(self.transformer, index) and not self._earthing_pu(index)
+
     def _add_side(self, index: int) -> None:
         side, terminals = self.scenario.side_of(index), self.wound.terminals[index]
         self._add_bus(index, side, side.breaker == "closed")
@@ -110,7 +120,8 @@ class Bay:
             self._add_bus(index, side.ct_set[place], (side.ct_set[place].breaker or side.breaker) == "closed")
         else:
             poles = self._breaker(first.bus, self.wound.terminals[index], side.breaker == "closed")
-            self.switchgear.append(first._replace(poles=poles))
+            core = phase_cts(self.transformer)[len(self.switchgear)]
+            self.switchgear.append(first._replace(poles=poles, ct=rated_ct(first.ct, core)))
 
     def _add_bus(self, index: int, table: Side | CtSet, closed: bool) -> None:
         terminals = self.wound.terminals[index]
@@ -142,16 +153,20 @@ class Bay:
         )
         phasor = cmath.rect(source.voltage_pu, math.radians(system.angle_deg + source.lead_deg - 90) - turned_rad)
         unbalance = 0.0 if self.network.sources else system.unbalance_percent / 100
+        star = GROUND
+        if resistance_pu := self._earthing_pu(index):
+            star = self.network.node(bus[0].base_kv)
+            self.network.branch(GROUND, star, resistance_pu)
         for phase, node in enumerate(bus):
             hours = 4 * phase + self.transformer.connections[index].clock
             shift = cmath.rect(1, math.radians(30 * hours) * (-1 if system.phase_rotation == "abc" else 1))
             impedance_pu = source.reactance_pu * complex(1 / source.x_over_r, 1)
-            branch = self.network.source(node, impedance_pu, phasor * (shift + unbalance / shift))
+            branch = self.network.source(node, impedance_pu, phasor * (shift + unbalance / shift), star)
             if self.scenario.geomagnetic and self.scenario.geomagnetic.winding == index + 1:
                 self.geomagnetic_sources.append(branch)
 
     def _add_load(self, index: int, nodes: list[Node], load_pu: float, power_factor: float) -> None:
-        earthed = is_earthed(self.transformer, index)
+        earthed = self._is_solidly_earthed(index)
         star = GROUND if earthed else self.network.node(nodes[0].base_kv, UNEARTHED_LOAD_CONDUCTANCE_PU)
         for node in nodes:
             self.network.branch(node, star, cmath.rect(1 / load_pu, math.acos(power_factor)))
@@ -198,7 +213,7 @@ class Bay:
 
     def _add_capacitor_bank(self, bank: CapacitorBank) -> None:
         feeder = self._feeder(self.switchgear[bank.winding - 1].bus, bank.at_s)
-        add_capacitor_bank(self.network, feeder, bank, is_earthed(self.transformer, bank.winding - 1))
+        add_capacitor_bank(self.network, feeder, bank, self._is_solidly_earthed(bank.winding - 1))
 
     def _add_furnace(self, furnace: Furnace) -> None:
         electrodes = add_furnace(self.network, self.switchgear[furnace.winding - 1].bus, furnace.size_pu)

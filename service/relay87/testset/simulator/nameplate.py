@@ -9,6 +9,7 @@ from relay87.settings.model import Settings
 from relay87.settings.tables.winding import Winding
 from relay87.settings.transformer import Transformer
 from relay87.testset.simulator.scenario import Scenario
+from relay87.testset.simulator.stated_plant import within_tap_range
 
 Table = TypeVar("Table", bound=Section)
 
@@ -78,8 +79,8 @@ def with_stream_names(transformer: Transformer) -> Transformer:
 
 
 def fitted_to(scenario: Scenario, settings: Settings) -> Scenario:
-    """A drawn scenario with the phase rotation and the VTs that the settings of its transformer state."""
-    sides = []
+    """A drawn scenario with the phase rotation, the VTs and the tap range that the settings of its transformer state."""
+    scenario, sides = within_tap_range(scenario, settings.transformer[0]), []
     for side, winding in zip(scenario.side, settings.transformer[0].measured_windings, strict=True):
         drawn = "terminal" if side.vt == "none" else side.vt
         place = drawn if winding.vt_location == "unknown" else winding.vt_location

@@ -10,6 +10,8 @@ from pydantic import Field
 from relay87.settings.fields import ANY_CASE, Number, Section
 from relay87.settings.transformer import MAX_INPUTS
 
+CT_LIMITS_PU, SOURCE_REACTANCES_PU, MOST_EARTHING_PU = (1, 1e6), (0.001, 10), 1e6
+
 Remanence = Annotated[Number, Field(ge=-1, le=1)]
 CtRemanence = Annotated[Number, Field(ge=-0.85, le=0.85)]
 GainError = Annotated[Number, Field(ge=-20, le=20)]
@@ -55,7 +57,7 @@ class Windings(Section):
 class Source(Section):
     voltage_pu: Number = Field(1, ge=0, le=2)
     """Voltage behind the source impedance."""
-    reactance_pu: Number = Field(0.05, ge=0.001, le=10)
+    reactance_pu: Number = Field(0.05, ge=SOURCE_REACTANCES_PU[0], le=SOURCE_REACTANCES_PU[1])
     """Short-circuit reactance."""
     x_over_r: Number = Field(15, ge=0.1, le=300)
     """X/R of the source."""
@@ -64,7 +66,7 @@ class Source(Section):
 
 
 class CurrentTransformer(Section):
-    limit_pu: Number = Field(200, ge=1, le=1e6)
+    limit_pu: Number = Field(200, ge=CT_LIMITS_PU[0], le=CT_LIMITS_PU[1])
     """The symmetrical current that just saturates it, in rated currents of the power transformer."""
     remanence: tuple[CtRemanence, CtRemanence, CtRemanence] = (0, 0, 0)
     """Flux at the start, as a part of the saturation flux. A neutral CT takes the first."""
@@ -102,8 +104,8 @@ class Side(Section):
     """Of that load, lagging."""
     breaker: Annotated[Literal["closed", "open"], ANY_CASE] = "closed"
     """The breaker at the start."""
-    neutral_resistance_pu: Number = Field(0, ge=0, le=1000)
-    """Between an earthed star point and ground."""
+    neutral_resistance_pu: Number = Field(0, ge=0, le=MOST_EARTHING_PU)
+    """Between an earthed star point and ground. A source on this side has the same, and loads have no earth."""
     cable_charging_pu: Number = Field(0, ge=0, le=1)
     """Charging current of a cable between the CTs and the terminals, at rated voltage."""
     ct: CurrentTransformer = CurrentTransformer()

@@ -16,6 +16,7 @@ from relay87.testset.simulator.scenario import Scenario
 from relay87.testset.simulator.scenario_file import scenario_from_data
 from relay87.testset.simulator.solver.network import Equations, Flags
 from relay87.testset.simulator.solver.transient import Probe, Transient
+from relay87.testset.simulator.stated_plant import on_stated_plant
 from relay87_protocols.structs import Floats
 
 SAMPLES_PER_CYCLE = 80
@@ -57,6 +58,7 @@ def simulate(
     if problems := list(scenario.problems(transformer)):
         raise report(origin, problems)
 
+    scenario = on_stated_plant(scenario, transformer)
     bay = Bay(scenario, transformer)
     equations = Equations(bay.network)
     measured, deltas = _measuring_probes(bay), _delta_probes(bay)

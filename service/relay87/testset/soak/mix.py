@@ -20,6 +20,7 @@ from relay87.testset.simulator.draws.plant import Dice
 from relay87.testset.simulator.draws.substation import GEOMAGNETIC_KINDS
 from relay87.testset.simulator.nameplate import fitted_to, relay_settings, with_stream_names
 from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario, kinds_for
+from relay87.testset.simulator.stated_plant import within_tap_range
 from relay87.testset.soak.bay import INPUT_TRIP, as_input_trip, bay_frames, draw_input_fault, inputs_for, with_bay
 from relay87.testset.soak.bus_faults import BLOCKING, BUS_FAULTS, LEAD_FOR_BLOCKING_S, draw_bus_fault
 from relay87.testset.soak.recorded import recorded_story
@@ -138,7 +139,9 @@ class Stretch:
         place = self.number * _NUMBERS_PER_STRETCH + number
         simulated = "load" if kind == INPUT_TRIP else kind
         drawn = draw_scenario(self._mix.seed, place, self._transformer, settings.frequency_hz, simulated).scenario
-        scenario = on_plant(drawn, self._plant).rotating(settings.phase_rotation)
+        scenario = on_plant(within_tap_range(drawn, self._transformer), self._plant).rotating(
+            settings.phase_rotation
+        )
         story = simulated_story(kind, scenario, room, self._rates_hz[0])
         return as_input_trip(story) if kind == INPUT_TRIP else story
 

@@ -81,9 +81,9 @@ class Network:
         self.switches[current] = closed
         return current
 
-    def source(self, node: Node, impedance_pu: complex, phasor_pu: complex) -> int:
+    def source(self, node: Node, impedance_pu: complex, phasor_pu: complex, star: Node = GROUND) -> int:
         """A voltage of Re(phasor · e^(jωt)) behind an impedance."""
-        current = self.branch(GROUND, node, impedance_pu)
+        current = self.branch(star, node, impedance_pu)
         self.sources[current] = phasor_pu
         return current
 

@@ -31,7 +31,7 @@ export function header(live) {
   ];
 }
 
-export function overview({ transformers, alarms, time, order }, chosen) {
+export function overview({ transformers, alarms, time, order, settings_file_differs }, chosen) {
   const all = order.map((name) => [name, transformers[name]]);
   const exposed = all.filter(([, status]) => !status.protected).length;
   const tiles = all.map(([name, status]) => {
@@ -44,6 +44,7 @@ export function overview({ transformers, alarms, time, order }, chosen) {
   return h(
     "div",
     all.length > 1 && [banner(exposed ? "bad" : "good", "summary", headline), h("nav", tiles)],
+    settings_file_differs && banner("warn", "settings-file", "The settings file differs from the settings in force", "A reload or a restart takes the file."),
     Object.entries(alarms).map(([name, cause]) => banner("warn", null, `Service alarm: ${name}`, sentence(cause))),
   );
 }

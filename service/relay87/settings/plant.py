@@ -1,0 +1,74 @@
+"""What follows from a transformer's plant data: its CTs' limits, its sources and its earthing, in per unit."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from relay87.settings.consistency import KeyPath, Problem
+from relay87.settings.tables.ct_rating import LEAST_CT_LIMIT_PU, CtRating
+from relay87.settings.transformer import Transformer
+
+
+class CtCore(NamedTuple):
+    name: str  # of its CT set, or such as `LV star point`
+    key_path: KeyPath  # of its rating, below the transformer's table
+    rating: CtRating | None
+    limit_pu: float | None  # the symmetrical current that just saturates it, in the winding's rated currents
+
+
+def phase_cts(transformer: Transformer) -> list[CtCore]:
+    """One for each of the transformer's `current_inputs`."""
+    return [
+        _core(each.name, (*each.key_path, "ct_rating"), each.ct_rating, transformer.rated_current_a(each))
+        for each in transformer.current_inputs
+    ]
+
+
+def star_point_cts(transformer: Transformer) -> dict[int, CtCore]:
+    """By winding."""
+    return {
+        index: _core(
+            f"{each.name} star point",
+            ("winding", index, "neutral_ct_rating"),
+            each.neutral_ct_rating,
+            transformer.rated_current_a(each),
+        )
+        for index, each in enumerate(transformer.measured_windings)
+        if each.has_neutral_ct
+    }
+
+
+def _core(name: str, key_path: KeyPath, rating: CtRating | None, rated_a: float) -> CtCore:
+    return CtCore(name, key_path, rating, rating.limit_a / rated_a if rating else None)
+
+
+def earthing_resistance_pu(transformer: Transformer, index: int) -> float:
+    """Of a winding's star point. An autotransformer has one, which either side may state."""
+    windings = transformer.winding
+    shared = index < 2 and transformer.connections[1].kind == "auto"
+    ohm = max(each.neutral_resistance_ohm for each in (windings[:2] if shared else windings[index : index + 1]))
+    return ohm * transformer.rated_mva / windings[index].rated_kv ** 2
+
+
+def plant_problems(transformer: Transformer) -> Iterator[Problem]:
+    for index, winding in enumerate(transformer.winding):
+        is_buried = index >= len(transformer.measured_windings)
+        for key in ("ct_rating", "fault_level_mva") if is_buried else ():
+            if getattr(winding, key):
+                yield ("winding", index, key), "has no meaning on a buried winding, which has no CTs and no bus"
+        if winding.neutral_ct_rating and not winding.has_neutral_ct:
+            yield ("winding", index, "neutral_ct_rating"), "needs a star-point CT: set sv_neutral or record_neutral"
+        if winding.fault_x_over_r and not winding.fault_level_mva:
+            yield ("winding", index, "fault_x_over_r"), "needs fault_level_mva"
+        if winding.fault_level_mva and winding.fault_level_mva < transformer.rated_mva / 10:
+            cause = f"is under a tenth of the transformer's {transformer.rated_mva:g} MVA; give it in MVA, not kA"
+            yield ("winding", index, "fault_level_mva"), cause
+
+
+def plant_doubts(transformer: Transformer) -> Iterator[Problem]:
+    for core in phase_cts(transformer):
+        if core.limit_pu is not None and core.limit_pu < LEAST_CT_LIMIT_PU:
+            yield (
+                core.key_path,
+                f"the CTs saturate at {core.limit_pu:.1f} pu, under the {LEAST_CT_LIMIT_PU:g} pu that the "
+                "differential needs to ride through faults outside; `relay87 study` shows what follows",
+            )
