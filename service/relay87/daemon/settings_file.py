@@ -39,9 +39,8 @@ class SettingsFile:
             seen = stat.st_ino, stat.st_size, stat.st_ctime_ns, relay.settings_since_s
             if seen == self._seen or not config.is_file():  # a pipe can be read only once
                 return
-            differs = bool(
-                changes(in_force, keep_addresses(load_settings(config), relay.addressed.identities).settings)
-            )
+            addressed = keep_addresses(load_settings(config), relay.addressed.identities)
+            differs = bool(changes(in_force, addressed.settings))
         except (InputError, OSError):
             differs = True
         if relay.settings is in_force:  # else a reload came meanwhile

@@ -87,7 +87,7 @@ def compare(job: Job) -> Compared:
         return Compared(error=errors[0])
     before, after = decisions
     if len(job.old.transformer) == len(job.new.transformer) == 1:  # it may have been renamed
-        before = {job.new.transformer[0].name: each for each in before.values()}
+        before = dict(zip([job.new.transformer[0].name], before.values(), strict=False))
     for name in before | after:
         old, new = (each.get(name, Decision(_UNPROTECTED)) for each in (before, after))
         if old.words != new.words:

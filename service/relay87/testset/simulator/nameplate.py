@@ -79,7 +79,7 @@ def with_stream_names(transformer: Transformer) -> Transformer:
 
 
 def fitted_to(scenario: Scenario, settings: Settings) -> Scenario:
-    """A drawn scenario with the phase rotation, the VTs and the tap range that the settings of its transformer state."""
+    """A drawn scenario with the phase rotation, the VTs and the tap range that its transformer's settings state."""
     scenario, sides = within_tap_range(scenario, settings.transformer[0]), []
     for side, winding in zip(scenario.side, settings.transformer[0].measured_windings, strict=True):
         drawn = "terminal" if side.vt == "none" else side.vt
