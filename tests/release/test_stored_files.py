@@ -1,12 +1,15 @@
 """What a release stored opens whole."""
 
 import json
+import socket
 import tomllib
 
 import comtrade
 import numpy as np
 import pytest
 
+from relay87.daemon.relay import Relay
+from relay87.engine.live.port import Port
 from relay87.engine.outputs.dataset import DATASET
 from relay87.settings.load import load_settings
 from relay87_protocols.comtrade import read_comtrade
@@ -32,6 +35,33 @@ def test_events(release):
     assert ([json.loads(line) for line in done.stdout.splitlines()], done.stderr) == (stored, "")
     plain = command("events", "--config", release / "relay.toml").stdout
     assert all(event["message"] in plain for event in stored)
+
+
+def assert_taken_over_whole(folder):
+    def without_counts(table):  # of events and of time, which go on
+        return {key: value for key, value in table.items() if key not in ("seq", "unix_time_s")}
+
+    stored = {
+        path: json.loads(path.read_text(), object_hook=without_counts) for path in folder.glob("state/*.json")
+    }
+    events = (folder / "state/events.jsonl").read_text()
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as endpoint:
+        relay = Relay(load_settings(folder / "relay.toml"), [Port("idle", endpoint, bytes(6))], folder / "state")
+        relay.restore()
+        relay.saving._write()
+    assert relay.alarms.standing == {}
+    for path, before in stored.items():
+        assert holds(json.loads(path.read_text()), before), path
+    assert relay.journal.last_seq >= len(events.splitlines())
+
+
+def test_the_state_folder(release):
+    assert_taken_over_whole(release)
+
+
+def test_the_state_folder_and_the_events_of_a_bay(bay):
+    test_events(bay)
+    assert_taken_over_whole(bay)
 
 
 def test_every_channel_of_the_record(release):

@@ -6,6 +6,7 @@ import json
 import re
 from collections import defaultdict
 from importlib import import_module
+from xml.etree import ElementTree
 
 import click
 import pytest
@@ -16,21 +17,27 @@ from relay87.settings.model import Settings
 from relay87.settings.problems import sections_in
 from relay87_protocols.ber import elements
 from relay87_protocols.goose.decode import decode_goose
+from tests.support.bench import Bench
 from tests.support.broker import Broker, Subscriber
 from tests.support.files import command
 from tests.support.nameplates import transformer_toml
 from tests.support.station import Station
+from tests.support.waves import load
 
-KINDS = {"flag", "setting", "python", "replay", "signal", "event", "status", "metric", "topic", "goose"}
+KINDS = {"flag", "setting", "python", "replay", "signal", "event", "status", "metric", "topic", "goose", "mms"}
 
 
 @pytest.fixture
 def promised(release):
+    return surface_of(release)
+
+
+def surface_of(release):
     """The lines of `surface.txt`, by their first word."""
     lines = defaultdict(set)
     for line in (release / "surface.txt").read_text().splitlines():
         lines[re.match(r"\w+", line)[0]].add(line)
-    assert set(lines) == KINDS, "each kind needs its test"
+    assert set(lines) <= KINDS, "each kind needs its test"
     return lines
 
 
@@ -134,3 +141,18 @@ def test_a_daemon_takes_over_from_the_release(release, promised, network, bus, t
     engineered, sent = load_settings(header).transformer[0].goose, decode_goose(bus.goose()[-1][1])
     assert (sent.appid, sent.go_id) == (engineered.appid, engineered.go_id)
     assert relay.settings.goose_of(relay.settings.transformer[0]) == engineered  # Linux strips the VLAN tag
+
+
+def test_a_bay_keeps_its_goose_and_its_mms_objects(bay):
+    promised, settings = surface_of(bay), load_settings(bay / "relay.toml")
+    bench = Bench(settings).play_waveforms(load(settings, 0.1))
+    assert {goose_line(frame) for _, frame in bench.goose_frames} == promised["goose"]
+    command("scl", "export", "--config", bay / "relay.toml", "-o", icd := bay / "relay.icd")
+    root = ElementTree.parse(icd).getroot()
+    types = {each.get("id"): each for each in root.iterfind(".//{*}LNodeType")}
+    offered = {
+        f"mms {node.get('prefix', '')}{node.get('lnClass')}{node.get('inst')}.{each.get('name')}"
+        for node in root.iterfind(".//{*}LDevice/*[@lnType]")
+        for each in types[node.get("lnType")]
+    }
+    assert promised["mms"] and promised["mms"] - offered == set()
