@@ -46,7 +46,7 @@ class Relay:
         self.alarms = Alarms(self.announce)
         self.listeners: list[Callable[[Event], None]] = []
         self._saved_state = SavedState(self.files, self.journal)
-        self.wear = Wear(self.files)
+        self.wear = Wear(self.files, settings)
         self.storing = DiskJob(self._store_events, self.alarms, "event_log", "events")
         self.saving = DiskJob(self._save, self.alarms, "state", "mode and lockout")
         self.settings_id, self.settings_since_s = settings_id(settings), time.time()

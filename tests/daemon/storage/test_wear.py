@@ -12,6 +12,7 @@ from open61850.scl import load_model
 
 from relay87.daemon.relay import Relay
 from relay87.testset.emulator.frames import frames_from_waveforms
+from tests.support.bench import Bench
 from tests.support.files import command
 from tests.support.mms import connect, read, serving
 from tests.support.nameplates import settings_with, transformer_toml
@@ -100,6 +101,28 @@ def test_a_file_that_cannot_be_used_is_set_aside_with_an_alarm(start, tmp_path, 
     assert "wear.json: is damaged" in relay.alarms.standing["state"]
     assert (tmp_path / "wear.json.damaged").read_text() == text
     assert not relay.engine.bays[0].protection.functions.thermal.working.is_known
+
+
+@pytest.mark.parametrize(
+    ("heat", "is_impossible"),
+    [
+        *(({"top_oil_c": value}, True) for value in (-150, 135, 900, 1e300)),
+        ({"winding_k": 5000}, True),
+        ({"flow_k": 5000}, True),
+        ({"winding_k": 5026, "flow_k": 5000}, True),
+        ({"top_oil_c": 116}, False),
+        ({"load_pu": 1e9}, False),
+    ],
+)
+def test_no_heat_from_the_file_trips(start, heat, is_impossible):
+    relay = start(version_1(**heat))
+    assert ("impossible" in relay.alarms.standing.get("state", "")) == is_impossible
+    bench = Bench(relay.settings)
+    relay.wear.restore(bench.engine)
+    thermal = bench.bay.protection.functions.thermal
+    thermal.working.time_s -= time.monotonic()  # the bench's clock starts now
+    assert bench.play_waveforms(load(relay.settings, load_pu=1.0)).trips == []
+    assert 95 < thermal.hot_spot_c < 121 and thermal.working.heat.life_used_s >= 3.6e6
 
 
 def test_what_the_settings_no_longer_have_stays_in_the_file(start, tmp_path):

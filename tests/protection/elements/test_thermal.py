@@ -36,9 +36,9 @@ def loaded(bench, load_pu, duration_s):
 
 
 @kernel
-def _carry_for_a_minute(protection, peaks_pu):
+def _carry_for(protection, peaks_pu, seconds):
     measured = protection.measured
-    for tick in range(60 * 50 * len(peaks_pu)):
+    for tick in range(seconds * 50 * len(peaks_pu)):
         measured.host_s += measured.clock.tick_s
         measured.values_pu[1, 2] = peaks_pu[tick & len(peaks_pu) - 1]
         run_thermal(
@@ -72,7 +72,7 @@ def test_a_day_agrees_with_transformer_thermal_model(cooling):
     element, cycle, ours = protection.functions.thermal, np.cos(np.arange(32) * np.pi / 16), []
     for load_pu, ambient_c in zip(loads_pu[1:], ambients_c[1:], strict=True):
         protection.measured.ambient_c = ambient_c
-        _carry_for_a_minute(protection, load_pu * cycle)
+        _carry_for(protection, load_pu * cycle, 60)
         ours.append((element.top_oil_c, element.hot_spot_c))
     expected = np.column_stack([theirs.top_oil_temp_profile, theirs.hot_spot_temp_profile])[1:]
     error_k = np.abs(np.array(ours) - expected).max()
@@ -144,7 +144,7 @@ def test_what_a_test_injects_is_forgotten_in_service():
     [
         (80.0, 35.0, 80, []),
         (45.0, -10.0, 45, []),
-        (114.0, 20.0, 72, ["temperature_implausible"]),  # it would put the hot spot at its limit at once
+        (114.0, 20.0, 72, ["temperature_implausible"]),  # not yet confirmed
         (-40.0, 20.0, 72, ["temperature_implausible"]),
         (80.0, 99.0, 80, ["input_failure"]),
     ],
@@ -163,8 +163,51 @@ def test_a_sensor_that_runs_away_trips_nothing():
     assert bench.trips == [] and "temperature_implausible" in alarms(bench)
 
 
+def oil_at(*readings, seconds=3, load_pu=0.7):
+    states = [
+        state(time_s, [oil_c], number, time_allowed_to_live_ms=60_000)
+        for number, (time_s, oil_c) in enumerate(readings, 1)
+    ]
+    return played(ONAF + input_toml("oil", "top-oil"), *states, waves=lambda s: load(s, seconds, 4000, load_pu))
+
+
+@pytest.mark.parametrize("load_pu", [0.01, 0.7, 1.0])
+@pytest.mark.parametrize("heard_s", [0.01, 1.2])
+def test_oil_that_is_hot_at_the_start_trips(load_pu, heard_s):
+    (trip,) = oil_at((heard_s, 118.0), load_pu=load_pu).trips
+    assert trip.details["elements"] == ["49"] and trip.time_s == pytest.approx(heard_s + 1.1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        [(0.1, 150.0)],
+        [(0.1, 125.0), (0.6, 60.0)],
+        [(0.1, 60.0), (0.6, 118.0)],
+        [(0.1, 60.0), (0.5, 999.0), (1, 118.0)],
+    ],
+    ids=["full scale", "a first reading that does not last", "a jump", "a jump after a lost reading"],
+)
+def test_a_reading_that_no_oil_could_give_trips_nothing(readings):
+    bench = oil_at(*readings)
+    assert bench.trips == [] and "temperature_implausible" in alarms(bench)
+
+
+@pytest.mark.parametrize(("k_per_minute", "trips"), [(0.5, True), (2.5, False), (4, False)])
+def test_a_reading_trips_only_if_the_losses_could_have_warmed_the_oil_so_fast(k_per_minute, trips):
+    """Without any cooling, 0.7 pu warms this oil by 0.45 K a minute."""
+    settings, protection = nameplate(tables=ONAF), Protection.new()
+    configure_protection(protection, settings, settings.transformer[0])
+    protection.measured.good_ticks[:], protection.measured.top_oil_c = 1 << 40, 90
+    while protection.measured.top_oil_c < 135:
+        for _ in range(10):
+            _carry_for(protection, 0.7 * np.cos(np.arange(32) * np.pi / 16), 6)
+            protection.measured.top_oil_c += k_per_minute / 10
+    assert (protection.verdicts[0].elements != 0, protection.functions.thermal.implausible) == (trips, not trips)
+
+
 def test_oil_that_is_hot_at_light_load_trips():
-    """As when the coolers fail: 6 K a minute, on a transformer that the model takes to be far cooler."""
+    """As when the coolers fail, on a transformer that the model takes to be far cooler."""
     limits = "top_oil_alarm_c = 60\ntop_oil_limit_c = 62\n"
     rising = [state(0.3 + step, [59 + 0.1 * step], step + 1) for step in range(33)]
     bench = played(ONAF + limits + input_toml("oil", "top-oil"), *rising, waves=lambda s: load(s, 33, load_pu=0.5))

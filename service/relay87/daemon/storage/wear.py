@@ -11,11 +11,15 @@ from relay87.engine.engine import Engine
 from relay87.protection.elements.backup.thermal import History
 from relay87.protection.elements.backup.through_faults import ThroughFaults
 from relay87.protection.measuring.hot_spot import Heat
+from relay87.settings.model import Settings
+from relay87.settings.tables.backup import Thermal
 from relay87.settings.transformer import Transformer
 
 WEAR_NAME = "wear.json"
 _LOST = "the thermal model starts from the present load, and loss of life and through faults count from zero"
 _HEAT_EVERY_S = 60.0  # each write is a sync, and the model bridges a minute that it has not seen
+_COLDEST_C, _LARGEST_RISE_K = -60.0, 400.0
+_OVERSHOOT_K = 10.0  # beyond a limit of 49, before its trip takes the load away
 
 _Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -27,6 +31,11 @@ class _Thermal(BaseModel):
     flow_k: _Amount
     load_pu: _Amount
     life_used_s: _Amount
+    allowance_k: _Amount = 0.0
+    distrusts_reading: bool = False
+
+    def beyond_k(self, top_oil_c: float, hot_spot_c: float) -> float:
+        return max(self.top_oil_c - top_oil_c, self.top_oil_c + self.winding_k - self.flow_k - hot_spot_c)
 
 
 class _ThroughFaults(BaseModel):
@@ -47,10 +56,24 @@ class _File(BaseModel):
 class Wear:
     """Also remembers what the settings no longer have, in case it comes back."""
 
-    def __init__(self, files: StateFiles) -> None:
+    def __init__(self, files: StateFiles, settings: Settings) -> None:
         self._files, self._heat_due_s = files, -math.inf
         file = files.read(WEAR_NAME, _File, _LOST)
         self._kept = file.transformers if file else {}
+        self._vet(settings)
+
+    def _vet(self, settings: Settings) -> None:
+        """Heat that only a file tells of must not trip."""
+        for transformer in settings.transformer:
+            if (own := transformer.thermal) and (heat := self._kept.get(transformer.name, _Kept()).thermal):
+                if not _is_possible(heat, own):
+                    self._files.losses.append(
+                        f"{self._files.folder / WEAR_NAME}: the temperatures of {transformer.name} are impossible; "
+                        "the thermal model starts from the present load"
+                    )
+                    heat.unix_time_s = heat.top_oil_c = heat.winding_k = heat.flow_k = heat.load_pu = 0.0
+                elif own.trip and heat.beyond_k(own.top_oil_limit_c, own.hot_spot_limit_c) >= 0:
+                    heat.top_oil_c -= heat.beyond_k(own.top_oil_alarm_c, own.hot_spot_alarm_c)
 
     def restore(self, engine: Engine) -> None:
         """Call before the engine runs."""
@@ -83,14 +106,28 @@ class Wear:
             self._files.write(WEAR_NAME, _File(version=1, transformers=self._kept.copy()))
 
 
+def _is_possible(heat: _Thermal, settings: Thermal) -> bool:
+    is_too_hot = heat.beyond_k(settings.top_oil_limit_c, settings.hot_spot_limit_c) > (
+        _OVERSHOOT_K if settings.trip else _LARGEST_RISE_K
+    )
+    coldest_c = heat.top_oil_c + min(heat.winding_k - heat.flow_k, 0.0)
+    return not is_too_hot and coldest_c >= _COLDEST_C and max(heat.winding_k, heat.flow_k) <= _LARGEST_RISE_K
+
+
 def _heat_of(history: History) -> _Thermal:
     values = {name: round(float(getattr(history.heat, name)), 4) for name in Heat.hints}
-    return _Thermal(unix_time_s=max(0, round(time.time() - time.monotonic() + history.time_s, 1)), **values)
+    return _Thermal(
+        unix_time_s=max(0, round(time.time() - time.monotonic() + history.time_s, 1)),
+        allowance_k=round(float(history.allowance_k), 1),
+        distrusts_reading=bool(history.distrusts_reading),
+        **values,
+    )
 
 
 def _restore_heat(history: History, kept: _Thermal) -> None:
     """A clock that has gone back says nothing of how long the relay was down, so nothing has cooled."""
     history.is_known, history.time_s = True, time.monotonic() - max(0.0, time.time() - kept.unix_time_s)
+    history.allowance_k, history.distrusts_reading = kept.allowance_k, kept.distrusts_reading
     for name in Heat.hints:
         setattr(history.heat, name, getattr(kept, name))
 

@@ -110,6 +110,12 @@ def _final_rises_k(model: ThermalModel, load_pu: float) -> tuple[float, float]:
 
 
 @kernel
+def uncooled_k_per_s(model: ThermalModel, load_pu: float) -> float:
+    """How fast the oil would warm if it gave off no heat."""
+    return _final_rises_k(model, load_pu)[0] / model.oil_s
+
+
+@kernel
 def hot_spot_c(heat: Heat) -> float:
     return heat.top_oil_c + heat.winding_k - heat.flow_k
 

@@ -14,6 +14,7 @@ from relay87.protection.measuring.hot_spot import (
     configure_thermal_model,
     hot_spot_c,
     skip_ahead,
+    uncooled_k_per_s,
 )
 from relay87.protection.measuring.measurements import IA, Measurements
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
@@ -30,7 +31,10 @@ _LARGEST_LOAD_PU = 10.0  # so that one wild sample adds under 1 K; a short circu
 _ALARM_RESET_K = 2.0
 _LARGEST_ERROR_K = 50.0  # of a calculated top oil: a winter's day against the set ambient, and a good cooler
 _LARGEST_STEP_K = 5.0  # between two readings of real oil
-_FASTEST_OIL_K_PER_S = 0.2  # three times the rated load gives 0.06 K/s
+_HEATING_MARGIN = 3.0  # over the model's pace with no cooling at all: hot oil gathers at the top when a pump stops
+_BEYOND_LIMIT_K = 25.0  # no transformer was left in service so hot; a sensor that has failed reads its full scale
+_ANY_OIL_K = 300.0  # an allowance that spans all that a sensor can read
+_CONFIRM_S = 1.0  # for a reading that nothing led up to
 
 
 class History(Struct):
@@ -38,6 +42,8 @@ class History(Struct):
 
     is_known: bool
     time_s: float  # of the latest step, on the host's steady clock
+    allowance_k: float  # how much further a reading may lift the oil beyond an alarm level
+    distrusts_reading: bool
     heat: Heat
 
 
@@ -63,7 +69,7 @@ class Thermal(Struct):
     ambient_c: Annotated[float, KEPT]
     ageing_rate: Annotated[float, KEPT]
     oil_is_measured: Annotated[bool, KEPT]
-    unspent_k: Annotated[float, KEPT]  # how much further a reading may lift the oil beyond an alarm level
+    unconfirmed_s: float
     implausible: Annotated[bool, KEPT]
     alarm: Annotated[bool, KEPT]
 
@@ -77,7 +83,7 @@ def _configure(element: Thermal, _: Settings, transformer: Transformer) -> None:
     element.hot_spot_alarm_c, element.hot_spot_limit_c = own.hot_spot_alarm_c, own.hot_spot_limit_c
     element.top_oil_alarm_c, element.top_oil_limit_c = own.top_oil_alarm_c, own.top_oil_limit_c
     element.hot_spot_c = element.top_oil_c = math.nan
-    element.load_factors[:], element.unspent_k = 1, _LARGEST_STEP_K
+    element.load_factors[:] = 1
     for place, rating_mva in enumerate(own.ratings_mva or ()):
         element.load_factors[place] = transformer.rated_mva / rating_mva
 
@@ -121,10 +127,15 @@ def _step(element: Thermal, measured: Measurements) -> None:
     history, heat = element.working, element.working.heat
     element.ambient_c = element.set_ambient_c if math.isnan(measured.ambient_c) else measured.ambient_c
     unseen_s = measured.host_s - history.time_s - step_s if history.is_known else math.inf
+    uncooled_c = heat.top_oil_c + _HEATING_MARGIN * uncooled_k_per_s(element.model, load_pu) * step_s
     if unseen_s > FRESH_S:
         _bridge(element, heat, load_pu, unseen_s)
+        uncooled_c += _HEATING_MARGIN * uncooled_k_per_s(element.model, max(load_pu, 1.0)) * unseen_s
     advance_heat(element.model, heat, load_pu, element.ambient_c, step_s)
-    _take_top_oil(element, heat, measured.top_oil_c, step_s)
+    _widen_allowance(
+        history, max(uncooled_c - heat.top_oil_c, 0.0), unseen_s > FRESH_S or math.isnan(measured.top_oil_c)
+    )
+    _take_top_oil(element, history, measured.top_oil_c, step_s)
     element.implausible = not (element.oil_is_measured or math.isnan(measured.top_oil_c))
     element.hot_spot_c, element.top_oil_c = hot_spot_c(heat), heat.top_oil_c
     element.ageing_rate = ageing_rate(element.model, element.hot_spot_c)
@@ -136,14 +147,28 @@ def _step(element: Thermal, measured: Measurements) -> None:
 
 
 @kernel
-def _take_top_oil(element: Thermal, heat: Heat, reading_c: float, step_s: float) -> None:
-    """Oil can neither jump nor race. A reading that does is taken only as far as it raises no alarm."""
-    element.unspent_k = min(element.unspent_k + _FASTEST_OIL_K_PER_S * step_s, _LARGEST_STEP_K)
-    rise_k, free_k = reading_c - heat.top_oil_c, max(_headroom_k(element, heat), 0.0)
-    element.oil_is_measured = abs(rise_k) < _LARGEST_ERROR_K and rise_k <= free_k + element.unspent_k
-    if element.oil_is_measured:
-        heat.top_oil_c = reading_c
-        element.unspent_k -= max(rise_k - free_k, 0.0)
+def _take_top_oil(element: Thermal, history: History, reading_c: float, step_s: float) -> None:
+    """Oil warms no faster than the losses allow. A reading that does is taken only as far as it raises no alarm."""
+    heat, element.oil_is_measured = history.heat, False
+    if math.isnan(reading_c):
+        return
+    rise_k, allowance_k = reading_c - heat.top_oil_c, history.allowance_k
+    spent_k = max(rise_k - max(_headroom_k(element, heat), 0.0), 0.0)
+    is_possible = -_LARGEST_ERROR_K < rise_k < _LARGEST_ERROR_K + allowance_k and spent_k <= allowance_k
+    is_leap = spent_k > _LARGEST_STEP_K or rise_k > _LARGEST_ERROR_K
+    is_possible &= not (is_leap and reading_c > element.top_oil_limit_c + _BEYOND_LIMIT_K)
+    element.unconfirmed_s = element.unconfirmed_s + step_s if is_possible and is_leap else 0.0
+    history.distrusts_reading = not is_possible
+    if is_possible and (not is_leap or element.unconfirmed_s >= _CONFIRM_S):
+        element.oil_is_measured, heat.top_oil_c = True, reading_c
+        history.allowance_k = min(allowance_k - spent_k, _LARGEST_STEP_K)
+
+
+@kernel
+def _widen_allowance(history: History, by_k: float, is_unmeasured: bool) -> None:
+    """The coolers may have failed while there was no reading. But time does not mend a sensor that was found wrong."""
+    most_k = _ANY_OIL_K if is_unmeasured and not history.distrusts_reading else _LARGEST_STEP_K
+    history.allowance_k = max(history.allowance_k, min(history.allowance_k + by_k, most_k))
 
 
 @kernel
