@@ -3,17 +3,18 @@
 import numpy as np
 import pytest
 
-from relay87.acquisition.waveforms import CURRENTS, VOLTAGES
+from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.engine.state import Mode
 from relay87_protocols.capture import FrameBatch
-from tests.support.bench import Bench, between, frames, tripping
+from tests.support.bench import Bench, between, frames, seconds, tripping
 from tests.support.clearings import clearing_errors
 from tests.support.inputs import (
     CLOSED,
     GOOD,
     OPEN,
     alarms,
+    among,
     first_block,
     input_toml,
     played,
@@ -151,3 +152,66 @@ def test_a_stage_that_only_a_group_has_gets_the_second_block_and_its_member():
     group += 'set.hv.negative_sequence_overcurrent = {pickup_pu = 1, curve = "definite", time_multiplier = 0.05}\n'
     bench = played(group + input_toml("sg", "setting-group"), state(0.1, [2, GOOD]), waves=internal_fault)
     assert 0.35 < rises(bench)["46, negative-sequence overcurrent"] < 0.38
+
+
+CONTACTS = input_toml("buchholz", "trip") + input_toml("52", "breaker", 3, breaker="HV")
+BUCHHOLZ_PULSE = [
+    state(time_s, [on, GOOD, CLOSED, GOOD, lv, GOOD], number)
+    for number, (time_s, on, lv) in enumerate([(0.05, False, CLOSED), (0.2, True, CLOSED), (0.26, False, OPEN)], 1)
+]
+
+
+def failures_of(bench):
+    return [(round(seconds(event.utc_ns), 2), event.details["by"]) for event in bench.events("breaker_failure")]
+
+
+@pytest.mark.parametrize("until_s", [0.26, 9])
+def test_current_that_has_ended_outweighs_a_contact_that_stays_closed(until_s):
+    again = state(0.7, [True, GOOD, CLOSED, GOOD], 4)
+    states = [*BUCHHOLZ_PULSE, again] if until_s < 1 else BUCHHOLZ_PULSE[:2]
+    bench = played(CONTACTS, *states, waves=opened(lambda settings: load(settings, 1.2), 0.26), windings=HV_FAILURE)
+    assert bench.trips and failures_of(bench) == [] and "breaker_position" in alarms(bench)
+
+
+def test_a_transformer_that_stays_live_shows_that_the_other_breaker_ended_the_load():
+    windings = (f'sv_id = "T1HV"\nvt_location = "terminal"\n{FAILURE}', "")
+    tables = CONTACTS + input_toml("52 LV", "breaker", 5, breaker="LV")
+    bench = played(tables, *BUCHHOLZ_PULSE, waves=opened(load, 0.26), windings=windings)
+    assert failures_of(bench) == [(0.35, "contact")]
+
+
+@pytest.mark.parametrize("load_pu", [0.001, 0.5])
+@pytest.mark.parametrize("is_stuck", [True, False])
+def test_after_an_earth_fault_under_the_pickup_the_contact_decides(load_pu, is_stuck):
+    """The LV breaker ends the load at 0.5 s. The contact of the HV breaker stays closed either way."""
+
+    def earth_fault(settings):
+        waveforms = opened(lambda settings: load(settings, 1, load_pu=load_pu), 0.5)(settings)
+        time_s, transformer = times_s(waveforms), settings.transformer[0]
+        burns = (time_s > 0.4) & (is_stuck | (time_s < 0.5))
+        peak_a = 2**0.5 * transformer.rated_current_a(transformer.winding[0])
+        waveforms.values[:, 0, NEUTRAL] = burns * peak_a * np.sin(2 * np.pi * 60 * time_s)
+        return waveforms
+
+    windings = (f'sv_id = "T1HV"\nsv_neutral = true\n{FAILURE}', "")
+    bench = played(CONTACTS, BUCHHOLZ_PULSE[0], waves=earth_fault, windings=windings)
+    assert bench.trips[0].details["elements"] == ["87N"]
+    assert [by for _, by in failures_of(bench)] == ["contact"] * (is_stuck or load_pu < 0.1)
+
+
+@pytest.mark.parametrize("gap_s", [(0.15, 0.5), (0.25, 0.9), (0.34, 0.36), (0.3, 2.5)])
+@pytest.mark.parametrize("lost", ["T1HV", "T1"])
+@pytest.mark.parametrize("is_stuck", [True, False])
+def test_the_timer_waits_through_a_gap(gap_s, lost, is_stuck):
+    settings = settings_with(transformer_toml(windings=HV_FAILURE) + CONTACTS)
+    batch = frames(
+        settings, opened(lambda settings: load(settings, gap_s[1] + 0.2), 9 if is_stuck else 0.26)(settings)
+    )
+    time_s = seconds(batch.times_ns)
+    is_lost = (
+        np.array([lost.encode() in frame for _, frame in batch.frames()])
+        & (gap_s[0] < time_s)
+        & (time_s < gap_s[1])
+    )
+    found = failures_of(Bench(settings).play(among(batch.select(~is_lost), *BUCHHOLZ_PULSE)))
+    assert found == [(pytest.approx(gap_s[1] + 0.03, abs=0.03), "current")] * is_stuck

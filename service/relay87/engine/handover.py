@@ -98,7 +98,7 @@ def _keep_breakers(old: Breakers, new: Breakers, old_names: list[str], names: li
     new.wrong_positions = old.wrong_positions if old_names[: old.count] == names[: new.count] else 0
     for place, (name, breaker) in enumerate(zip(names, new.each[: new.count], strict=False)):
         if name in earlier:
-            _copy(earlier[name], breaker, ("trip", "failures", "told_to_open", "contradicted_s"))
+            _copy(earlier[name], breaker, ("trip", "failures", "told_to_open", "had_current", "contradicted_s"))
             _copy(
                 earlier[name].detector, breaker.detector, ("flowing", "quiet_ticks", "flowing_ticks", "levels_pu")
             )

@@ -45,6 +45,7 @@ def trip_between_ticks(bus: Bus, bay: Bay, heard_ns: int, unsampled_s: float) ->
 def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures: bool) -> int:
     protection, breakers = bay.protection, bay.breakers
     verdict, commands = protection.verdicts[protection.tripping_scheme], breakers.commands
+    general = bay.trips[protection.tripping_scheme]
     external = _add_external(bay, verdict) if bay.inputs.on else 0
     senses_first = bay.in_tick and is_timing(breakers)  # otherwise no trip of this tick depends on it
     if senses_first:
@@ -55,7 +56,7 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
         if not times_failures:
             clear_timers(breakers)
         elif judges_failures:
-            judge_failures(breakers, protection.measured, bay.in_tick, heard_ns, bus.now_ns, verdict)
+            judge_failures(breakers, protection.measured, general, bay.in_tick, heard_ns, bus.now_ns, verdict)
         route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)
     update_outputs(bus, bay)  # any GOOSE frame leaves here; what follows can wait
@@ -64,8 +65,8 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
     if bay.inputs.news:
         _report_inputs(bus, bay)
     if breakers.count:
-        general, asked = bay.trips[protection.tripping_scheme], bay.inputs.targets[Use.BREAKER_FAILURE.value]
-        start_timers(breakers, general, asked, bay.mode == Mode.ON, bus.now_ns)
+        asked = bay.inputs.targets[Use.BREAKER_FAILURE.value]
+        start_timers(breakers, general, asked, bay.in_tick, bay.mode == Mode.ON, bus.now_ns)
         if commands or breakers.commands:
             _report_breakers(bus, bay, commands)
     return _report_trips(bus, bay, changed)

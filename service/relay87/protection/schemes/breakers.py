@@ -35,8 +35,9 @@ TRIP_BIT, RETRIP_BIT, BACKUP_BIT, GENERAL_BIT = (
     16,
     24,
 )  # of `commands`; add a breaker's place to the first three
-_NEED_NO_CURRENT = element_mask(("EXT", "24", "49"))
-_DEAD_PU = 0.2
+_SEE_SMALL_CURRENTS = element_mask(("87N", "87Q"))
+_DEAD_PU, _LIVE_PU = 0.2, 0.7  # the voltage of a transformer that was switched off rings down between these
+_SETTLED_CYCLES = 2  # without current, after which no element still operates for it
 _POSITION_ALARM_S = 0.5  # longer than a breaker travels
 
 
@@ -44,6 +45,7 @@ class Breaker(Struct):
     position: float  # 1 closed, 0 open, NaN unknown
     operating: int  # the elements that trip it by a route at this tick
     told_to_open: bool
+    had_current: bool  # when it was last seen before this trip, or since
     contradicted_s: float
     failures: int
     trip: Trip  # by routes alone
@@ -55,6 +57,7 @@ class Breakers(Struct):
     count: int  # 0 where the settings ask nothing of single breakers
     terminal_windings: int  # one bit for each whose VTs show whether the transformer is live
     is_dead: bool
+    is_live: bool
     sampled_s: float
     operating: int  # the elements that now operate by a route
     operated: int  # and those that have, in the trips that stand
@@ -92,7 +95,10 @@ def sense_breakers(breakers: Breakers, measured: Measurements, time_s: float) ->
         else:
             restart_detector(breaker.detector, measured.prompt_pu[row])
         breaker.failure.timer.sampled_s += elapsed_s
-        flowing = breaker.detector.flowing
+        flowing, timer = breaker.detector.flowing, breaker.failure.timer
+        is_in_question = breaker.position != 0 and (timer.running or timer.was_started or breaker.told_to_open)
+        if flowing or not (is_in_question or _may_flow(breaker, measured, place)):
+            breaker.had_current = flowing
         breaker.told_to_open &= breaker.position == 1 and not flowing
         contradicted = breaker.told_to_open or (breaker.position == 0 and flowing)
         breaker.contradicted_s = breaker.contradicted_s + measured.clock.tick_s if contradicted else 0.0
@@ -101,14 +107,23 @@ def sense_breakers(breakers: Breakers, measured: Measurements, time_s: float) ->
 
 
 @kernel
+def _may_flow(breaker: Breaker, measured: Measurements, place: int) -> bool:
+    cycle_ticks = measured.clock.cycle_ticks
+    is_seen = measured.good_ticks[measured.input_rows[place], IA] > 2 * cycle_ticks
+    return not is_seen or may_be_flowing(breaker.detector, cycle_ticks)
+
+
+@kernel
 def _look_at_voltages(breakers: Breakers, measured: Measurements) -> None:
-    """Without good voltages the last finding stands, so a lost stream cannot make a wrong contact believed."""
+    """Without good voltages `is_dead` stands, so a lost stream cannot make a wrong contact believed."""
+    largest_pu = -1.0
     for winding in range(measured.winding_count):
         if breakers.terminal_windings >> winding & 1 and has_phasors(measured, winding, VA):
             for phase in range(measured.phase_count):
-                breakers.is_dead = magnitude(measured.phasors[winding, VA + phase]) < _DEAD_PU
-                if not breakers.is_dead:
-                    return
+                largest_pu = max(largest_pu, magnitude(measured.phasors[winding, VA + phase]))
+    breakers.is_live = largest_pu > _LIVE_PU
+    if largest_pu >= 0:
+        breakers.is_dead = largest_pu < _DEAD_PU
 
 
 @kernel
@@ -121,24 +136,44 @@ def is_timing(breakers: Breakers) -> bool:
 
 @kernel
 def judge_failures(
-    breakers: Breakers, measured: Measurements, in_tick: bool, heard_ns: int, now_ns: int, verdict: Verdict
+    breakers: Breakers,
+    measured: Measurements,
+    general: Trip,
+    in_tick: bool,
+    heard_ns: int,
+    now_ns: int,
+    verdict: Verdict,
 ) -> None:
-    """Outside a tick there are no samples, and only a contact can show a failure."""
+    """Outside a tick there are no samples, so the timer of a breaker that had current waits."""
     for place in range(breakers.count):
-        breaker, cycle_ticks = breakers.each[place], measured.clock.cycle_ticks
+        breaker = breakers.each[place]
         if breaker.failure.timer.running:
-            is_seen = in_tick and measured.good_ticks[measured.input_rows[place], IA] > 2 * cycle_ticks
-            may_flow = not is_seen or may_be_flowing(breaker.detector, cycle_ticks)
-            flowing, closed = in_tick and breaker.detector.flowing, _says_closed(breakers, breaker)
+            is_fed = in_tick and general.asserted and _is_fed_unseen(breakers, place, measured, verdict)
+            may_flow = not in_tick or _may_flow(breaker, measured, place)
+            flowing, closed = in_tick and breaker.detector.flowing, _says_closed(breakers, breaker, is_fed)
             failing_s = judge_breaker(breaker.failure, flowing, may_flow, closed, heard_ns, now_ns)
             if failing_s >= breaker.failure.delay_s:
                 operate(verdict, BREAKER_FAILURE_NUMBER, 0, failing_s, breaker.failure.delay_s)
 
 
 @kernel
-def _says_closed(breakers: Breakers, breaker: Breaker) -> bool:
-    """A transformer without voltage needs no back-up trip, whatever a contact says."""
-    return breaker.failure.uses_contact and breaker.position == 1 and not breakers.is_dead
+def _is_fed_unseen(breakers: Breakers, suspect: int, measured: Measurements, verdict: Verdict) -> bool:
+    """Any one breaker ends the load. But the fault or the voltage is still there, and no other breaker explains it."""
+    is_live = breakers.is_live
+    for place in range(breakers.count):
+        breaker = breakers.each[place]
+        is_settled = breaker.detector.quiet_ticks > _SETTLED_CYCLES * measured.clock.cycle_ticks
+        if not is_settled or _may_flow(breaker, measured, place):
+            return False
+        is_live &= place == suspect or breaker.position == 0
+    return is_live or verdict.elements & _SEE_SMALL_CURRENTS != 0
+
+
+@kernel
+def _says_closed(breakers: Breakers, breaker: Breaker, is_fed: bool) -> bool:
+    """Current that has ended outweighs a contact, and a transformer without voltage needs no back-up trip."""
+    has_opened = breakers.is_dead or (breaker.had_current and not is_fed)
+    return breaker.failure.uses_contact and breaker.position == 1 and not has_opened
 
 
 @kernel
@@ -171,16 +206,16 @@ def route_trips(
 
 
 @kernel
-def start_timers(breakers: Breakers, general: Trip, asked: int, is_real: bool, now_ns: int) -> None:
+def start_timers(breakers: Breakers, general: Trip, asked: int, in_tick: bool, is_real: bool, now_ns: int) -> None:
     """Once the trips have been sent. `asked` has the breakers for which an input starts breaker failure."""
     for place in range(breakers.count):
         breaker = breakers.each[place]
         elements = general.elements | breaker.trip.elements
-        breaker.told_to_open |= is_real and elements != 0
+        timer = breaker.failure.timer
+        breaker.told_to_open |= is_real and (elements != 0 or (timer.running and timer.is_sealed))
         if breaker.failure.enabled:
-            closed = elements & _NEED_NO_CURRENT != 0 and _says_closed(breakers, breaker)
-            is_asked = asked >> place & 1 != 0
-            start_timer(breaker.failure, elements != 0, is_asked, breaker.detector.flowing, closed, now_ns)
+            flowing, closed = in_tick and breaker.detector.flowing, _says_closed(breakers, breaker, False)
+            start_timer(breaker.failure, elements != 0, asked >> place & 1 != 0, flowing, closed, now_ns)
 
 
 @kernel

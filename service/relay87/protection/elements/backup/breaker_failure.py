@@ -15,13 +15,13 @@ from relay87_protocols.structs import Struct
 
 BREAKER_FAILURE_NUMBER = 13
 _PULSE_NS = 100_000_000  # a command stands this long after the breaker was last seen closed
+_LONGEST_WAIT_S = 5.0  # for samples, once the trip has gone; after that, current may be that of a reclosure
 
 
 class Timer(Struct):
     running: bool
     was_started: bool
     is_sealed: bool  # by a trip of our own, which the breaker must obey however short it was
-    by_contact: bool
     started_ns: int
     sampled_s: float
     retrip_until_ns: int
@@ -47,12 +47,11 @@ def start_timer(
 ) -> None:
     """`asked` is another device's start. Under a start that stands, a breaker that closes gets the whole time anew."""
     timer, started = element.timer, tripped or asked
-    if started and not timer.running and (flowing or contact_closed or not timer.was_started):
+    if started and not timer.running and (flowing or (tripped and contact_closed) or not timer.was_started):
         timer.running, timer.started_ns, timer.sampled_s = True, now_ns, 0.0
-        timer.is_sealed = timer.by_contact = False
+        timer.is_sealed = False
     timer.was_started = started
     timer.is_sealed |= tripped
-    timer.by_contact |= contact_closed
     timer.running &= started or timer.is_sealed
 
 
@@ -62,14 +61,14 @@ def judge_breaker(
 ) -> float:
     """How long the breaker has been seen to fail, or -1. `may_flow` is false once no current is certain."""
     timer, waited_s = element.timer, 1e-9 * (heard_ns - element.timer.started_ns)
-    by_contact = contact_closed and timer.by_contact
+    by_contact = contact_closed and timer.is_sealed
     failing_s = waited_s if by_contact else min(waited_s, timer.sampled_s) if flowing else -1.0
     if failing_s >= element.retrip_s:
         timer.retrip_until_ns = now_ns + _PULSE_NS
     if failing_s >= element.delay_s:
         timer.backup_until_ns = now_ns + _PULSE_NS
     elif failing_s < 0 and waited_s > element.delay_s:
-        timer.running = may_flow and (timer.was_started or waited_s < element.delay_s + 1e-9 * _PULSE_NS)
+        timer.running = may_flow and (timer.was_started or waited_s < element.delay_s + _LONGEST_WAIT_S)
     return failing_s
 
 
