@@ -1,13 +1,20 @@
 """Setting groups: what may differ, who selects one, and that a switch leaves no gap."""
 
+import json
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from relay87.daemon.health import obstacle_of
 from relay87.engine.engine import Engine
 from relay87.engine.handover import hand_over
+from relay87.engine.outputs.dataset import Health
+from relay87.engine.state import Mode
 from relay87_protocols.errors import InputError
-from tests.support.bench import Bench, between, frames
-from tests.support.inputs import GOOD, alarms, input_toml, played, state
+from tests.support.bench import Bench, between, frames, health, tripping
+from tests.support.inputs import GOOD, alarms, among, first_block, input_toml, played, state
 from tests.support.nameplates import settings_with, transformer_toml
 from tests.support.waves import internal_fault, load
 
@@ -98,3 +105,33 @@ def test_a_switch_leaves_what_configuring_that_group_would():
 def test_refusals(line, problem):
     with pytest.raises(InputError, match=problem):
         settings_with(f'{transformer_toml()}[[transformer.group]]\nname = "a"\n{line}\n')
+
+
+DIFFERENTIALS = ["87T", "87R", "87U", "87F", "87S", "87V", "87W", "87Q", "87N"]
+
+
+@given(
+    scheme=st.sampled_from(["default", "even-harmonic", "second-harmonic", "induced-voltage"]),
+    by_input=st.lists(st.sampled_from(DIFFERENTIALS), unique=True, max_size=3),
+    by_group=st.lists(st.sampled_from(DIFFERENTIALS[1:]), unique=True),
+    selector=st.sampled_from(["input", "operator", "lost input"]),
+    mode=st.sampled_from([Mode.ON] * 4 + list(Mode)),
+    fault_pu=st.floats(1.5, 12),
+)
+def test_protected_means_that_a_fault_would_trip(scheme, by_input, by_group, selector, mode, fault_pu):
+    tables = f'[[transformer.group]]\nname = "a"\nblock = {json.dumps(by_group)}\n'
+    tables += input_toml("hold", "block", elements=by_input) + input_toml("sg", "setting-group", 2, group="a")
+    settings = settings_with(f'scheme = "{scheme}"\n' + transformer_toml() + tables)
+    said = state(0.01, [True, selector != "operator"], time_allowed_to_live_ms=100 if "lost" in selector else 2000)
+    bench = choose(Bench(settings), int(selector == "operator"))
+    bench.bay.control.mode = mode
+    batch = among(frames(settings, internal_fault(settings, 0.5, size_pu=fault_pu)), said)
+    says = health(first_block(bench.play(between(batch, 0, 0.29)))[-1][1])
+    is_protected = obstacle_of(settings.transformer[0], bench.bay) is None
+    sent = first_block(bench.play(between(batch, 0.29)))
+    if is_protected:
+        assert says != Health.ALARM and any(
+            tripping(message) and message.all_data[1] == GOOD for _, message in sent
+        )
+    else:
+        assert mode != Mode.ON or (says == Health.ALARM and "elements_blocked" in alarms(bench))

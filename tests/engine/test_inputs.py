@@ -8,8 +8,8 @@ from relay87.engine.outputs.dataset import Health
 from relay87.engine.state import Mode
 from relay87.testset.emulator.steady_load import steady_load
 from relay87_protocols.capture import FrameBatch
-from relay87_protocols.goose.data import UtcTime
-from tests.support.bench import Bench, between, frames, health, tripping
+from relay87_protocols.goose.data import Unsigned, UtcTime
+from tests.support.bench import Bench, between, frames, health, seconds, tripping
 from tests.support.inputs import (
     CLOSED,
     GOOD,
@@ -23,6 +23,7 @@ from tests.support.inputs import (
     first_block,
     input_toml,
     played,
+    publisher,
     state,
 )
 from tests.support.nameplates import settings_with, transformer_toml
@@ -30,6 +31,7 @@ from tests.support.waves import internal_fault, load
 
 BUCHHOLZ = input_toml("buchholz", "trip")
 OFF = state(0.05, [False, GOOD])
+ORIGIN, ON, NOT_ON = (2, b"scada"), [True, GOOD], [False, GOOD]
 
 
 def test_a_trip_input_trips_as_its_frame_arrives_and_holds_for_100_ms():
@@ -63,6 +65,7 @@ def test_it_needs_no_samples():
         ([((3, b"origin"), 0, True, GOOD)], {}),
         ([(False, True, GOOD)], {"part": 2}),
         ([True, False, GOOD], {"quality_member": 3}),
+        ([(ORIGIN, Unsigned(0), 1, GOOD, UtcTime(1), False)], {}),
         ([False, GOOD], {"invert": True}),
         ([CLOSED, GOOD], {}),
     ],
@@ -101,7 +104,6 @@ def test_a_doubtful_input_alarms_and_does_not_trip(data, fields, reason):
         ({"source_mac": "02:00:00:00:00:66"}, {}, Reception.SECOND_SENDER),
         ({"appid": 5}, {"appid": 0x99}, Reception.WRONG_ADDRESS),
         ({"vlan": 5}, {"vlan": 0}, Reception.WRONG_ADDRESS),
-        ({"t_s": -5}, {}, Reception.STALE),
     ],
 )
 def test_a_frame_that_is_not_the_publishers_is_counted_and_ignored(fields, keys, reception):
@@ -109,11 +111,73 @@ def test_a_frame_that_is_not_the_publishers_is_counted_and_ignored(fields, keys,
     assert not bench.trips and bench.bay.inputs.publishers[0].receptions[reception] == 1
 
 
-@pytest.mark.parametrize("lives_ms", [100, 2000])
-def test_a_replayed_trip_is_refused_even_once_the_publisher_is_silent(lives_ms):
-    now = state(0.05, [False, GOOD], 7, time_allowed_to_live_ms=lives_ms)
-    bench = played(BUCHHOLZ, now, state(0.3, [True, GOOD], 6, t_s=-60), state(0.4, [True, GOOD], 900, t_s=-9000))
-    assert not bench.trips and bench.bay.inputs.publishers[0].receptions[Reception.STALE] == 2
+@pytest.mark.parametrize(
+    "member",
+    [
+        (ORIGIN, Unsigned(7), (12, False), GOOD, UtcTime(1), False),
+        (ORIGIN, 7, (12, False), GOOD, UtcTime(1)),
+        (ORIGIN, (12, False), GOOD, UtcTime(1)),
+        (Unsigned(7), (12,), GOOD, UtcTime(1)),
+        (ORIGIN, Unsigned(7), 12, GOOD, UtcTime(1)),
+        (ORIGIN, Unsigned(12), GOOD, UtcTime(1)),
+        ((12,), 0, GOOD, UtcTime(1)),
+        Unsigned(12),
+    ],
+)
+def test_a_whole_data_object_gives_its_value_and_not_who_commanded_it(member):
+    bench = heard(input_toml("tap", "tap"), state(0.1, [member]))
+    assert [event.details["value"] for event in bench.events("input")] == [12]
+
+
+def heard(tables, *states):
+    return Bench(settings_with(transformer_toml() + tables)).play(FrameBatch.of(sorted(states)))
+
+
+def trip_times_s(bench):
+    return [round(seconds(trip.utc_ns), 2) for trip in bench.trips]
+
+
+@pytest.mark.parametrize("step_s", [-37, -3600, 3600, -1.7e9])
+def test_a_step_of_the_publishers_clock_loses_no_trip(step_s):
+    changes = (0, 5, 0, NOT_ON), (1.3, 6, 1.3 + step_s, ON), (1.8, 7, 1.8, NOT_ON), (3, 9, 3 + step_s, ON)
+    bench = heard(BUCHHOLZ, *publisher(4, *changes))
+    assert (trip_times_s(bench), alarms(bench)) == ([1.3, 3], [])
+
+
+@pytest.mark.parametrize(("first", "step_s"), [(1, 0), (57, 0), (1, -3600), (57, -3600), (1, -1.7e9)])
+@pytest.mark.parametrize("back_s", [2.2, 12])
+def test_a_publisher_that_restarts_loses_no_trip_and_alarms_while_it_is_in_doubt(first, step_s, back_s):
+    changes = [
+        (back_s + after_s, first + number, back_s + after_s + step_s, data)
+        for number, (after_s, data) in enumerate([(0, NOT_ON), (2.8, ON), (3.8, NOT_ON)])
+    ]
+    before = publisher(1.5, (0, 57, -900, NOT_ON), heartbeat_s=5)
+    bench = heard(BUCHHOLZ, *before, *publisher(back_s + 5, *changes, heartbeat_s=5))
+    assert trip_times_s(bench) == [back_s + 2.8] and not bench.bay.alarms
+    assert alarms(bench) == ["input_failure"] * (step_s < 0 or back_s > 10)
+
+
+def test_a_trip_that_stands_at_a_doubtful_restart_counts_once_the_earlier_sender_has_expired():
+    bench = heard(BUCHHOLZ, *publisher(0.1, (0, 57, 0, NOT_ON), heartbeat_s=2), *publisher(6, (1, 1, -900, ON)))
+    assert trip_times_s(bench) == [5.02] and alarms(bench) == ["input_failure"]
+
+
+@pytest.mark.parametrize(("alive_until_s", "heartbeat_s", "replay_s"), [(9, 1, 4), (9, 5, 4), (0.1, 0.2, 0.9)])
+def test_a_replayed_trip_only_alarms(alive_until_s, heartbeat_s, replay_s):
+    genuine = publisher(alive_until_s, (0, 7, 0, NOT_ON), heartbeat_s=heartbeat_s)
+    bench = heard(BUCHHOLZ, *genuine, *publisher(3.3 + replay_s, (3.3, 6, -60, ON)))
+    assert not bench.trips and "input_failure" in alarms(bench)
+
+
+def test_a_stray_frame_lifts_no_block_and_a_lagging_lan_raises_no_alarm():
+    stray = state(0.25, NOT_ON, 6, t_s=-60)
+    bench = played(
+        input_toml("hold", "block", elements=["87T", "87Q"]), state(0.05, ON, 7), stray, waves=internal_fault
+    )
+    assert not bench.trips and alarms(bench) == ["elements_blocked", "input_failure"]
+    sent = publisher(3, (0, 7, 0, NOT_ON), (1, 8, 1, ON), (1.01, 9, 1.01, NOT_ON))
+    bench = heard(BUCHHOLZ, *sent, *((time_ns + 20_000_000, frame) for time_ns, frame in sent))
+    assert (trip_times_s(bench), alarms(bench)) == ([1], [])
 
 
 def test_a_publisher_that_restarts_is_believed_and_its_counter_may_wrap():
@@ -133,6 +197,16 @@ def test_a_test_signal_trips_in_test_mode_and_never_outlives_it():
             message for _, message in first_block(bench.play(between(batch, 0.3))) if message.all_data[1] == GOOD
         ]
         assert real and not any(map(tripping, real))
+
+
+def test_a_block_in_service_stands_from_the_end_of_a_test_until_its_publisher_is_heard():
+    settings = settings_with(transformer_toml() + input_toml("hold", "block", elements=["87T", "87Q"]))
+    states = state(0.01, ON), state(0.1, NOT_ON, simulation=True), state(0.5, NOT_ON, 2)
+    bench, batch = Bench(settings), among(frames(settings, internal_fault(settings)), *states)
+    control = bench.play(between(batch, 0, 0.05)).bay.control
+    control.mode, control.simulation = Mode.TEST, True
+    bench.play(between(batch, 0.05, 0.2)).bay.control.mode = Mode.ON
+    assert 0.5 <= seconds(bench.play(between(batch, 0.2)).trips[0].utc_ns) < 0.6
 
 
 def test_a_block_ends_with_its_publisher():

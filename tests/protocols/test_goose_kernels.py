@@ -39,13 +39,13 @@ def test_fields_and_attributes_behind_tags_and_before_a_trailer():
     assert decoded(frame)[1] == [
         [("boolean", 1)],
         [("quality", 0x0010)],
-        [("integer", -129), ("position", 2), ("integer", 2**32 - 1), ("time", 0)],
+        [("integer", -129), ("position", 2), ("unsigned", 2**32 - 1), ("time", 0)],
         [("float", -1.5)],
         [("other", 0)],
         [],
         [("other", 0)],
     ]
-    assert (_HEADER.vlan, _HEADER.st_num, _HEADER.sq_num, _HEADER.has_true_time) == (100, 2**32 - 1, 128, True)
+    assert (_HEADER.vlan, _HEADER.st_num, _HEADER.sq_num) == (100, 2**32 - 1, 128)
 
 
 @pytest.mark.parametrize("value", [0.0, 61.25, -273.15, 1e30, math.inf])
@@ -96,7 +96,7 @@ def attributes_by_tshark(member):
         if kind == "boolean":
             yield "boolean", shown in ("1", "True")
         elif kind in ("integer", "unsigned"):
-            yield "integer", int(shown)
+            yield kind, int(shown)
         elif kind == "bit_string":
             bits = int(shown.replace(":", ""), 16)
             yield ("quality", bits) if ":" in shown else ("position", bits >> 6)

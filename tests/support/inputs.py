@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import count
 
 from relay87.engine.outputs.dataset import published
 from relay87.testset.emulator.batches import merge
@@ -89,3 +90,18 @@ def rises(bench):
         for member, value in zip(members, message.all_data[::2], strict=False)
         if value and message.gocb_ref == goose.gocb_ref
     }
+
+
+def publisher(end_s, *changes, heartbeat_s=1.0, **fields):
+    """Each change is its time, its stNum, the time by the publisher's clock, and the dataset. It repeats as usual."""
+    sent, ends_s = [], [*(change[0] for change in changes[1:]), end_s]
+    for (time_s, st_num, t_s, all_data), until_s in zip(changes, ends_s, strict=True):
+        for sq_num in count():
+            if time_s >= until_s:
+                break
+            lives_ms = round(2000 * heartbeat_s)
+            sent.append(
+                state(time_s, all_data, st_num, sq_num, t_s=t_s, time_allowed_to_live_ms=lives_ms, **fields)
+            )
+            time_s += min(0.004 * 2**sq_num, heartbeat_s)
+    return sent

@@ -14,6 +14,7 @@ from relay87_protocols.goose.tags import (
     FLOAT,
     INTEGER,
     MAX_NESTING,
+    OCTETS,
     STRUCTURE,
     TIME,
     UNSIGNED,
@@ -33,6 +34,11 @@ class BasicType(IntEnum):
     QUALITY = 5  # its first bit is 0x8000
     TIME = 6
     MALFORMED = 7
+    UNSIGNED = 8
+    OCTETS = 9
+
+
+INTEGERS = 1 << BasicType.INTEGER | 1 << BasicType.UNSIGNED  # as a mask of types
 
 
 class Attribute(Struct):
@@ -92,7 +98,10 @@ def _decode_basic(frame: Octets, tag: int, start: int, size: int) -> tuple[int, 
         value = -1.0 if tag == INTEGER and frame[start] >= 0x80 else 0.0
         for position in range(start, start + min(size, 9)):
             value = 256 * value + frame[position]
-        return BasicType.INTEGER.value if size <= 9 else BasicType.MALFORMED.value, value
+        basic_type = BasicType.INTEGER.value if tag == INTEGER else BasicType.UNSIGNED.value
+        return basic_type if size <= 9 else BasicType.MALFORMED.value, value
+    if tag == OCTETS:
+        return BasicType.OCTETS.value, 0.0
     if tag == FLOAT and size == 5:
         return BasicType.FLOAT.value, _ieee_754(read_unsigned(frame, start + 1, 4), 8, 23)
     if tag == FLOAT and size == 9:  # its last octet is beyond any instrument's precision
@@ -124,3 +133,19 @@ def quality_after(dataset: Dataset, member: int, attribute: int) -> int:
         if follower.basic_type != BasicType.TIME:
             return int(follower.value) if follower.basic_type == BasicType.QUALITY else ABSENT
     return ABSENT
+
+
+@kernel
+def value_span(dataset: Dataset, member: int) -> tuple[int, int]:
+    """Where a data object has its values: after a control's `origin` and `ctlNum`, and before the quality."""
+    first, last = int(dataset.firsts[member]), int(dataset.firsts[member + 1])
+    end = min(first + 1, last)
+    while end < last and dataset.attributes[end].basic_type != BasicType.QUALITY:
+        end += 1
+    if first < last and dataset.attributes[first].basic_type == BasicType.QUALITY:
+        return first, last
+    has_origin = first + 1 < end and dataset.attributes[first + 1].basic_type == BasicType.OCTETS
+    first += 2 * has_origin  # orCat and orIdent
+    if first + 1 < end and INTEGERS >> dataset.attributes[first + 1].basic_type & 1:
+        first += has_origin or dataset.attributes[first].basic_type == BasicType.UNSIGNED
+    return first, end

@@ -27,9 +27,6 @@ from relay87_protocols.goose.tags import (
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets, Struct
 
-_CLOCK_FAILURE_OR_NOT_SYNCHRONISED = 0x60
-_YEAR_2001 = 978_307_200 << 24  # a device without a clock counts from 1970 or 2000
-
 
 class GooseOutcome(IntEnum):
     """What became of a frame."""
@@ -56,7 +53,6 @@ class GooseHeader(Struct):
     gocb_ref_size: int
     time_allowed_to_live_ms: int
     t: int  # of the last change of state, in 2^-24 s since 1970
-    has_true_time: bool
     st_num: int
     sq_num: int
     conf_rev: int
@@ -102,9 +98,6 @@ def _decode_pdu(frame: Octets, position: int, limit: int, header: GooseHeader) -
             if position - start != 8:
                 return GooseOutcome.BAD_FIELD
             header.t = read_unsigned(frame, start, 7)
-            header.has_true_time = (
-                header.t > _YEAR_2001 and not frame[start + 7] & _CLOCK_FAILURE_OR_NOT_SYNCHRONISED
-            )
         elif tag == TIME_ALLOWED_TO_LIVE or ST_NUM <= tag <= NUM_ENTRIES:
             if not _store_number(header, tag, frame, start, position - start):
                 return GooseOutcome.BAD_FIELD

@@ -19,6 +19,16 @@ class SclMember:
     def reference(self) -> str:
         return f"{self.data_object}.{self.attribute}".rstrip(".")
 
+    @property
+    def is_value(self) -> bool:
+        """Otherwise it only tells of one: its quality, its time, or who last commanded it."""
+        return not {"q", "t", "origin", "ctlNum"} & set(self.attribute.split("."))
+
+    def is_quality_of(self, other: "SclMember") -> bool:
+        """Of the same object, whether a file puts the name of a phase in doName or in daName."""
+        owner, _, name = self.reference.rpartition(".")
+        return name == "q" and f"{other.reference}.".startswith(f"{owner}.")
+
 
 @dataclass(frozen=True)
 class SclGoose:

@@ -28,11 +28,11 @@ class Health:
         return {
             transformer.name: reason
             for transformer, bay in zip(engine.settings.transformer, engine.bays, strict=True)
-            if (reason := _obstacle(transformer, bay) if runs else "the live loop is not running")
+            if (reason := obstacle_of(transformer, bay) if runs else "the live loop is not running")
         }
 
 
-def _obstacle(transformer: Transformer, bay: Bay) -> str | None:
+def obstacle_of(transformer: Transformer, bay: Bay) -> str | None:
     if bay.mode != Mode.ON:  # a breaker in service ignores a trip that is flagged as a test
         return f"the mode is {MODE_NAMES[Mode(bay.mode)]}"
     return None if bay.obstacle == Condition.GOOD else describe_obstacle(transformer, bay)

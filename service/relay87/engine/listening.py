@@ -8,6 +8,7 @@ from relay87.engine.inputs.subscription import is_named
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.state import Bay, Bus, State
 from relay87.engine.tripping import trip_between_ticks
+from relay87.protection.schemes.coverage import blocks_differential
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
 from relay87_protocols.ethernet import ABSENT
 from relay87_protocols.goose.header import GooseHeader, GooseOutcome, decode_header
@@ -71,18 +72,24 @@ def heed_inputs(bus: Bus, bay: Bay, words: Floats, heard_ns: int, unsampled_s: f
     is_new_group = group != groups.active
     if is_new_group:
         switch_group(groups, group, words)
-    blocked = inputs.targets[Use.BLOCK.value]
-    bay.protection.blocked_elements = blocked | (0 if groups.is_held else groups.blocks[group])
+    blocked, by_group = (
+        inputs.targets[Use.BLOCK.value] | inputs.kept_blocks,
+        0 if groups.is_held else groups.blocks[group],
+    )
+    bay.protection.blocked_elements = blocked | by_group | inputs.feared_blocks
+    if not is_testing(bay.mode):
+        inputs.blocks_in_service = blocked | (0 if groups.selected == ABSENT else by_group)
     measured.top_oil_c, measured.ambient_c = inputs.numbers[Use.TOP_OIL.value], inputs.numbers[Use.AMBIENT.value]
     for place in range(inputs.count):
         point = inputs.points[place]
         for breaker in range(bay.breakers.count if point.use == Use.BREAKER else 0):
             if point.targets >> breaker & 1:
                 bay.breakers.each[breaker].position = point.value
+    is_unprotected = blocks_differential(bay.protection.tripping_scheme, by_group)
     bay.input_alarms = (
         alarm_bit(Alarm.INPUT_FAILURE.value, inputs.failed != 0)
         | alarm_bit(Alarm.EXTERNAL_ALARM.value, inputs.on & inputs.of_use[Use.ALARM.value] != 0)
-        | alarm_bit(Alarm.ELEMENTS_BLOCKED.value, blocked != 0)
+        | alarm_bit(Alarm.ELEMENTS_BLOCKED.value, blocked != 0 or is_unprotected)
         | alarm_bit(Alarm.BREAKER_POSITION.value, bay.breakers.wrong_positions != 0)
         | alarm_bit(Alarm.TAP_POSITION.value, bay.tap.is_wrong)
     )

@@ -15,16 +15,15 @@ from relay87.engine.state import Bay, Bus, Mode
 from relay87.engine.tripping import may_change_soon, trip_in_tick
 from relay87.protection.measuring.measurements import HIGHEST_HARMONIC
 from relay87.protection.schemes.breakers import is_timing
+from relay87.protection.schemes.coverage import blocks_differential
 from relay87.protection.schemes.functions import finish_functions
 from relay87.protection.schemes.protection import interrupt, protect
-from relay87.protection.schemes.routing import element_mask
 from relay87.protection.supervision.instruments.tap_position import follow_tap
 from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats
 
 NO_STREAM = -1
-_PHASE_DIFFERENTIAL = element_mask(["87T"])
 
 
 @kernel
@@ -91,7 +90,7 @@ def _judge_readiness(bus: Bus, bay: Bay) -> None:
         obstacle = Condition.MISALIGNED.value if protection.watch.misalignment.found else Condition.STARTING.value
     elif protection.verdicts[protection.tripping_scheme].lacks_voltages:
         obstacle = Condition.NO_VOLTAGES.value
-    elif protection.blocked_elements & _PHASE_DIFFERENTIAL == _PHASE_DIFFERENTIAL:
+    elif blocks_differential(protection.tripping_scheme, protection.blocked_elements):
         obstacle = Condition.BLOCKED.value
     set_obstacle(bus, bay, obstacle, culprit)
     bay.ticks += 1

@@ -129,3 +129,8 @@ def test_chatter_is_thinned_but_its_last_word_and_every_trip_get_through():
     assert last.details == {"protected": True, "skipped": 1000 - BURST_EVENTS - 1}
     later = [flaps[0], *[event("trip")] * 100, event("protection", "T2")]
     assert list(chatter.thin(later, 2)) == later
+
+
+def test_a_chattering_group_input_is_thinned_with_its_groups():
+    flaps = [each for _ in range(1000) for each in (event("input", input="select"), event("setting_group"))]
+    assert len(list(ChatterFilter().thin(flaps, 0))) == 2 * BURST_EVENTS

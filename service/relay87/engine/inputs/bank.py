@@ -7,6 +7,7 @@ from typing import Annotated
 from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.inputs.point import Point, Use, configure_point, judge_point, read_point
 from relay87.engine.inputs.subscription import (
+    MOST_TIME_ALLOWED_MS,
     GooseSubscription,
     Reception,
     Reference,
@@ -50,6 +51,9 @@ class Inputs(Struct):
     targets: Annotated[Ints, len(USES)]  # of those that are on
     numbers: Annotated[Floats, len(USES)]
     trips_all: bool
+    blocks_in_service: int  # the elements that inputs block, by a group too; untouched by a test
+    kept_blocks: int  # those of them that stand for inputs that are awaited
+    feared_blocks: int  # and all that such inputs could block, until their first frame is overdue
     identity: Identity
     points: Annotated[Sequence[Point], MAX_GOOSE_INPUTS]
     publishers: Annotated[Sequence[GooseSubscription], MAX_PUBLISHERS]
@@ -64,7 +68,7 @@ def configure_inputs(inputs: Inputs, transformer: Transformer) -> None:
     for place, (point, each) in enumerate(zip(inputs.points, transformer.input, strict=False)):
         configure_point(point, each, len(transformer.group_names))
         point.publisher = list(publishers).index(each.gocb_ref) if each.gocb_ref else ABSENT
-        point.targets = _targets(each, transformer)
+        point.targets, point.may_block = _targets(each, transformer), _may_block(each, transformer)
         inputs.of_use[point.use] |= 1 << place
 
 
@@ -74,6 +78,13 @@ def _targets(each: Input, transformer: Transformer) -> int:
     if each.use in ("breaker", "breaker-failure"):
         return 1 << transformer.breaker_of(each)
     return 1 << transformer.group_names.index(each.group) if each.group else element_mask(each.elements)
+
+
+def _may_block(each: Input, transformer: Transformer) -> int:
+    groups = [
+        group for group in transformer.group if each.use == "setting-group" and each.group in (None, group.name)
+    ]
+    return element_mask([*each.elements, *(code for group in groups for code in group.block)])
 
 
 def configure_identity(identity: Identity, gocb_refs: Sequence[str], source: int) -> None:
@@ -100,7 +111,7 @@ def take_frame(
         reception = Reception.BAD_DATASET.value
     subscription.receptions[reception] += 1
     if reception <= Reception.UNPROVEN_RESTART:
-        hold_frame(subscription, header, lan, arrival_ns)
+        hold_frame(subscription, header, lan, arrival_ns, reception)
         for place in range(inputs.count):
             if inputs.points[place].publisher == number:
                 read_point(inputs.points[place], dataset, reception)
@@ -115,16 +126,20 @@ def take_frame(
 @kernel
 def notice_silence(inputs: Inputs, started_ns: int, heard_until_ns: int) -> None:
     for number in range(inputs.publisher_count):
-        subscription = inputs.publishers[number]
-        deadline_ns = subscription.held.expires_ns if subscription.held.exists else started_ns + _FIRST_FRAME_NS
-        if subscription.condition <= InputCondition.STARTING and heard_until_ns > deadline_ns:
+        subscription, held = inputs.publishers[number], inputs.publishers[number].held
+        if held.expires_ns == 0:
+            held.expires_ns = max(started_ns, heard_until_ns) + _FIRST_FRAME_NS
+        is_due = (
+            subscription.condition <= InputCondition.STARTING or subscription.condition == InputCondition.DOUBTFUL
+        )
+        if is_due and heard_until_ns > held.expires_ns:
             subscription.condition = InputCondition.SILENT.value
 
 
 @kernel
 def judge_inputs(inputs: Inputs, testing: bool, now_ns: int) -> None:
     """An input that cannot be used is off, and a number that cannot is NaN."""
-    inputs.on = inputs.unusable = inputs.failed = 0
+    inputs.on = inputs.unusable = inputs.failed = inputs.kept_blocks = inputs.feared_blocks = 0
     inputs.trips_all = False
     for use in range(len(inputs.targets)):
         inputs.targets[use] = 0
@@ -135,8 +150,13 @@ def judge_inputs(inputs: Inputs, testing: bool, now_ns: int) -> None:
         inputs.news |= judge_point(point, source_condition, testing, now_ns) << place
         if point.condition != InputCondition.GOOD:
             is_moving = point.condition == InputCondition.INTERMEDIATE and now_ns - point.since_ns < _TRAVEL_NS
-            inputs.unusable |= 1 << place
+            inputs.unusable |= math.isnan(point.value) << place
             inputs.failed |= (not is_moving and point.condition != InputCondition.STARTING) << place
+        if point.is_awaited:
+            is_starting = point.condition == InputCondition.STARTING
+            inputs.feared_blocks |= point.may_block if is_starting else 0
+            if is_starting or now_ns - point.since_ns < 1_000_000 * MOST_TIME_ALLOWED_MS:
+                inputs.kept_blocks |= point.may_block & inputs.blocks_in_service
         if point.is_number:
             inputs.numbers[point.use] = point.value
         elif point.value == 1:

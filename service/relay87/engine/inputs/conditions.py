@@ -16,6 +16,7 @@ class InputCondition(IntEnum):
     IMPLAUSIBLE = 9
     INTERMEDIATE = 10
     UNPROVEN = 11
+    DOUBTFUL = 12
 
 
 EXPLANATIONS = {
@@ -31,4 +32,5 @@ EXPLANATIONS = {
     InputCondition.IMPLAUSIBLE: "its value is out of range",
     InputCondition.INTERMEDIATE: "it is between open and closed",
     InputCondition.UNPROVEN: "it came on without a newer state, as in a replay",
+    InputCondition.DOUBTFUL: "frames of an earlier state are arriving, as from a replay or after a restart",
 }

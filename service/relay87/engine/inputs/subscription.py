@@ -15,7 +15,9 @@ from relay87_protocols.structs import Ints, Octets, Struct
 
 ANY = -1
 _LEAST_TIME_ALLOWED_MS = 100  # a publisher in a burst may promise less than its own jitter
-_MOST_TIME_ALLOWED_MS = 120_000  # so that a publisher that has died cannot block an element for days
+MOST_TIME_ALLOWED_MS = 120_000  # so that a publisher that has died cannot block an element for days
+_LATE_COPY_NS = 100_000_000  # one LAN may lag the other, and no device restarts so quickly
+_PROOF_NS = 1_000_000_000  # a usual heartbeat, in which a publisher that is still there gives a replay the lie
 _LONGEST_REFERENCE = 129
 
 
@@ -24,7 +26,7 @@ class Reception(IntEnum):
 
     NEW_STATE = 0
     REPEAT = 1
-    UNPROVEN_RESTART = 2  # used, though nothing shows it to be no replay
+    UNPROVEN_RESTART = 2  # used, though the sender that it displaces may yet be heard
     DUPLICATE = 3
     STALE = 4
     WRONG_ADDRESS = 5
@@ -50,9 +52,19 @@ class Held(Struct):
     st_num: int
     sq_num: int
     t: int
-    has_true_time: bool
-    expires_ns: int
+    arrival_ns: int
+    expires_ns: int  # without a frame, when the wait for the first ends; 0 until that wait begins
+    unproven_until_ns: int  # when the frame that an unproven restart displaced would have expired; else 0
     sources: Annotated[Ints, MAX_LANS]  # 0 until heard
+
+
+class Rival(Struct):
+    """Frames that are behind the held one in both count and time: a replay, or a restart that lost the clock."""
+
+    st_num: int
+    sq_num: int
+    since_ns: int
+    expires_ns: int
 
 
 class GooseSubscription(Struct):
@@ -68,6 +80,7 @@ class GooseSubscription(Struct):
     missed_states: int
     receptions: Annotated[Ints, len(Reception)]
     held: Held
+    rival: Rival
 
 
 def configure_goose_subscription(subscription: GooseSubscription, gocb_ref: str, keys: Input) -> None:
@@ -109,7 +122,7 @@ def judge_frame(
         forget_publisher(subscription)
         held.simulated = True
     alive = held.exists and arrival_ns <= held.expires_ns
-    order = _judge_order(held, header, alive) if held.exists else Reception.NEW_STATE.value
+    order = _judge_order(held, header) if held.exists else Reception.NEW_STATE.value
     if order == Reception.DUPLICATE:
         return order
     if alive and held.sources[lan] != 0 and held.sources[lan] != header.source:
@@ -118,7 +131,15 @@ def judge_frame(
     if header.needs_commissioning:
         return Reception.NEEDS_COMMISSIONING.value
     expected = held.conf_rev if held.exists and subscription.conf_rev == ANY else subscription.conf_rev
-    return order if expected in (ANY, header.conf_rev) else Reception.CONF_REV.value
+    if expected not in (ANY, header.conf_rev):
+        return Reception.CONF_REV.value
+    if order == Reception.STALE and arrival_ns - held.arrival_ns > _LATE_COPY_NS:
+        return _judge_rival(subscription, header, alive, arrival_ns)
+    return (
+        Reception.NEW_STATE.value
+        if order == Reception.REPEAT and 0 < held.unproven_until_ns < arrival_ns
+        else order
+    )
 
 
 @kernel
@@ -132,19 +153,39 @@ def _has_address(subscription: GooseSubscription, header: GooseHeader) -> bool:
 
 
 @kernel
-def _judge_order(held: Held, header: GooseHeader, alive: bool) -> int:
-    """While the held frame lives, only later counters count. After that, `t` tells a restart from a replay."""
+def _judge_order(held: Held, header: GooseHeader) -> int:
+    """A higher count is new whatever the clock says, and a later time whatever the count says."""
     states, frames = _steps(held.st_num, header.st_num), _steps(held.sq_num, header.sq_num)
-    if states == 0 and frames > 0 and (alive or header.t == held.t):
+    if states == 0 and frames > 0:
         return Reception.REPEAT.value
-    if states == 0 and frames == 0 and header.t == held.t:
-        return Reception.DUPLICATE.value
-    is_older = held.has_true_time and header.has_true_time and header.t < held.t
-    if alive:
-        return Reception.NEW_STATE.value if states > 0 and not is_older else Reception.STALE.value
-    if header.t > held.t or states == 1 or (states > 0 and not is_older):  # 1: its clock may have been set back
+    if states > 0 or header.t > held.t:
         return Reception.NEW_STATE.value
-    return Reception.STALE.value if is_older else Reception.UNPROVEN_RESTART.value
+    return (
+        Reception.DUPLICATE.value if states == 0 and frames == 0 and header.t == held.t else Reception.STALE.value
+    )
+
+
+@kernel
+def _judge_rival(subscription: GooseSubscription, header: GooseHeader, alive: bool, arrival_ns: int) -> int:
+    """It is the publisher once its counts have run on for a while, with nothing from the sender of the held frame."""
+    rival, is_new = subscription.rival, arrival_ns > subscription.rival.expires_ns
+    states, frames = _steps(rival.st_num, header.st_num), _steps(rival.sq_num, header.sq_num)
+    if subscription.condition == InputCondition.GOOD:
+        subscription.condition = InputCondition.DOUBTFUL.value
+    if not (is_new or states > 0 or (states == 0 and frames > 0)):
+        return Reception.STALE.value
+    rival.st_num, rival.sq_num, rival.expires_ns = header.st_num, header.sq_num, _expiry_ns(header, arrival_ns)
+    if is_new:
+        rival.since_ns = arrival_ns
+    elif arrival_ns - rival.since_ns >= _PROOF_NS or (states > 0 and not alive):
+        return Reception.UNPROVEN_RESTART.value if alive else Reception.NEW_STATE.value
+    return Reception.STALE.value
+
+
+@kernel
+def _expiry_ns(header: GooseHeader, arrival_ns: int) -> int:
+    allowed_ms = min(max(header.time_allowed_to_live_ms, _LEAST_TIME_ALLOWED_MS), MOST_TIME_ALLOWED_MS)
+    return arrival_ns + 1_000_000 * allowed_ms
 
 
 @kernel
@@ -154,22 +195,20 @@ def _steps(old: int, new: int) -> int:
 
 
 @kernel
-def hold_frame(subscription: GooseSubscription, header: GooseHeader, lan: int, arrival_ns: int) -> None:
+def hold_frame(
+    subscription: GooseSubscription, header: GooseHeader, lan: int, arrival_ns: int, reception: int
+) -> None:
     held = subscription.held
     if held.exists:
         subscription.missed_states += max(0, header.st_num - held.st_num - 1)
-    if arrival_ns > held.expires_ns:
+    if not held.exists or arrival_ns > held.expires_ns:
         held.sources[0] = held.sources[1] = 0
+    if reception != Reception.REPEAT:
+        held.unproven_until_ns = held.expires_ns if reception == Reception.UNPROVEN_RESTART else 0
     held.exists, held.sources[lan], held.conf_rev = True, header.source, header.conf_rev
-    held.st_num, held.sq_num, held.t, held.has_true_time = (
-        header.st_num,
-        header.sq_num,
-        header.t,
-        header.has_true_time,
-    )
-    allowed_ms = min(max(header.time_allowed_to_live_ms, _LEAST_TIME_ALLOWED_MS), _MOST_TIME_ALLOWED_MS)
-    held.expires_ns = arrival_ns + 1_000_000 * allowed_ms
-    subscription.condition = InputCondition.GOOD
+    held.st_num, held.sq_num, held.t = header.st_num, header.sq_num, header.t
+    held.arrival_ns, held.expires_ns = arrival_ns, _expiry_ns(header, arrival_ns)
+    subscription.condition, subscription.rival.expires_ns = InputCondition.GOOD.value, 0
 
 
 @kernel

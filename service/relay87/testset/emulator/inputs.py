@@ -21,7 +21,7 @@ _QUALITIES = {
 }
 _WORDS = {"on": 1.0, "off": 0.0, "closed": 1.0, "open": 0.0, "true": 1.0, "false": 0.0, "1": 1.0, "0": 0.0}
 _REPEATS_S, _HEARTBEAT_S, _TIME_ALLOWED_MS = (0, 0.002, 0.006, 0.014), 0.25, 1000
-_NOT_SYNCHRONISED = 0x3F  # a relay would refuse a second run whose time is earlier, were that time vouched for
+_NOT_SYNCHRONISED = 0x3F
 _RESTING = {"breaker": 1.0, "top-oil": 50.0, "ambient": 20.0}
 
 

@@ -28,6 +28,7 @@ INPUT_FAULTS = {  # each with the use that it needs
 _INPUT_FAULT_SHARE = 0.5
 _PULSE_S, _SILENT_S = 0.05, 1.2
 _STATES_PER_EPISODE = 64
+_REPLAYED_AFTER_S = 3600
 _DETECTOR_CYCLES = 0.7
 _GOCB_REF = "SoakBAY/LLN0$GO$gcb1"
 
@@ -115,7 +116,10 @@ def _spoilt(message: GooseMessage, fault: str | None) -> GooseMessage:
         return replace(message, simulated=True, simulation=True)
     if fault == "conf-rev":
         return replace(message, conf_rev=message.conf_rev ^ 1)
-    return replace(message, st_num=message.st_num - _STATES_PER_EPISODE // 2) if fault == "replayed" else message
+    if fault == "replayed":
+        earlier = replace(message.t, time_ns=message.t.time_ns - _REPLAYED_AFTER_S * SECOND_NS)
+        return replace(message, st_num=message.st_num - _STATES_PER_EPISODE // 2, t=earlier)
+    return message
 
 
 def judge_backups(
