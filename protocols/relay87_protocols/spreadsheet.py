@@ -4,16 +4,19 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-SPACES = " "  # as a separator, any run of them
+from relay87_protocols.errors import InputError
+from relay87_protocols.text import DECIMAL_MARKS, SEPARATORS
+
 SAMPLED_LINES = 2000
+_SNIFFED_CHARACTERS = 20_000
 
 _MISSING = re.compile(
     r"|[-–—?*]+|[+-]?(?:nan|inf(?:inity)?|∞|1\.#\w+)|n/?a|null|none|over(?:load|flow|range)?|ol|#[^\d].{0,14}", re.I
@@ -64,7 +67,7 @@ def is_missing(cell: str) -> bool:
 
 def split_cells(line: str, separator: str) -> list[str]:
     """A quote that is not closed ends with its line, so that it cannot swallow rows."""
-    if separator == SPACES:
+    if separator == " ":
         line = " ".join(line.split())
     if '"' in line:
         with suppress(csv.Error):
@@ -77,50 +80,33 @@ def spread(lines: Sequence[str], count: int = SAMPLED_LINES) -> Sequence[str]:
     return lines[:: len(lines) // count | 1]
 
 
-def find_separator(lines: Sequence[str]) -> str:
-    """The first that parts most lines into several numbers. A comma comes late: it may be a decimal mark."""
-    sample = spread(lines[len(lines) // 2 :], 20)
-
-    def parts_into(separator: str, least: int) -> bool:
-        rows = [split_cells(line[:20_000], separator) for line in sample]
-        if separator == SPACES and any(cell.endswith(",") for row in rows for cell in row):
-            return False
-        return 2 * sum(len(row) > 1 and sum(map(looks_like_number, row)) >= least for row in rows) > len(rows)
-
-    return next(
-        (each for least in (2, 1) for each in ("\t", ";", SPACES, ",", "|") if parts_into(each, least)), ","
+def find_separator(lines: Sequence[str], stated: str | None) -> str:
+    """Told from the later lines, where no titles are."""
+    if stated:
+        return SEPARATORS[stated]
+    sample = (
+        re.sub(" +", " ", line[:_SNIFFED_CHARACTERS].strip(" ")) for line in spread(lines[len(lines) // 2 :], 10)
     )
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(SEPARATORS.values())
+    try:
+        return sniffer.sniff("\n".join(sample), "".join(sniffer.preferred)).delimiter
+    except csv.Error:  # as for one column; otherwise the rows will not fit, and be refused
+        return ","
 
 
-def find_notation(
-    rows: Iterable[Sequence[str]], separator: str, warn: Callable[[str], None], *, mostly_whole: bool = False
-) -> Notation:
-    """The decimal mark, from a file's own numbers. `mostly_whole` is for formats that seldom hold fractions.
-
-    1.234 may be either. Any one number such as 0.123, 12.34 or 1.234,5 settles it for the file. Failing that, a
-    column that also holds numbers such as 987 has whole numbers: a waveform passes through the hundreds.
-    """
-    columns = [
-        [text for cell in column if _DIGITS.fullmatch(text := _plain(cell))]
-        for column in zip_longest(*rows, fillvalue="")
-    ]
-    votes = dict.fromkeys(".,", 0)
-    for text in (text for column in columns for text in column if "." in text or "," in text):
-        fitting = [mark for mark in votes if Notation(mark).number(text) is not None]
-        if len(fitting) == 1:
-            votes[fitting[0]] += 1
-    if any(votes.values()):
-        return Notation(max(votes, key=votes.__getitem__))
-    for mark, other in (",.", ".,"):
-        marked = [column for column in columns if any(mark in text for text in column)]
-        if marked and not (mark == "." and separator == ","):
-            bare = [abs(float(text)) for column in marked for text in column if text.lstrip("+-").isdigit()]
-            if max(bare, default=0) >= 1000 or not (mostly_whole or any(bare)):
-                return Notation(mark)
-            example = next(text for text in marked[0] if mark in text)
-            warn(f"{example} is read as {example.replace(mark, '')}: throughout, '{mark}' stands between thousands")
-            return Notation(other)
-    return Notation()
+def find_notation(path: Path, cells: Iterable[str], separator: str, stated: str | None) -> Notation:
+    """The decimal mark that reads most of the numbers. 1.234 may be either, but 0.123 or 12.34 settles it."""
+    if stated:
+        return Notation(DECIMAL_MARKS[stated])
+    marked = [cell for cell in cells if ("." in cell or "," in cell) and looks_like_number(cell)]
+    points, commas = (sum(Notation(mark).number(cell) is not None for cell in marked) for mark in ".,")
+    if marked and points == commas and (separator != "," or "," in "".join(marked)):
+        raise InputError(
+            f"{path}: the mark in {marked[0].strip()!r:.40} may be a decimal mark or stand between thousands; "
+            "give --decimal point or --decimal comma"
+        )
+    return Notation("," if commas > points else ".")
 
 
 def _plain(cell: str) -> str:

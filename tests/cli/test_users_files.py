@@ -65,8 +65,22 @@ def test_a_record_and_its_settings_saved_another_way_give_the_same_decision(
     path = save_record(
         tmp_path, *(saved(case(each)) for each in record_text(FAULT)), (case("R.cfg"), case("R.dat"))
     )
-    (tmp_path / "other.toml").write_bytes(saved(case(TOML)))
+    (tmp_path / "other.toml").write_bytes(saved(case(TOML)) if "utf" in encoding else case(TOML).encode())
     assert decision(path, config) == decision(path, tmp_path / "other.toml") == expected
+
+
+def test_every_command_takes_a_stated_encoding_separator_and_decimal_mark(tmp_path, config):
+    currents = FAULT.values[:, :, CURRENTS].reshape(-1, 6)
+    rows = [" ".join(f"{each:.2f}" for each in row).replace(".", ",") for row in currents]
+    (path := tmp_path / "a.csv").write_text("\n".join([" ".join(f'"{each}"' for each in NAMES), *rows]), "koi8-r")
+    stated = ("--rate", 4800, "--encoding", "koi8-r", "--separator", "space", "--decimal", "comma")
+    assert [each["name"] for each in inspected(path, *stated)["channels"]] == NAMES
+    assert "TRIP" in command("replay", path, "-c", config, *stated).stdout
+    assert command("publish", path, "-c", config, "--output", tmp_path / "a.pcap", *stated).exit_code == 0
+    (tmp_path / "labels.csv").write_text("record,trip,encoding\na.csv,1,koi8-r\n")
+    assert command("score", tmp_path, "-c", config, "--jobs", 1, *stated[:2], *stated[4:]).exit_code == 0
+    with pytest.raises(InputError, match="there is no encoding 'hex'"):
+        inspected(path, "--encoding", "hex")
 
 
 def test_missing_values_block_where_zeros_trip(tmp_path):

@@ -37,7 +37,7 @@ def test_what_is_missing_is_named_with_its_cure(network, tmp_path, interface, ad
 
 def test_refused_scheduling_and_a_guessed_code_page_are_only_warnings(run_relay, bus):
     relay = run_relay("[realtime]\ncpu = 1000\n" + transformer_toml())
-    relay.config.write_bytes(f'name = "电流"\n{relay.config.read_text()}'.encode("gbk"))
+    relay.config.write_bytes(f"# 电流\n{relay.config.read_text()}".encode("gbk"))
     with relay:
         bus.play(load_frames(relay.settings.transformer[0], 0.2))
         relay.wait_until(lambda: any(event["protected"] for event in relay.events("protection")))

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from relay87_protocols.comtrade import read_comtrade
 from relay87_protocols.errors import InputError
+from relay87_protocols.text import Dialect
 from tests.support.files import CHANNELS, ascii_rows, binary_rows, config_text, damaged, ramp, save_record
 
 ROWS = ascii_rows(ramp(4))
@@ -17,7 +18,10 @@ ROWS = ascii_rows(ramp(4))
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda config, data=ROWS, **options: read_comtrade(save_record(tmp_path, config, data, **options))
+    def read(config, data=ROWS, encoding=None, decimal=None, **options):
+        return read_comtrade(save_record(tmp_path, config, data, **options), Dialect(encoding, decimal=decimal))
+
+    return read
 
 
 def values(record):
@@ -201,12 +205,10 @@ def test_a_binary_cff_equals_the_pair(read, tmp_path):
     [
         *(("Strom Ü-Seite", each) for each in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
         *(("Ток фазы А", each) for each in ("cp1251", "cp866")),
-        ("IA ВН", "cp1251"),
         ("Proud vinutí měření", "cp1250"),
         ("Prąd łącznika", "cp1250"),
         ("主变高压侧电流", "gbk"),
         ("一次側の電流", "cp932"),
-        ("主變高壓側電流", "cp950"),
         ("Ρεύμα φάσης Α", "cp1253"),
         ("Giriş akımı ölçüm", "cp1254"),
         ("고압측 전류", "cp949"),
@@ -221,14 +223,18 @@ def test_encodings_and_line_ends(read, name, encoding, line_end):
     assert (record.analog[0].name, values(record)[0]) == (name, [0, 1, 2, 3])
 
 
-def test_one_broken_character_leaves_the_other_names_in_utf_8(read):
-    record = read(config_text().replace("IA", "Ток фазы А").replace("IB", "Ток Б").encode().replace(b"\x91,", b","))
+@pytest.mark.parametrize(("name", "encoding"), [("IA ВН", "cp1251"), ("主變高壓側電流", "cp950"), ("Öl", "cp850")])
+def test_a_guessed_code_page_is_named_and_a_stated_one_is_used(read, name, encoding):
+    config = config_text().replace("IA", name).encode(encoding)
+    assert "give --encoding" in read(config).warnings[0]
+    record = read(config, encoding=encoding)
+    assert (record.analog[0].name, record.warnings) == (name, [])
+
+
+def test_a_broken_character_is_noticed_under_a_stated_encoding(read):
+    config = config_text().replace("IA", "Ток фазы А").replace("IB", "Ток Б").encode().replace(b"\x91,", b",")
+    record = read(config, encoding="utf-8")
     assert record.analog[0].name == "Ток фазы А" and "UTF-8" in record.warnings[0]
-
-
-def test_a_code_page_is_named_where_another_fits_as_well(read):
-    assert "if names look wrong" in read(config_text().replace("IA", "电流").encode("gbk")).warnings[0]
-    assert read(config_text().replace("IA", "主变高压侧电流").encode("gbk")).warnings == []
 
 
 @pytest.mark.parametrize("separator", [";", "\t"])
@@ -239,10 +245,8 @@ def test_rows_saved_by_a_spreadsheet(read, separator):
 @pytest.mark.parametrize(
     ("row", "expected"),
     [
-        *((f"{{}};{{}};{cell};-950;0", 12345) for cell in ("12.345", "12,345", "12 345", "12\xa0345", "12'345")),
+        *((f"{{}};{{}};{cell};-950;0", 12345) for cell in ("12 345", "12\xa0345", "12'345")),
         *((f"{{}};{{}};{cell};0", 12345.5) for cell in ("12.345,5;7", "12,345.5;7", "12345,5;7", "1,23455E+04;7")),
-        ('{},{},"12,345",7,0', 12345),
-        ("{}\t{}\t12.345\t7\t0", 12345),
         ("{};{};12.345;0.125;0", 12.345),
         ("{},{},12.345,7,0", 12.345),
     ],
@@ -250,6 +254,17 @@ def test_rows_saved_by_a_spreadsheet(read, separator):
 def test_marks_between_thousands_are_told_from_decimal_marks(read, row, expected):
     data = "".join(row.format(number + 1, 250 * number) + "\n" for number in range(4))
     assert values(read(config_text(), data))[0] == [expected] * 4
+
+
+@pytest.mark.parametrize(
+    ("row", "decimal"),
+    [("{};{};12.345;-950;0", "comma"), ("{}\t{}\t12,345\t7\t0", "point"), ('{},{},"12,345",7,0', "point")],
+)
+def test_a_mark_with_two_readings_is_asked_for(read, row, decimal):
+    data = "".join(row.format(number + 1, 250 * number) + "\n" for number in range(4))
+    with pytest.raises(InputError, match="give --decimal"):
+        read(config_text(), data)
+    assert values(read(config_text(), data, decimal=decimal))[0] == [12345] * 4
 
 
 def test_a_1991_record_does_not_say_whether_it_is_primary(read):

@@ -52,7 +52,7 @@ def test_records_that_other_readers_stumble_on(shared, name, rows, duration_s, l
     path = shared / "outside/comtrade" / name
     record = read_comtrade(path)
     assert (len(record.time_s), record.time_s[-1]) == (rows, pytest.approx(duration_s, abs=1e-4))
-    others = [each for each in record.warnings if "primary or secondary" not in each]
+    others = [each for each in record.warnings if "primary or secondary" not in each and "--encoding" not in each]
     assert [warning in each for each in others] == ([True] if warning else [])
     assert not any(np.isnan(channel.values).any() for channel in record.analog)
     data = (

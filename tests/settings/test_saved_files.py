@@ -24,7 +24,7 @@ def load(tmp_path):
 
 
 @pytest.mark.parametrize("line_end", ["\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encodings_and_line_ends(load, encoding, line_end):
     assert load(TEXT.replace("\n", line_end), encoding) == load(TEXT)
 
@@ -63,9 +63,11 @@ def test_every_decimal_comma_is_reported_at_once(load):
 
 
 @pytest.mark.parametrize("words", ["check", "scl export", "replay absent.cfg"])
-def test_a_command_says_when_the_code_page_is_a_guess(tmp_path, words):
-    (tmp_path / "relay.toml").write_bytes(TEXT.replace("Süd", "电流").encode("gbk"))
-    assert "save it as UTF-8" in command(*words.split(), "-c", tmp_path / "relay.toml").stderr
+def test_a_code_page_is_borne_only_in_comments(tmp_path, load, words):
+    with pytest.raises(InputError, match="is not UTF-8"):
+        load(TEXT, "cp1252")
+    assert load(TEXT.replace('"Süd"', '"Sued"'), "cp1252").name == "Sued"
+    assert "comments are not UTF-8" in command(*words.split(), "-c", tmp_path / "relay.toml").stderr
 
 
 @settings(max_examples=400)

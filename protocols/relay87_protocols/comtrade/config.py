@@ -8,7 +8,6 @@ from datetime import datetime, timedelta, timezone
 
 from relay87_protocols.comtrade.parts import Part
 from relay87_protocols.errors import InputError
-from relay87_protocols.text import decode_text
 
 MAX_CHANNELS = 10_000
 MAX_RATES = 10_000
@@ -63,7 +62,7 @@ class _Lines:
     """The lines that are not blank, split into fields, with errors that name the one last taken."""
 
     def __init__(self, part: Part, warn: Callable[[str], None]) -> None:
-        text, doubt = decode_text(part.content)
+        text, doubt = part.text()
         if doubt:
             warn(doubt)
         text = text.replace("\x1a", "").replace("\0", "")

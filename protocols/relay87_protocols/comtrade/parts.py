@@ -8,7 +8,7 @@ from pathlib import Path
 
 from relay87_protocols.errors import InputError
 from relay87_protocols.files import read_bounded
-from relay87_protocols.text import decode_text, marked_encoding
+from relay87_protocols.text import decode_text
 
 MAX_TEXT_MIB = 16
 MAX_DATA_MIB = 512
@@ -24,7 +24,11 @@ _SECTION = re.compile(
 class Part:
     path: Path
     content: bytes
+    encoding: str | None  # if the user has stated it
     first_line: int = 1
+
+    def text(self) -> tuple[str, str | None]:
+        return decode_text(self.content, self.encoding)
 
     def error(self, line: int, cause: str) -> InputError:
         """`line` counts from 0 within the part."""
@@ -38,22 +42,23 @@ class Parts:
     header: str
 
 
-def find_parts(path: Path) -> Parts:
+def find_parts(path: Path, encoding: str | None) -> Parts:
     suffix = path.suffix.lower()
     if suffix == ".cff":
-        return _split(path, read_bounded(path, MAX_DATA_MIB, "a record"))
+        return _split(path, read_bounded(path, MAX_DATA_MIB, "a record"), encoding)
     if not path.exists():
         raise InputError(f"{path}: No such file or directory")
     config_path = _needed(path, ".cfg") if suffix in (".dat", ".hdr", ".inf") else path
-    config = Part(config_path, read_bounded(config_path, MAX_TEXT_MIB, "a record's configuration"))
+    config = Part(config_path, read_bounded(config_path, MAX_TEXT_MIB, "a record's configuration"), encoding)
     if _SECTION.match(config.content):
-        return _split(config_path, config.content)
+        return _split(config_path, config.content, encoding)
     if config_path.suffix.lower() != ".cfg" and not _beside(config_path, ".dat"):
         raise InputError(f"{path}: is neither a COMTRADE record (.cfg with .dat, or .cff) nor a capture")
     data_path = path if suffix == ".dat" else _needed(config_path, ".dat")
     header_path = _beside(config_path, ".hdr")
     header = read_bounded(header_path, MAX_TEXT_MIB, "a record's header") if header_path else b""
-    return Parts(config, Part(data_path, read_bounded(data_path, MAX_DATA_MIB, "a record")), decode_text(header)[0])
+    data = Part(data_path, read_bounded(data_path, MAX_DATA_MIB, "a record"), encoding)
+    return Parts(config, data, decode_text(header, encoding)[0])
 
 
 def _needed(path: Path, suffix: str) -> Path:
@@ -73,9 +78,9 @@ def _beside(path: Path, suffix: str) -> Path | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def _split(path: Path, content: bytes) -> Parts:
-    if (marked_encoding(content) or "").startswith(("utf-16", "utf-32")):
-        content = decode_text(content)[0].encode()
+def _split(path: Path, content: bytes, encoding: str | None) -> Parts:
+    if not _SECTION.search(content):  # as in UTF-16
+        content, encoding = decode_text(content, encoding)[0].encode(), "utf-8"
     marks: dict[bytes, re.Match[bytes]] = {}
     for mark in _SECTION.finditer(content):
         if marks.setdefault(mark[1].lower(), mark) is not mark:
@@ -87,11 +92,11 @@ def _split(path: Path, content: bytes) -> Parts:
             raise InputError(f"{path}: has no line '--- file type: {name} ---', which a .cff record needs")
     ends = [mark.start() for mark in marks.values()][1:] + [_data_end(marks[b"dat"], len(content))]
     parts = {
-        name: Part(path, content[mark.end() : end], len(content[: mark.end()].splitlines()) + 1)
+        name: Part(path, content[mark.end() : end], encoding, len(content[: mark.end()].splitlines()) + 1)
         for (name, mark), end in zip(marks.items(), ends, strict=True)
     }
     data = _from_base64(parts[b"dat"]) if re.search(rb"(?i)base[ -]?64", marks[b"dat"][2]) else parts[b"dat"]
-    return Parts(parts[b"cfg"], data, decode_text(parts[b"hdr"].content)[0] if b"hdr" in parts else "")
+    return Parts(parts[b"cfg"], data, parts[b"hdr"].text()[0] if b"hdr" in parts else "")
 
 
 def _from_base64(part: Part) -> Part:

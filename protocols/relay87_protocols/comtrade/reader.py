@@ -12,6 +12,7 @@ from relay87_protocols.comtrade.parts import find_parts
 from relay87_protocols.comtrade.rows import read_rows
 from relay87_protocols.comtrade.timing import sample_times_s
 from relay87_protocols.record import AnalogChannel, Record, StatusChannel, missing_values
+from relay87_protocols.text import UNSTATED, Dialect
 
 _LARGEST_VALUE = 1e30  # above it lie the marks that FLOAT32 writers use for a missing value
 
@@ -20,13 +21,13 @@ def is_comtrade(path: Path) -> bool:
     return path.suffix.lower() in (".cfg", ".dat", ".cff", ".hdr", ".inf")
 
 
-def read_comtrade(path: Path | str) -> Record:
+def read_comtrade(path: Path | str, dialect: Dialect = UNSTATED) -> Record:
     """Read a record by its .cfg, .dat or .cff file. Doubts go in `warnings`; what is ambiguous is an InputError."""
     warnings: list[str] = []
-    parts = find_parts(Path(path))
+    parts = find_parts(Path(path), dialect.encoding)
     config = parse_config(parts.config, warnings.append)
     with np.errstate(all="ignore"):  # any bit pattern may turn up; what is not finite ends as missing
-        rows = read_rows(parts.data, config, warnings.append)
+        rows = read_rows(parts.data, config, dialect, warnings.append)
         time_s = sample_times_s(parts.data.path, config, rows, warnings.append)
         analog = [_channel(line, rows.analog[:, index], config, time_s) for index, line in enumerate(config.analog)]
     warnings += missing_values(analog)

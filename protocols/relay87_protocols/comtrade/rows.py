@@ -14,7 +14,7 @@ from relay87_protocols.comtrade.config import Config
 from relay87_protocols.comtrade.parts import Part
 from relay87_protocols.errors import InputError
 from relay87_protocols.spreadsheet import Notation, find_notation, find_separator, split_cells, spread
-from relay87_protocols.text import decode_text
+from relay87_protocols.text import Dialect
 
 BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 NO_TIMESTAMP = 0xFFFFFFFF
@@ -39,8 +39,12 @@ def binary_row(data_type: str, analog_count: int, status_count: int) -> np.dtype
     )
 
 
-def read_rows(part: Part, config: Config, warn: Callable[[str], None]) -> Rows:
-    rows = (_ascii_rows if config.data_type == "ASCII" else _binary_rows)(part, config, warn)
+def read_rows(part: Part, config: Config, dialect: Dialect, warn: Callable[[str], None]) -> Rows:
+    rows = (
+        _ascii_rows(part, config, dialect, warn)
+        if config.data_type == "ASCII"
+        else _binary_rows(part, config, warn)
+    )
     if not (count := len(rows.numbers)):
         raise InputError(f"{part.path}: holds no complete row of samples")
     if count != config.declared_samples:
@@ -81,11 +85,11 @@ def _check_alignment(part: Part, config: Config, numbers: NDArray[np.float64], r
         )
 
 
-def _ascii_rows(part: Part, config: Config, warn: Callable[[str], None]) -> Rows:
-    text = re.sub(r"\Asep=.\n", "\n", decode_text(part.content)[0].replace("\x1a", "").rstrip("\0"))
+def _ascii_rows(part: Part, config: Config, dialect: Dialect, warn: Callable[[str], None]) -> Rows:
+    text = re.sub(r"\Asep=.\n", "\n", part.text()[0].replace("\x1a", "").rstrip("\0"))
     lines = [(number, line) for number, line in enumerate(text.split("\n")) if line.strip(',; \t"')]
     sample = spread([line for _, line in lines])
-    separator = find_separator(sample)
+    separator = find_separator(sample, dialect.separator)
     first_status = 2 + len(config.analog)
     width = first_status + len(config.status_names)
     if lines:
@@ -94,10 +98,10 @@ def _ascii_rows(part: Part, config: Config, warn: Callable[[str], None]) -> Rows
         first, last = (len(split_cells(line, separator)) for _, line in (lines[0], lines[-1]))
         if stops_early or last < width <= first:
             warn(f"the data is cut off in line {part.first_line + lines.pop()[0]}, which is left out")
-    table = _plain_table(lines, width) if separator == "," else None
+    table = _plain_table(lines, width) if separator == "," and dialect.decimal != "comma" else None
     if table is None:  # saved by a spreadsheet, or with blanks
-        cells = (split_cells(line, separator) for line in sample)
-        notation = find_notation(cells, separator, warn, mostly_whole=True)
+        cells = (cell for line in sample for cell in split_cells(line, separator))
+        notation = find_notation(part.path, cells, separator, dialect.decimal)
         rows = (_row(part, number, split_cells(line, separator), notation, width) for number, line in lines)
         table = np.fromiter(rows, np.dtype((np.float64, width)))
     return Rows(table[:, 0], table[:, 1], table[:, 2:first_status], np.nan_to_num(table[:, first_status:]) != 0)

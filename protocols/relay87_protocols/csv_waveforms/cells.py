@@ -15,7 +15,7 @@ TIME_UNITS_S = {
 }
 STATES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 
-_ELECTRICAL_UNIT = re.compile(r"(?:[kкmмuμ]|kilo|milli)?(?:[aаvв]|amps?|amperes?|volts?)(?: ?(?:rms|peak|pk))?")
+_ELECTRICAL_UNIT = re.compile(r"(?:[kкmмuμ]|kilo|milli)? ?(?:[aаvв]|amps?|amperes?|volts?)(?: ?(?:rms|peak|pk))?")
 _OTHER_UNITS = ("pu", "p.u.", "%", "hz", "w", "kw", "mw", "var", "deg", "°", "°c", "sequence")
 _WITH_UNIT = re.compile(r"(.*[\d)])\s*([^\W\d]{1,12})")
 _CLOCK = re.compile(

@@ -29,15 +29,15 @@ class Column:
     values: NDArray[np.float64]  # NaN where missing
 
 
-def read_columns(path: Path, layout: Layout, warn: Callable[[str], None]) -> list[Column]:
+def read_columns(path: Path, layout: Layout, decimal: str | None, warn: Callable[[str], None]) -> list[Column]:
     places, count = list(layout.kinds), len(layout.lines)
     columns = {
         place: Column(heading.name, heading.unit, heading.group, layout.kinds[place], np.empty(count))
         for place, heading in find_headings(layout.titles, places).items()
     }
     sample = (split_cells(line, layout.separator) for line in spread(layout.lines, _SAMPLED_CELLS // len(places)))
-    numbers = ([without_unit(row[place])[0] for place in places if place < len(row)] for row in sample)
-    notation = find_notation(numbers, layout.separator, warn)
+    numbers = (without_unit(row[place])[0] for row in sample for place in places if place < len(row))
+    notation = find_notation(path, numbers, layout.separator, decimal)
     step = max(1, _CELLS_AT_ONCE // layout.width)
     for start in range(0, count, step):
         rows = [split_cells(line, layout.separator) for line in layout.lines[start : start + step]]
@@ -64,7 +64,10 @@ def _check_widths(
             warn(f"the file is cut off in line {line}")
             row[-1:] = [""] * (needed - len(row) + 1)
         elif len(row) < needed or (len(row) > layout.width and "".join(row[layout.width :]).strip()):
-            raise InputError(f"{path}: line {line}: has {len(row)} fields, but other rows have {layout.width}")
+            raise InputError(
+                f"{path}: line {line}: has {len(row)} fields, but other rows have {layout.width}; "
+                "correct it, or give --separator"
+            )
 
 
 def _cell_by_cell(

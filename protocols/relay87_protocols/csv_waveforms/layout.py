@@ -13,6 +13,7 @@ from relay87_protocols.spreadsheet import find_separator, split_cells, spread
 MAX_COLUMNS = 1000
 MAX_TITLE_LINES = 1000
 _JUDGED_CELLS = 4000
+_SEVERAL_NUMBERS = re.compile(r" *[\d.eE+-]++(?:[,;|\s]++[\d.eE+-]++)++[,;|\s]*")
 _SAMPLED_KINDS = (Kind.NUMBER, Kind.CLOCK, Kind.STATE)
 
 
@@ -27,7 +28,7 @@ class Layout:
     footer_line: int | None
 
 
-def find_layout(path: Path, text: str) -> Layout:
+def find_layout(path: Path, text: str, stated_separator: str | None) -> Layout:
     stated = re.match(r'"?sep=(.)"?\n', text)
     every_line = text.split("\n")
     numbers = [
@@ -36,14 +37,21 @@ def find_layout(path: Path, text: str) -> Layout:
         if line.strip(',; \t"\x1a\0') and not line.startswith("```") and not (stated and number == 1)
     ]
     lines = [every_line[number - 1] for number in numbers]
-    separator = stated[1] if stated else find_separator(lines)
+    separator = stated[1] if stated and not stated_separator else find_separator(lines, stated_separator)
     body = lines[min(len(lines) // 2, MAX_TITLE_LINES) :]
     if (widest := max((len(split_cells(line, separator)) for line in spread(body, 20)), default=1)) > MAX_COLUMNS:
         raise InputError(f"{path}: has more than {MAX_COLUMNS} columns; each channel must be a column, not a row")
     judge = _Judge([split_cells(line, separator) for line in spread(body, max(20, _JUDGED_CELLS // widest))])
+    if judge.run_together:
+        raise InputError(
+            f"{path}: parted at {separator!r}, its rows have cells such as {judge.run_together!r:.40}, which hold "
+            "several numbers; give --separator"
+        )
     head = [split_cells(line, separator) for line in lines[: MAX_TITLE_LINES + 2]]
     if (first := judge.first_sample(head)) is None:
-        raise InputError(f"{path}: has no rows of numbers; a CSV waveform has a column for each channel")
+        raise InputError(
+            f"{path}: has no rows of numbers; a CSV waveform has a column for each channel (see --separator)"
+        )
     end = len(lines)
     while end > first + 1 and judge.is_footnote(split_cells(lines[end - 1], separator)):
         end -= 1
@@ -58,6 +66,7 @@ class _Judge:
     def __init__(self, rows: list[list[str]]) -> None:
         self.width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         self.kinds: dict[int, Kind] = {}
+        self.run_together = ""  # a cell from a column that shows the separator to be wrong
         self._empty = []
         for place, column in enumerate(zip_longest(*rows, fillvalue="")):
             counts = Counter(map(kind_of, column))
@@ -66,6 +75,8 @@ class _Judge:
                 self._empty.append(place)
             elif kind in _SAMPLED_KINDS and place < self.width:
                 self.kinds[place] = kind
+            elif 2 * len(several := list(filter(_SEVERAL_NUMBERS.fullmatch, column))) > len(column):
+                self.run_together = several[0]
 
     def first_sample(self, rows: list[list[str]]) -> int | None:
         clean = (index for index in range(len(rows) - 1) if all(map(self._is_clean, rows[index : index + 2])))

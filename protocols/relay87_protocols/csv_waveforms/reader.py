@@ -5,19 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from relay87_protocols.csv_waveforms.cells import Kind
+from relay87_protocols.csv_waveforms.cells import TIME_UNITS_S, Kind, folded
 from relay87_protocols.csv_waveforms.columns import Column, read_columns
 from relay87_protocols.csv_waveforms.layout import Layout, find_layout
 from relay87_protocols.csv_waveforms.timing import (
     NoSampleTimes,
     column_times_s,
+    is_timelike,
     stated_rate_hz,
     time_column,
 )
 from relay87_protocols.files import read_bounded
 from relay87_protocols.record import AnalogChannel, Record, StatusChannel, missing_values
 from relay87_protocols.structs import Floats
-from relay87_protocols.text import decode_text
+from relay87_protocols.text import UNSTATED, Dialect, decode_text
 
 MAX_FILE_MIB = 128
 _SPECTRUM_SAMPLES = 1 << 18
@@ -28,16 +29,19 @@ def is_csv(path: Path) -> bool:
     return path.suffix.lower() in (".csv", ".tsv", ".txt")
 
 
-def read_csv(path: Path, rate_hz: float | None = None) -> Record:
+def read_csv(path: Path, rate_hz: float | None = None, dialect: Dialect = UNSTATED) -> Record:
     """`rate_hz` times a file that has no usable time column. Doubts go in `warnings`."""
-    text, doubt = decode_text(read_bounded(path, MAX_FILE_MIB, "a CSV waveform"))
+    text, doubt = decode_text(read_bounded(path, MAX_FILE_MIB, "a CSV waveform"), dialect.encoding)
     warnings = [doubt] if doubt else []
-    layout = find_layout(path, text)
+    layout = find_layout(path, text, dialect.separator)
     if layout.footer_line:
         warnings.append(f"from line {layout.footer_line} on there are no samples; those lines are left out")
     with np.errstate(all="ignore"):
-        columns = read_columns(path, layout, warnings.append)
-        timer = time_column(columns)
+        columns = read_columns(path, layout, dialect.decimal, warnings.append)
+        for each in columns:
+            if folded(each.unit) in TIME_UNITS_S and not is_timelike(each):  # as in I_s, a secondary current
+                each.unit = ""
+        timer = time_column(columns, rate_hz)
         signals = [each for each in columns if each is not timer and each.kind is not Kind.CLOCK]
         time_s = _times_s(path, layout, timer, signals, rate_hz, warnings.append)
         kept = np.isfinite(time_s)
@@ -64,8 +68,8 @@ def _times_s(
     try:
         if timer is None:
             raise NoSampleTimes(f"{path}: has no time column; give the sample rate with --rate HZ")
-        cycles_per_sample = _cycles_per_sample([each.values for each in signals])
-        time_s = column_times_s(path, timer, layout.line_numbers, cycles_per_sample, warn)
+        values = [each.values for each in signals]
+        time_s = column_times_s(path, timer, layout.line_numbers, values, _cycles_per_sample(values), warn)
     except NoSampleTimes:
         if rate_hz is None and (rate_hz := stated_rate_hz(layout.titles)):
             warn(f"the sample rate of {rate_hz:g} a second is taken from the lines above the samples")

@@ -30,26 +30,40 @@ class NoSampleTimes(InputError):
     """Only a rate from the user can time this file."""
 
 
-def time_column(columns: Sequence[Column]) -> Column | None:
-    """Of those named or measured like time, the one that changes most often; else a first one that only rises."""
-    timelike = [
-        each
-        for each in columns
-        if each.kind is Kind.CLOCK
-        or folded(each.unit) in TIME_UNITS_S
-        or (_TIME_NAME.search(each.name.lower()) and not each.unit and _mostly_rises(each.values))
-    ]
-    if timelike:
+def time_column(columns: Sequence[Column], rate_hz: float | None) -> Column | None:
+    """Of those headed like time, the one that changes most often; else a first one, of no unit, that only rises.
+
+    Given a rate, the latter must also step at that rate: in a short file, a current may only rise.
+    """
+    if timelike := list(filter(is_timelike, columns)):
         return max(timelike, key=lambda each: (np.sum(np.diff(each.values) > 0), folded(each.unit) in TIME_UNITS_S))
     for column in columns[:2]:
         steps = np.diff(column.values)
-        if len(steps) > 2 and np.all(steps > 0) and not np.all(steps == 1):
-            return column
+        if len(steps) > 2 and not column.unit and np.all(steps > 0) and not np.all(steps == 1):
+            if rate_hz is None or any(
+                abs(steps.mean() * unit_s * rate_hz - 1) < 0.001 for unit_s in TIME_UNITS_S.values()
+            ):
+                return column
     return None
 
 
+def is_timelike(column: Column) -> bool:
+    """A name or a unit alone is not enough: T and S are also phases, and X is a winding."""
+    has_name, has_unit = bool(_TIME_NAME.search(column.name.lower())), folded(column.unit) in TIME_UNITS_S
+    if column.kind is Kind.CLOCK or (has_name and has_unit):
+        return True
+    steps = np.diff(column.values)
+    fewer, more = sorted((np.sum(steps < 0), np.sum(steps > 0)))
+    return (has_unit or (has_name and not column.unit)) and bool(more > 1 and fewer <= 0.002 * len(steps) + 1)
+
+
 def column_times_s(
-    path: Path, column: Column, line_numbers: Sequence[int], cycles_per_sample: float, warn: Callable[[str], None]
+    path: Path,
+    column: Column,
+    line_numbers: Sequence[int],
+    signals: Sequence[Floats],
+    cycles_per_sample: float,
+    warn: Callable[[str], None],
 ) -> Floats:
     """From 0. NaN for a row to leave out, which has no time or that of the row before."""
     rows = np.flatnonzero(np.isfinite(column.values))
@@ -69,7 +83,10 @@ def column_times_s(
         raise InputError(f"{path}: the times in {column.name!r:.80} span an impossible {times[-1] * unit_s:g} s")
     rate_hz = _even_rate_hz(rows, times * unit_s, _resolution(column.values[rows]) * unit_s)
     repeats = np.diff(times, prepend=-1) == 0
-    if repeats.any() and (rate_hz or repeats.mean() > 0.1):
+    # A solver writes a row before and after each event. Under a coarse clock, the signals move on as in any step.
+    if repeats.any() and any(_stands_still(each[rows], repeats) for each in signals):
+        rate_hz = None
+    elif repeats.any() and (rate_hz or (repeats.mean() > 0.1 and not _has_event_steps(times, repeats))):
         suggestion = f", which seems to be {rate_hz:g}" if rate_hz else ""
         raise NoSampleTimes(
             f"{path}: line {line_numbers[rows[np.argmax(repeats)]]}: the times in {column.name!r:.80} repeat, so they "
@@ -79,10 +96,8 @@ def column_times_s(
         return np.arange(len(column.values)) / rate_hz
     time_s = np.full(len(column.values), np.nan)
     time_s[rows[~repeats]] = times[~repeats] * unit_s
-    if len(lost := np.flatnonzero(np.isnan(time_s))):
-        warn(
-            f"{len(lost)} rows have no time of their own and are left out, the first in line {line_numbers[lost[0]]}"
-        )
+    if len(lost := np.flatnonzero(np.isnan(column.values))):
+        warn(f"{len(lost)} rows have no time and are left out, the first in line {line_numbers[lost[0]]}")
     return time_s
 
 
@@ -103,9 +118,18 @@ def stated_rate_hz(titles: Sequence[Sequence[str]]) -> float | None:
     return None
 
 
-def _mostly_rises(values: Floats) -> bool:
-    steps = np.diff(values)
-    return bool(np.sum(steps < 0) <= 0.002 * len(steps) + 1)
+def _stands_still(values: Floats, repeats: NDArray[np.bool_]) -> bool:
+    """Whether a signal hardly moves between rows of the same time."""
+    moves = np.abs(np.diff(np.nan_to_num(values)))
+    return bool(moves[repeats[1:]].mean() < 0.1 * np.median(moves[~repeats[1:]]))
+
+
+def _has_event_steps(times: Floats, repeats: NDArray[np.bool_]) -> bool:
+    """Whether times come at most in pairs, and many steps are short, as where events fall between those of a grid."""
+    steps = np.diff(times[~repeats])
+    return not np.any(repeats[1:] & repeats[:-1]) and bool(
+        np.quantile(steps, 0.05) < 0.3 * np.quantile(steps, 0.75)
+    )
 
 
 def _unit_s(

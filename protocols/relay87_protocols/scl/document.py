@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 from relay87_protocols.errors import InputError
 from relay87_protocols.files import read_bounded
-from relay87_protocols.text import decode_text, marked_encoding
+from relay87_protocols.text import decode_text
 
 MAX_FILE_MIB = 512
 MAX_DEPTH = 100
@@ -51,12 +51,11 @@ def read_document(path: Path) -> Element:
 
 
 def _text(data: bytes) -> str:
-    declared = _DECLARED_ENCODING.match(data[:200])
-    if not marked_encoding(data):
-        for encoding in ("utf-8", declared[1].decode() if declared else "utf-8"):
-            with suppress(ValueError, LookupError):
-                return data.decode(encoding)
-    return decode_text(data)[0]
+    text, doubt = decode_text(data)
+    if doubt and (declared := _DECLARED_ENCODING.match(data[:200])):
+        with suppress(ValueError, LookupError):
+            return data.decode(declared[1].decode())
+    return text
 
 
 class _Builder:

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from relay87_protocols.errors import InputError
+from relay87_protocols.text import DECIMAL_MARKS, SEPARATORS, Dialect
 
 config_option = click.option(
     "--config", "-c", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The settings file."
@@ -26,6 +27,21 @@ def rate_option(meaning: str = "Samples a second of a CSV file that has no time 
     return click.option(
         "--rate", "rate_hz", type=click.FloatRange(1, 1e10), metavar="HZ", callback=_finite, help=meaning
     )
+
+
+def dialect_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Three options on how a record was saved, which the command gets as one `dialect`."""
+
+    @click.option("--encoding", metavar="NAME", help="Of a record's text, such as cp1251; else told from it.")
+    @click.option(
+        "--separator", type=click.Choice(list(SEPARATORS)), help="Between its columns; else told from it."
+    )
+    @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Its decimal mark; else told from it.")
+    @functools.wraps(command)
+    def with_dialect(encoding: str | None, separator: str | None, decimal: str | None, **others: Any) -> None:
+        command(dialect=Dialect(encoding, separator, decimal), **others)
+
+    return with_dialect
 
 
 def warn(message: str) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from relay87.cli.common import rate_option
+from relay87.cli.common import dialect_options, rate_option
 from relay87.inspection.summaries import summarise_file, summarise_interface
 from relay87.inspection.text import summary_text
 from relay87_protocols.scl.streams import read_streams
-from relay87_protocols.text import printable
+from relay87_protocols.text import Dialect, printable
 
 
 @click.command()
@@ -22,8 +22,15 @@ from relay87_protocols.text import printable
     "--scl", type=click.Path(path_type=Path), help="Take SV channels' names and scales from this SCL file."
 )
 @rate_option()
+@dialect_options
 def command(
-    file: Path | None, as_json: bool, interface: str | None, seconds: float, scl: Path | None, rate_hz: float | None
+    file: Path | None,
+    as_json: bool,
+    interface: str | None,
+    seconds: float,
+    scl: Path | None,
+    rate_hz: float | None,
+    dialect: Dialect,
 ) -> None:
     """List the channels of a COMTRADE record or a CSV waveform, the SV streams and GOOSE publishers of a
     capture or an interface, or the SV streams of an SCL file."""
@@ -39,7 +46,7 @@ def command(
 
     described = read_streams(scl, warn) if scl else []
     if file is not None:
-        summary = summarise_file(file, described, warn, rate_hz)
+        summary = summarise_file(file, described, warn, rate_hz, dialect)
     else:
         summary = summarise_interface(str(interface), seconds, described, warn)
     click.echo(json.dumps(summary | {"warnings": warnings}) if as_json else summary_text(summary))

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from relay87.cli.common import rate_option, warn
+from relay87.cli.common import dialect_options, rate_option, warn
 from relay87.engine.live.packet_socket import open_packet_socket
 from relay87.settings.load import load_settings
 from relay87.testset.emulator.batches import merge
@@ -57,6 +57,7 @@ def _kinds_help() -> str:
 @click.option("--winding", "windings", multiple=True, metavar="NAME", help="Only this one's stream; repeatable.")
 @click.option("--load", "load_pu", type=_Range(-50, 50), metavar="PU", help="Steady load; 0.7 unless given.")
 @rate_option("Of a CSV SOURCE that has no time column; otherwise of the streams, in place of 80 samples a cycle.")
+@dialect_options
 @click.option("--asdus", type=click.IntRange(1, 64), metavar="N", help="Samples in a frame; 1 unless given.")
 @click.option("--simulated", is_flag=True, help="Set the simulation bit, as a test set does.")
 @click.option("--inputs", "sends_inputs", is_flag=True, help="Also send the GOOSE of the relay's inputs.")

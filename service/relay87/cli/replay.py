@@ -8,7 +8,14 @@ from pathlib import Path
 
 import click
 
-from relay87.cli.common import announcing_compilation, config_option, rate_option, refuse_to_overwrite, warn
+from relay87.cli.common import (
+    announcing_compilation,
+    config_option,
+    dialect_options,
+    rate_option,
+    refuse_to_overwrite,
+    warn,
+)
 from relay87.engine.offline.outcome import Outcome, Taps
 from relay87.engine.offline.signals_csv import SignalsCsv
 from relay87.engine.reading.events import Event
@@ -20,6 +27,7 @@ from relay87.settings.model import Settings
 from relay87.settings.transformer import SCHEMES, SchemeName
 from relay87_protocols.capture import CaptureWriter
 from relay87_protocols.errors import InputError
+from relay87_protocols.text import Dialect
 
 _OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
@@ -29,6 +37,7 @@ _OUTPUT = click.Path(dir_okay=False, path_type=Path)
 @config_option
 @click.option("--scheme", type=click.Choice(SCHEMES), help="Trip by this scheme, whatever the settings say.")
 @rate_option()
+@dialect_options
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each file and transformer.")
 @click.option("--goose-pcap", type=_OUTPUT, metavar="OUT", help="Save the GOOSE frames that the relay would send.")
 @click.option("--signals", type=_OUTPUT, metavar="OUT.csv", help="Save the relay's inner signals.")
@@ -40,6 +49,7 @@ def command(
     config: Path,
     scheme: SchemeName | None,
     rate_hz: float | None,
+    dialect: Dialect,
     as_json: bool,
     goose_pcap: Path | None,
     signals: Path | None,
@@ -62,7 +72,7 @@ def command(
             taps.goose = outputs.enter_context(CaptureWriter(goose_pcap)).write
         for file in files:
             try:
-                outcomes, doubts = _replay(file, settings, taps, rate_hz, as_json)
+                outcomes, doubts = _replay(file, settings, taps, rate_hz, dialect, as_json)
             except InputError as error:  # one bad file must not cost the results of the others
                 click.echo(f"error: {error}", err=True)
                 page.refuse_file(file, str(error))
@@ -88,7 +98,7 @@ def _to_each(receivers: Sequence[Callable[[Signals], None]]) -> Callable[[Signal
 
 
 def _replay(
-    file: str, settings: Settings, taps: Taps, rate_hz: float | None, as_json: bool
+    file: str, settings: Settings, taps: Taps, rate_hz: float | None, dialect: Dialect, as_json: bool
 ) -> tuple[list[Outcome], list[str]]:
     """Prints the outcomes, and returns them with the doubts about the file itself."""
     doubts: list[str] = []
@@ -97,7 +107,7 @@ def _replay(
         doubts.append(text)
         warn(text if file in text else f"{file}: {text}")
 
-    outcomes = replay_file(Path(file), settings, doubt, taps, rate_hz)
+    outcomes = replay_file(Path(file), settings, doubt, taps, rate_hz, dialect)
     for outcome in outcomes:
         for warning in outcome.warnings:
             warn(f"{file}: {outcome.transformer}: {warning}")

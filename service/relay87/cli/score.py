@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from relay87.cli import batch
-from relay87.cli.common import announcing_compilation, rate_option
+from relay87.cli.common import announcing_compilation, dialect_options, rate_option
 from relay87.settings.load import load_settings
 from relay87.settings.transformer import SCHEMES
 from relay87.testset.judging import WRONG
@@ -19,6 +19,7 @@ from relay87.testset.scoring.cases import LabelledCase, RandomCase
 from relay87.testset.scoring.scorecard import Job, Scorecard, score
 from relay87.testset.simulator.random_scenarios import KINDS, kinds_for, usual_kinds
 from relay87.testset.workers import Workers
+from relay87_protocols.text import Dialect
 
 _FURTHER_KINDS = [kind for kind in KINDS if kind not in usual_kinds(None)]
 
@@ -44,6 +45,7 @@ _FURTHER_KINDS = [kind for kind in KINDS if kind not in usual_kinds(None)]
 )
 @batch.transformer_option
 @rate_option()
+@dialect_options
 @click.option("--no-voltages", is_flag=True, help="Give the relay currents only.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 @click.option("--save", type=Path, metavar="FOLDER", help="Save each wrong decision there, ready to replay.")
@@ -59,6 +61,7 @@ def command(
     config: Path | None,
     transformer_name: str | None,
     rate_hz: float | None,
+    dialect: Dialect,
     no_voltages: bool,
     as_json: bool,
     save: Path | None,
@@ -78,7 +81,11 @@ def command(
     else:
         labelled = batch.labelled(folders, kinds, config, transformer_name, absolute=bool(scheduler))
         cases = [
-            LabelledCase(number, replace(label, rate_hz=label.rate_hz or rate_hz), settings)
+            LabelledCase(
+                number,
+                replace(label, rate_hz=label.rate_hz or rate_hz, dialect=label.dialect.over(dialect)),
+                settings,
+            )
             for number, (label, settings) in enumerate(labelled, 1)
         ]
         count = len(cases)

@@ -18,6 +18,7 @@ from relay87_protocols.csv_waveforms.reader import is_csv
 from relay87_protocols.errors import InputError
 from relay87_protocols.record import Record
 from relay87_protocols.record_files import read_record
+from relay87_protocols.text import UNSTATED, Dialect
 
 
 def replay_file(
@@ -26,6 +27,7 @@ def replay_file(
     warn: Callable[[str], None],
     taps: Taps | None = None,
     rate_hz: float | None = None,
+    dialect: Dialect = UNSTATED,
 ) -> list[Outcome]:
     """One outcome for each transformer. `warn` hears of doubts about the file itself.
 
@@ -40,7 +42,7 @@ def replay_file(
                 outcome.warnings += short_counters(path, {each.sv_id for each in transformer.current_inputs})
         return outcomes
 
-    record = read_record(path, rate_hz)
+    record = read_record(path, rate_hz, dialect)
     if taps and taps.record:
         taps.record(record)
     for warning in record.warnings:

@@ -14,20 +14,25 @@ from relay87_protocols.record import AnalogChannel, Record, StatusChannel
 from relay87_protocols.record_files import is_record, read_record
 from relay87_protocols.scl.document import is_scl
 from relay87_protocols.scl.streams import SclStream, read_streams
+from relay87_protocols.text import UNSTATED, Dialect
 
 Summary = dict[str, Any]
 _LISTED_CHANGES = 100
 
 
 def summarise_file(
-    path: Path, described: Sequence[SclStream], warn: Callable[[str], None], rate_hz: float | None = None
+    path: Path,
+    described: Sequence[SclStream],
+    warn: Callable[[str], None],
+    rate_hz: float | None = None,
+    dialect: Dialect = UNSTATED,
 ) -> Summary:
     if is_capture(path):
         from relay87.inspection.traffic import summarise_traffic  # only frames need numba
 
         return summarise_traffic(read_capture(path, warn), described, warn)
     if is_record(path):
-        return _summarise_record(read_record(path, rate_hz), warn) | {
+        return _summarise_record(read_record(path, rate_hz, dialect), warn) | {
             "format": "CSV" if is_csv(path) else "COMTRADE"
         }
     if is_scl(path):

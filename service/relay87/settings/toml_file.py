@@ -3,7 +3,6 @@
 import re
 import tomllib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,35 +31,21 @@ def read_toml(path: Path, warn: Callable[[str], None] | None = None) -> dict[str
     text = text.rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
-    if doubt and warn:
-        warn(f"{path}: {doubt}")
     lines = text.split("\n")
     too_deep = InputError(f"{path}: keys or lists are nested more than {MAX_NESTING} deep")
     if any(_is_deep_key(line) for line in lines):  # the parser's time grows with the square of a key's depth
         raise too_deep
     try:
-        return _lower_keys(path, tomllib.loads(text), 0)
+        tables = _lower_keys(path, tomllib.loads(text), 0)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
         raise InputError(_explain(path, lines, str(error))) from None
-
-
-def salvage_key(path: Path, table: str, key: str) -> Any:
-    """A key of a top-level table, even from a file with errors on other lines. None if it cannot be read."""
-    with suppress(InputError, KeyError, TypeError):
-        try:
-            return read_toml(path)[table][key]
-        except InputError:
-            text, _ = decode_text(read_bounded(path, MAX_FILE_MIB, "a settings file"))
-        heading = ""
-        for line in text.splitlines():
-            if line.lstrip().startswith("["):
-                heading = line
-            elif key in line.lower() and not (_is_deep_key(heading) or _is_deep_key(line)):
-                with suppress(InputError, KeyError, TypeError, ValueError, RecursionError):
-                    return _lower_keys(path, tomllib.loads(f"{heading}\n{line}"), 0)[table][key]
-    return None
+    if doubt and not str(tables).isascii():
+        raise InputError(f"{path}: is not UTF-8, so its letters beyond ASCII could be misread; save it as UTF-8")
+    if doubt and warn:
+        warn(f"{path}: its comments are not UTF-8; save it as UTF-8")
+    return tables
 
 
 def _code(line: str) -> str:

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -14,10 +14,10 @@ from relay87.settings.transformer import Transformer
 from relay87.testset.judging import Truth
 from relay87_protocols.errors import InputError
 from relay87_protocols.files import atomic_write, read_bounded
-from relay87_protocols.text import decode_text
+from relay87_protocols.text import UNSTATED, Dialect, decode_text
 
 LABELS_NAME = "labels.csv"
-_COLUMNS = ("record", "settings", "kind", "trip", "fault_s", "transformer", "rate_hz")
+_COLUMNS = ("record", "settings", "kind", "trip", "fault_s", "transformer", "rate_hz", *asdict(UNSTATED))
 _TRIP_WORDS: dict[str, Literal["must", "may", "never"]] = {
     **dict.fromkeys(("1", "1.0", "true", "yes"), "must"),
     **dict.fromkeys(("0", "0.0", "false", "no"), "never"),
@@ -34,6 +34,7 @@ class Label:
     truth: Truth
     transformer: str | None = None
     rate_hz: float | None = None  # of a CSV waveform that has no time column
+    dialect: Dialect = UNSTATED
 
     def transformer_in(self, settings: Settings) -> Transformer:
         fitting = [each for each in settings.transformer if self.transformer in (None, each.name)]
@@ -74,7 +75,9 @@ def write_labels(folder: Path, labels: Iterable[Label]) -> None:
             each and (each.name if each.parent == folder else each.absolute())
             for each in (label.record, label.settings)
         ]
-        writer.writerow([*paths, kind, trip, label.truth.fault_s, label.transformer, label.rate_hz])
+        writer.writerow(
+            [*paths, kind, trip, label.truth.fault_s, label.transformer, label.rate_hz, *astuple(label.dialect)]
+        )
     with atomic_write(folder / LABELS_NAME) as file:
         file.write(text.getvalue().encode())
 
@@ -103,7 +106,15 @@ def _label(row: dict[str, str], folder: Path, place: str) -> Label:
         Truth(trip, _seconds(row["fault_s"], place) if row.get("fault_s") else None),
         row.get("transformer") or None,
         _rate_hz(row["rate_hz"], place) if row.get("rate_hz") else None,
+        _dialect(row, place),
     )
+
+
+def _dialect(row: dict[str, str], place: str) -> Dialect:
+    try:
+        return Dialect(*(row.get(name, "").lower() or None for name in asdict(UNSTATED)))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _rate_hz(text: str, place: str) -> float:

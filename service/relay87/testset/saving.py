@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import asdict
 from pathlib import Path
 
 import tomli_w
@@ -51,4 +52,7 @@ def file_stem(text: str) -> str:
 
 def replay_command(label: Label, *options: str) -> str:
     rate = ["--rate", f"{label.rate_hz:.12g}"] if label.rate_hz else []
-    return shlex.join(["relay87", "replay", str(label.record), "--config", str(label.settings), *rate, *options])
+    dialect = [f"--{key}={value}" for key, value in asdict(label.dialect).items() if value]
+    return shlex.join(
+        ["relay87", "replay", str(label.record), "--config", str(label.settings), *rate, *dialect, *options]
+    )

@@ -93,9 +93,10 @@ def test_ctl_and_events_find_a_stated_folder_whatever_has_become_of_the_settings
             relay.ctl("reload")
 
 
-def test_a_syntax_error_does_not_hide_the_events_of_a_relay_that_left_no_signpost(tmp_path, restart):
+def test_a_syntax_error_that_hides_a_relay_with_no_signpost_is_named(tmp_path, restart):
     restart()
     (config := tmp_path / "relay.toml").write_text(f'frequency_hz = = 60\n[State]\ndirectory = "{tmp_path}" # here')
-    assert json.loads(relay87("events", "--config", config, "--json").stdout)["kind"] == "started"
+    assert "name it with --state DIR" in relay87("events", "--config", config).stderr
+    assert json.loads(relay87("events", "--state", tmp_path, "--json").stdout)["kind"] == "started"
     config.write_text("[state]\ndirectory = kept")
     assert "line 2: text needs quotes" in relay87("events", "--config", config).stderr

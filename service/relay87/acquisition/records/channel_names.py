@@ -7,7 +7,6 @@ from typing import Literal
 
 from relay87_protocols.comtrade.writer import field_text
 from relay87_protocols.record import AnalogChannel
-from relay87_protocols.text import legacy_spellings
 
 Quantity = Literal["current", "voltage"]
 PHASE_LETTERS = ("abc", "rst", "uvw", "ryb", "123")
@@ -39,18 +38,14 @@ def latin(name: str) -> str:
 
 def channels_named(wanted: str, channels: Sequence[AnalogChannel]) -> list[int]:
     """The places of the channels that match `wanted` most strictly. `#7` is the seventh channel."""
-    readings: list[Callable[[str], set[str] | set[bytes]]] = [
-        lambda name: {name},
-        lambda name: {tidy(name)},
-        lambda name: {tidy(name).casefold()},
-        lambda name: {latin(name).casefold().replace(" ", "")},
-        lambda name: {spelling.upper() for spelling in legacy_spellings(name.strip())},
+    readings: list[Callable[[str], str]] = [
+        str,
+        tidy,
+        lambda name: tidy(name).casefold(),
+        lambda name: latin(name).casefold().replace(" ", ""),
     ]
     for reading in readings:
-        forms = reading(wanted)
-        if found := [
-            place for place, channel in enumerate(channels) if not forms.isdisjoint(reading(channel.name))
-        ]:
+        if found := [place for place, channel in enumerate(channels) if reading(channel.name) == reading(wanted)]:
             return found
     number = re.fullmatch(r"# ?([0-9]{1,5})", wanted.strip())
     return [int(number[1]) - 1] if number and 1 <= int(number[1]) <= len(channels) else []

@@ -16,6 +16,7 @@ _DECIMATED_RATE_HZ = 25_000  # at least
 _MAX_GRID_RATE_HZ = 2_000_000
 _FEWEST_PER_CYCLE = 7.8  # under 8, recorders store RMS values, or harmonics pass for the fundamental
 _COARSE_PER_CYCLE = 10.5
+_FINE_PER_CYCLE = 16  # a solver's steps may be that long
 _SHORTEST_GAP_S = 1e-4  # below it, an uneven step is a simulator's choice and hides nothing
 
 
@@ -27,7 +28,7 @@ class EvenGrid:
         steps_s = np.diff(record.time_s)
         self._is_even = record.rate_hz is not None
         lowest_hz = _FEWEST_PER_CYCLE * frequency_hz
-        self._bridged = (steps_s <= 1 / lowest_hz) & (self._is_even | ~_is_gap(steps_s))
+        self._bridged = (steps_s <= 1 / lowest_hz) & (self._is_even | ~_is_gap(steps_s, frequency_hz))
         if not len(steps_s):
             raise InputError(f"{origin}: has too few samples to hold a waveform")
         if not self._bridged.any():
@@ -84,10 +85,14 @@ class EvenGrid:
         return three.max(axis=0) <= 4.5 * three.min(axis=0)
 
 
-def _is_gap(steps_s: Floats) -> NDArray[np.bool_]:
-    """A step much longer than both of its neighbours is a gap."""
+def _is_gap(steps_s: Floats, frequency_hz: float) -> NDArray[np.bool_]:
+    """A step much longer than both of its neighbours, and than the short steps in which the record spends its time."""
     around_s = np.pad(steps_s, 1, mode="edge") if len(steps_s) else np.zeros(2)
-    return (steps_s > 1.6 * np.maximum(around_s[:-2], around_s[2:])) & (steps_s > _SHORTEST_GAP_S)
+    longest_s = 1 / (_FINE_PER_CYCLE * frequency_hz)
+    short_s = steps_s[steps_s <= longest_s]
+    usual_s = np.quantile(short_s, 0.75, weights=short_s, method="inverted_cdf") if len(short_s) else 0.0
+    shortest_s = np.clip(1.6 * usual_s, _SHORTEST_GAP_S, longest_s)
+    return (steps_s > 1.6 * np.maximum(around_s[:-2], around_s[2:])) & (steps_s > shortest_s)
 
 
 def _fastest_rate_hz(steps_s: Floats) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from relay87.settings.toml_file import read_toml, salvage_key
+from relay87.settings.toml_file import read_toml
 from relay87_protocols.errors import InputError
 
 STATE_VARIABLE = "RELAY87_STATE_DIR"
@@ -110,7 +110,10 @@ def _holds_only_a_signpost(folder: Path) -> bool:
 
 def _stated_in(config: Path) -> str | None:
     """Without validation, since an operator needs `ctl` and `events` most when the settings are broken."""
-    stated = salvage_key(config, "state", "directory")
+    try:
+        stated = read_toml(config)["state"]["directory"]
+    except (InputError, KeyError, TypeError):  # the signpost may still show the way
+        return None
     return stated if isinstance(stated, str) and "\0" not in stated else None
 
 

@@ -18,6 +18,7 @@ from relay87.testset.saving import file_stem, save_record, save_settings, save_t
 from relay87.testset.simulator import Simulation, scenario_to_toml, simulate
 from relay87.testset.simulator.nameplate import fitted_to
 from relay87.testset.simulator.random_scenarios import draw_scenario
+from relay87_protocols.text import UNSTATED, Dialect
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Trial:
     source: Path | Simulation
     stem: str  # for the files that it is saved as
     rate_hz: float | None = None  # of a CSV waveform that has no time column
+    dialect: Dialect = UNSTATED
     cut_short: bool = False  # the simulation ends before the scenario does
 
     @property
@@ -40,7 +42,7 @@ class Trial:
     def replay(self, scheme: SchemeName, warn: Callable[[str], None]) -> Outcome:
         settings = self.settings.with_scheme(scheme)
         if isinstance(self.source, Path):
-            return replay_file(self.source, settings, warn, rate_hz=self.rate_hz)[0]
+            return replay_file(self.source, settings, warn, rate_hz=self.rate_hz, dialect=self.dialect)[0]
         return replay_waveforms(settings, settings.transformer[0], self.source.waveforms, until_trip=True)
 
     def without_voltages(self) -> "Trial":
@@ -59,7 +61,9 @@ class Trial:
         settings_path = folder / f"{self.stem}.toml"
         save_settings(settings_path, self.settings)
         if isinstance(self.source, Path):
-            return Label(self.source, settings_path, self.kind, self.truth, rate_hz=self.rate_hz)
+            return Label(
+                self.source, settings_path, self.kind, self.truth, rate_hz=self.rate_hz, dialect=self.dialect
+            )
         save_text(folder / f"{self.stem}.scenario.toml", scenario_to_toml(self.source.scenario))
         save_record(folder / f"{self.stem}.cfg", self.source)
         return Label(folder / f"{self.stem}.cfg", settings_path, self.kind, self.truth)
@@ -74,7 +78,9 @@ class LabelledCase:
     def prepare(self, watched_s: float = math.inf) -> Trial:
         label, stem = self.label, f"{file_stem(self.label.record.stem)}-{self.number}"
         settings = self.settings.alone(label.transformer_in(self.settings))
-        return Trial(str(label.record), label.kind, label.truth, settings, label.record, stem, label.rate_hz)
+        return Trial(
+            str(label.record), label.kind, label.truth, settings, label.record, stem, label.rate_hz, label.dialect
+        )
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def read_waveforms(label: Label, settings: Settings, transformer: Transformer, w
     if is_capture(path):
         waveforms = _captured(path, transformer, warn)
     else:
-        record = read_record(path, label.rate_hz)
+        record = read_record(path, label.rate_hz, label.dialect)
         for warning in record.warnings:
             warn(warning)
         waveforms = checked_waveforms(record, settings, transformer, str(path), warn)

@@ -28,6 +28,7 @@ from relay87_protocols.record import Record
 from relay87_protocols.record_files import is_record, read_record
 from relay87_protocols.sv.encode import MAX_PAYLOAD_OCTETS, payload_octets
 from relay87_protocols.sv.layout import FLOAT_AS_INT
+from relay87_protocols.text import UNSTATED, Dialect
 
 SAMPLES_PER_CYCLE = 80  # as in 9-2LE
 
@@ -46,6 +47,7 @@ class Choices:
     simulated: bool = False
     loop: bool = False
     load_pu: float | None = None
+    dialect: Dialect = UNSTATED  # of a record
 
 
 def load_programme(source: str | None, settings: Settings | None, choices: Choices, warn: Warn) -> Programme:
@@ -60,9 +62,9 @@ def load_programme(source: str | None, settings: Settings | None, choices: Choic
     record = None
     if is_record(path := Path(source)):
         try:
-            record = read_record(path)
+            record = read_record(path, None, choices.dialect)
         except NoSampleTimes:  # the rate that the user gives is then the file's, not the streams'
-            record, choices = read_record(path, choices.rate_hz), replace(choices, rate_hz=None)
+            record, choices = read_record(path, choices.rate_hz, choices.dialect), replace(choices, rate_hz=None)
         signal = _recorded(record, source, settings, warn)
     else:
         signal = _simulated(source, settings)
