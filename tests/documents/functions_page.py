@@ -24,7 +24,8 @@ _OPENING = """\
 
 Every function that can trip, by its ANSI device number and its IEC 61850 logical node. The code is the one in settings,
 events and metrics. "On" means that a nameplate and streams with voltages are enough; `relay87 check` shows what
-your own settings turn on. The [GOOSE block](interfaces.md#goose) is the one whose dataset has the node's operation.
+your own settings turn on. The [GOOSE block](interfaces.md#goose) is the one whose dataset has the node's operation;
+the third has each stage's, and every start.
 
 | Code | Function | Logical node | GOOSE block | Runs in | By default | Manual |
 |---|---|---|---|---|---|---|
@@ -40,7 +41,7 @@ def _row(element, settings, blocks):
     module = getattr(element.summarise, "func", element.summarise).__module__.split(".")
     manual = next(link for name, link in _MANUALS.items() if name in module)
     schemes = [f"`{name}`" for name, own in OF_SCHEME.items() if any(element in each.elements for each in own)]
-    block = next((name for name, members in blocks if any(each.node == element.node for each in members)), "none")
+    block = next((name for name, members in blocks if any(each.node == element.node for each in members)), "third")
     state = "on" if element.summarise(settings, settings.transformer[0]).active else "off"
     cells = element.code, element.name.capitalize(), f"`{element.node}`", block, ", ".join(schemes) or "any scheme"
     return f"| {' | '.join([*cells, state, manual])} |\n"

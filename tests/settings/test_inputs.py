@@ -26,7 +26,7 @@ FAILURE = "[transformer.winding.breaker_failure]\n"
         (input_toml("a", "trip", gocb_ref="relay87T1/LLN0$GO$gcb2"), "is this relay's own"),
         ("".join(input_toml(f"i{n}", "alarm", gocb_ref=f"B{n}") for n in range(17)), "the limit is 16"),
         (route_toml(["MV"], elements=["51"]), "trip[1].breakers: 'MV' is no breaker"),
-        (route_toml(["LV"]), "needs elements or inputs"),
+        (route_toml(["LV"]), "needs elements, stages or inputs"),
         (route_toml(["LV"], elements=["24"], winding="LV"), "winding does not apply to 24"),
         (input_toml("a", "alarm") + route_toml(["LV"], inputs=["a"]), "'a' is no input with use = \"trip\""),
         (FAILURE + "retrip_ms = 150", "retrip_ms must be shorter than delay_ms"),
@@ -78,5 +78,5 @@ def test_only_a_record_can_feed_an_input_without_a_control_block():
 )
 def test_the_second_control_block_has_addresses_of_its_own(keys, expected):
     settings = settings_with(transformer_toml() + "[transformer.goose]\n" + keys)
-    block = settings.goose_of(settings.transformer[0]).second_block()
+    block = settings.goose_of(settings.transformer[0]).further_block(2)
     assert f"{block.mac} {block.appid:#x} {block.gocb_ref} {block.dat_set} {block.go_id}" == expected

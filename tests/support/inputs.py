@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from itertools import count
 
-from relay87.engine.outputs.dataset import published
+from relay87.engine.outputs.dataset import control_blocks
 from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.frames import DEFAULT_START_NS
 from relay87_protocols.capture import FrameBatch
@@ -80,10 +80,10 @@ def first_block(bench):
     return [(time_s, message) for time_s, message in bench.goose if message.gocb_ref.endswith("gcb1")]
 
 
-def rises(bench):
-    """When each member of the second control block first went true, by its meaning."""
+def rises(bench, block=2):
+    """When each member of a further control block first went true, by its meaning."""
     settings = bench.engine.settings
-    _, (goose, members) = published(settings, settings.transformer[0])
+    goose, members = control_blocks(settings, settings.transformer[0])[block]
     return {
         member.meaning: time_s
         for time_s, message in reversed(bench.goose)

@@ -34,8 +34,8 @@ from relay87_protocols.goose.tags import (
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Octets, Struct
 
-MAX_FRAME_OCTETS = 1024  # three references of 129 characters and MAX_PAIRS fit
-MAX_PAIRS = 32
+MAX_FRAME_OCTETS = 1280  # three references of 129 characters and MAX_PAIRS fit
+MAX_PAIRS = 88
 QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST = 0x0000, 0x4000, 0x0010
 TIME_NOT_SYNCHRONISED, TIME_UNSPECIFIED = 0x20, 31  # a flag, and in place of the number of accurate bits
 LAST_COUNT = 0xFFFFFFFF  # stNum and sqNum go from here to 1

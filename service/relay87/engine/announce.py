@@ -3,11 +3,13 @@
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import index_at
 from relay87.engine.libc import memory_fence
-from relay87.engine.outputs.dataset import Health
+from relay87.engine.outputs.dataset import TIMING_BIT, Health
 from relay87.engine.outputs.event_ring import RING_EVENTS, Kind
 from relay87.engine.outputs.publisher import ALARMS_BIT, Publisher, publish_change
+from relay87.engine.outputs.starts import log_starts, note_tick, update_starts
 from relay87.engine.outputs.transmitter import transmit
 from relay87.engine.state import Bay, Bus, Mode
+from relay87.protection.elements.verdict import MAX_ELEMENTS
 from relay87.protection.schemes.breakers import GENERAL_BIT
 from relay87.protection.schemes.trip_logic import LOCKOUT_NUMBER
 from relay87.protection.supervision.alarms import Alarm
@@ -35,8 +37,13 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
     locked_out = bay.locked_out or bay.locked_out_in_test
     elements = trip.elements | bay.breakers.operated | (1 << LOCKOUT_NUMBER if locked_out else 0)
     commands, phases = bay.breakers.commands | (trip.asserted or locked_out) << GENERAL_BIT, trip.phases
+    starts, stages_before = bay.starts.now, bay.starts.now.operated
+    operating = note_tick(bay.starts, bay.protection, bus.now_ns) if bay.in_tick else 0
+    if update_starts(bay.starts, operating, elements, bay.protection.blocked_elements, bay.breakers, bus.now_ns):
+        log_starts(bay.starts, _utc_ns(bus, bay))
+    elements, commands, started = elements | starts.operated, commands | starts.timing << TIMING_BIT, starts.started
     if not may_trip(bay.mode):
-        elements = commands = phases = 0
+        elements = commands = phases = started = 0
     alarms = bay.protection.alarms | bay.lan_alarms | bay.input_alarms
     health = Health.WARNING.value if alarms or bay.mode != Mode.ON else Health.OK.value
     if bay.obstacle != Condition.GOOD or not may_trip(bay.mode):
@@ -46,16 +53,19 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
     digest = phases | health << _HEALTH_BIT | simulation << _SIMULATION_BIT | quality << _QUALITY_BIT
     digest |= alarms << ALARMS_BIT
     first = bay.publisher
-    if digest == first.state and elements == first.elements and commands == first.commands:
-        return
-    for publisher in (first, bay.second_publisher):
-        if publisher.message.pair_count:
-            publisher.state, publisher.elements, publisher.commands = digest, elements, commands
-            if _fill_dataset(publisher, health, quality, simulation):
+    if digest != first.state or elements != first.elements or commands != first.commands or started != first.starts:
+        for publisher in (first, bay.second_publisher, bay.third_publisher):
+            publisher.state, publisher.elements = digest, elements
+            publisher.commands, publisher.starts = commands, started
+            if publisher.message.pair_count and _fill_dataset(publisher, health, quality, simulation):
                 publish_change(publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
                 transmit(bus.transmitter, bus.outbox)
                 bus.next_due_ns = min(bus.next_due_ns, publisher.due_ns)
-    for alarm in range(_ALARM_LIMIT):
+    for number in range(MAX_ELEMENTS if starts.operated != stages_before else 0):
+        if (starts.operated ^ stages_before) >> number & 1:
+            kind = Kind.STAGE.value if starts.operated >> number & 1 else Kind.STAGE_RESET.value
+            record_event(bus, bay, kind, number, 0)
+    for alarm in range(_ALARM_LIMIT if alarms != bay.alarms else 0):
         if (alarms ^ bay.alarms) >> alarm & 1:
             record_event(bus, bay, Kind.ALARM.value, alarm, alarms >> alarm & 1)
     bay.alarms = alarms
@@ -70,7 +80,9 @@ def _fill_dataset(publisher: Publisher, health: int, quality: int, simulation: b
         is_set = (
             publisher.elements & publisher.element_masks[member] | publisher.state & publisher.state_masks[member]
         )
-        is_set |= publisher.commands & publisher.command_masks[member]
+        is_set |= (
+            publisher.commands & publisher.command_masks[member] | publisher.starts & publisher.start_masks[member]
+        )
         is_health = message.is_enumeration[member]
         value = health if is_health else int(is_set != 0)
         # Health stays valid when the mode is off: it is what says so.
@@ -89,11 +101,18 @@ def set_obstacle(bus: Bus, bay: Bay, obstacle: int, stream: int) -> None:
 
 
 @kernel
+def _utc_ns(bus: Bus, bay: Bay) -> int:
+    if bay.in_tick and bay.clock.known:
+        return bay.clock.origin_utc_ns + round(1e9 * bay.decided_s)
+    return bus.now_ns + bus.utc_offset_ns
+
+
+@kernel
 def record_event(bus: Bus, bay: Bay, kind: int, code: int, detail: int) -> None:
     event, protection = bus.events.entries[bus.events.count & (RING_EVENTS - 1)], bay.protection
     event.kind, event.bay, event.code, event.detail, event.mode = kind, bay.number, code, detail, bay.mode
     event.time_s, event.frequency_hz = bay.decided_s, bay.tracker.frequency_hz
-    event.utc_ns, event.smp_cnt = bus.now_ns + bus.utc_offset_ns, -1
+    event.utc_ns, event.smp_cnt = _utc_ns(bus, bay), -1
     if (kind == Kind.PROTECTION or kind == Kind.STREAM) and detail >= 0:
         event.contrary_rate_hz = bay.timeline.streams[detail].contrary_rate_hz
     if bay.heeds_inputs and not bay.in_tick and kind != Kind.PROTECTION and kind != Kind.STREAM:
@@ -104,10 +123,8 @@ def record_event(bus: Bus, bay: Bay, kind: int, code: int, detail: int) -> None:
     if kind == Kind.THROUGH_FAULT:
         event.through_fault = protection.functions.through_faults.latest
     stream = bay.timeline.streams[0]
-    if bay.in_tick and bay.clock.known:
-        event.utc_ns = bay.clock.origin_utc_ns + round(1e9 * bay.decided_s)
-        if stream.joined:
-            event.smp_cnt = (index_at(stream, bay.decided_s) - stream.count_origin) % stream.modulus
+    if bay.in_tick and bay.clock.known and stream.joined:
+        event.smp_cnt = (index_at(stream, bay.decided_s) - stream.count_origin) % stream.modulus
     if (kind == Kind.PROTECTION or kind == Kind.STREAM) and detail >= 0:
         event.refusal = bay.subscriptions[detail].refusal
     event.verdict = protection.verdicts[code if kind == Kind.SHADOW_TRIP else protection.tripping_scheme]

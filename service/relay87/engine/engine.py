@@ -10,9 +10,10 @@ from relay87.engine.inputs.bank import Inputs, configure_identity, configure_inp
 from relay87.engine.inputs.channels import input_signal
 from relay87.engine.inputs.groups import configure_groups, resume_group
 from relay87.engine.intake import route_bucket_of
-from relay87.engine.outputs.dataset import published
+from relay87.engine.outputs.dataset import control_blocks
 from relay87.engine.outputs.event_ring import RING_EVENTS
 from relay87.engine.outputs.publisher import OUTBOX_FRAMES, configure_publisher
+from relay87.engine.outputs.starts import configure_starts
 from relay87.engine.outputs.trace import find_signals
 from relay87.engine.reading.events import Event, describe_event
 from relay87.engine.state import NO_ROUTE, Bay, Mode, blank_state
@@ -77,11 +78,13 @@ class Engine:
         bay.tracker.nominal_hz = bay.tracker.frequency_hz = settings.frequency_hz
         configure_timeline(bay.timeline, settings, transformer)
         configure_protection(bay.protection, settings, transformer)
-        blocks = published(settings, transformer)
-        for publisher, (goose, members) in zip((bay.publisher, bay.second_publisher), blocks, strict=False):
-            configure_publisher(publisher, goose, members, source_mac)
+        configure_starts(bay.starts, settings, transformer)
+        blocks = control_blocks(settings, transformer)
+        publishers = {1: bay.publisher, 2: bay.second_publisher, 3: bay.third_publisher}
+        for ordinal, (goose, members) in blocks.items():
+            configure_publisher(publishers[ordinal], goose, members, source_mac)
         own_source = ABSENT if source_mac == REPLAY_SOURCE_MAC else int.from_bytes(source_mac)
-        configure_identity(bay.inputs.identity, [str(goose.gocb_ref) for goose, _ in blocks], own_source)
+        configure_identity(bay.inputs.identity, [str(goose.gocb_ref) for goose, _ in blocks.values()], own_source)
         configure_inputs(bay.inputs, transformer)
         configure_breakers(bay.breakers, transformer)
         configure_tap_position(bay.tap, transformer)

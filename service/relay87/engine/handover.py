@@ -11,6 +11,7 @@ from relay87.engine.state import Bay
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT, Breakers
 from relay87.protection.schemes.protection import Protection
 from relay87.settings.model import Settings
+from relay87.settings.stages import stage_labels
 from relay87.settings.tables.inputs import Input
 from relay87.settings.tables.service import SERVICE_TABLES
 from relay87.settings.transformer import Transformer
@@ -38,6 +39,7 @@ def hand_over(old: Engine, new: Engine) -> None:
             continue
         old_bay, old_transformer = old.bays[number], old.settings.transformer[number]
         _keep_outputs(old_bay, bay)
+        _keep_starts(old_bay, bay, old_transformer, transformer)
         _keep_inputs(old_bay, bay, old_transformer, transformer)
         _keep_breakers(old_bay.breakers, bay.breakers, old_transformer.breakers, transformer.breakers)
         if _sources(old_transformer) == _sources(transformer):
@@ -59,7 +61,8 @@ def hand_over(old: Engine, new: Engine) -> None:
 
 def _keep_outputs(old: Bay, new: Bay) -> None:
     _copy(old, new, _ALWAYS_KEPT)
-    for before, after in ((old.publisher, new.publisher), (old.second_publisher, new.second_publisher)):
+    for name in ("publisher", "second_publisher", "third_publisher"):
+        before, after = getattr(old, name), getattr(new, name)
         after.frames_sent = before.frames_sent
         after.message.st_num = before.message.st_num  # a lower one would be taken for a replay
     new.input_alarms *= new.heeds_inputs
@@ -67,6 +70,12 @@ def _keep_outputs(old: Bay, new: Bay) -> None:
     if new_scheme != old_scheme:  # a standing trip stays, and a shadow's never becomes one
         trips: Any = new.trips
         trips[[old_scheme, new_scheme]] = old.trips[old_scheme]
+
+
+def _keep_starts(old: Bay, new: Bay, before: Transformer, after: Transformer) -> None:
+    """A stage's bit means the same only while the stage tables keep their order."""
+    if stage_labels(-1, before) == stage_labels(-1, after):
+        _copy(old.starts, new.starts, ("of_last_tick", "stale_ns", "now", "held_until_ns"))
 
 
 def _keep_inputs(old: Bay, new: Bay, before: Transformer, after: Transformer) -> None:

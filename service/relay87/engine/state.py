@@ -16,6 +16,7 @@ from relay87.engine.inputs.bank import Inputs
 from relay87.engine.inputs.groups import Groups
 from relay87.engine.outputs.event_ring import EventRing
 from relay87.engine.outputs.publisher import Outbox, Publisher
+from relay87.engine.outputs.starts import Starts
 from relay87.engine.outputs.trace import Trace
 from relay87.engine.outputs.transmitter import Transmitter
 from relay87.engine.sample_clock import SampleClock
@@ -116,7 +117,9 @@ class Bay(Struct):
     subscriptions: Annotated[Sequence[Subscription], MAX_STREAMS]
     breakers: Breakers
     publisher: Publisher
-    second_publisher: Publisher  # without members unless it is sent
+    second_publisher: Publisher  # without members unless it is sent, as is the next
+    third_publisher: Publisher
+    starts: Starts
     inputs: Inputs
     groups: Groups
     protection: Protection

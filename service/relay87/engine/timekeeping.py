@@ -46,7 +46,7 @@ def keep_time(state: State, heard_until_ns: int) -> None:
         if bay.heeds_inputs:
             _watch_inputs(bus, bay, state.words[number], heard_until_ns)
         update_outputs(bus, bay)
-        for publisher in (bay.publisher, bay.second_publisher):
+        for publisher in (bay.publisher, bay.second_publisher, bay.third_publisher):
             if publisher.message.pair_count:
                 if bus.now_ns >= publisher.due_ns:
                     publish_repeat(publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)

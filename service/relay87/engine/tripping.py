@@ -3,6 +3,7 @@
 from relay87.engine.announce import may_trip, record_event, update_outputs
 from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
+from relay87.engine.outputs.starts import drop_starts
 from relay87.engine.state import Bay, Bus, Mode
 from relay87.protection.elements.backup.breaker_failure import BREAKER_FAILURE_NUMBER
 from relay87.protection.elements.external import EXTERNAL_NUMBER
@@ -57,7 +58,7 @@ def _settle(bus: Bus, bay: Bay, elapsed_s: float, heard_ns: int, judges_failures
             clear_timers(breakers)
         elif judges_failures:
             judge_failures(breakers, protection.measured, general, bay.in_tick, heard_ns, bus.now_ns, verdict)
-        route_trips(breakers, verdict, protection.measured.winding_count, external, elapsed_s, bus.now_ns)
+        route_trips(breakers, verdict, external, elapsed_s, bus.now_ns)
     changed = _update_trips(bus, bay, elapsed_s)
     update_outputs(bus, bay)  # any GOOSE frame leaves here; what follows can wait
     if breakers.count and bay.in_tick and not senses_first:
@@ -168,4 +169,5 @@ def drop_trips(bus: Bus, bay: Bay, shadows_only: bool) -> None:
     if not shadows_only:
         commands = bay.breakers.commands
         clear_breakers(bay.breakers)
+        drop_starts(bay.starts)
         _report_breakers(bus, bay, commands)

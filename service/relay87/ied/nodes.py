@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import starmap
 
 from relay87 import __version__
-from relay87.engine.outputs.dataset import DATASET, Member
+from relay87.engine.outputs.dataset import DATASET, Member, start_members
 from relay87.protection.schemes.catalogue import ELEMENTS, in_service
 from relay87.protection.supervision.alarms import Alarm
 from relay87.settings.model import Settings
@@ -17,14 +17,16 @@ from relay87_protocols.scl.model import DataObject, Node, Subscribed, node_parts
 
 ALARM_NODE, INPUT_NODE, GROUP_NODE = "AlmGGIO1", "InGGIO1", "GrpGGIO1"
 THROUGH_FAULT_NODE = "ThfGGIO1"
-_TYPE_OF_NAME = {"Tr": "Trip", "Op": "Operate", "OpIn": "Operate", "OpEx": "Operate", "Health": "Health"}
+_TYPE_OF_NAME = {"Tr": "Trip", "Str": "Start", "Health": "Health"} | dict.fromkeys(
+    ("Op", "OpIn", "OpEx"), "Operate"
+)
 _HAVE_A_START = ("PTOC", "PVPH", "PTUV", "PTOV", "PTUF", "PTOF", "PFRC")  # the standard demands it of these
 _BEHAVIOUR = DataObject("Beh", "Behaviour")
 
 
 def nodes_of(settings: Settings, transformer: Transformer, members: Sequence[Member]) -> tuple[Node, ...]:
     """`members` are those of its GOOSE datasets."""
-    members = [*members, *operations(settings, transformer)]
+    members = [*members, *operations(settings, transformer), *start_members(settings, transformer)]
     objects: dict[str, dict[str, DataObject]] = defaultdict(dict)
     descriptions: dict[str, str] = {}
     further = *_further_nodes(settings, transformer), *_input_nodes(transformer)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from relay87.settings.consistency import KeyPath, Problem, repeats
 from relay87.settings.model import Settings
+from relay87.settings.stages import stage_mask, stage_tables
 from relay87.settings.tables.inputs import MAX_PUBLISHERS, SUBSCRIPTION_KEYS
 from relay87.settings.transformer import Transformer
 
@@ -30,17 +31,32 @@ def input_problems(transformer: Transformer) -> Iterator[Problem]:
         yield from _unknown(("trip", index, "breakers"), route.breakers, breakers, "breaker")
         yield from _unknown(("trip", index, "winding"), [route.winding], windings, "winding with CTs")
         yield from _unknown(("trip", index, "inputs"), route.inputs, trip_inputs, 'input with use = "trip"')
+    yield from _stage_name_problems(transformer)
     for index, winding in enumerate(transformer.winding):
         if winding.breaker_failure and winding.name not in windings:
             yield ("winding", index, "breaker_failure"), "needs CTs, and a buried winding has none"
 
 
+def _stage_name_problems(transformer: Transformer) -> Iterator[Problem]:
+    tables = stage_tables(transformer)
+    lists = [(("input", index, "stages"), each.stages) for index, each in enumerate(transformer.input)]
+    lists += [(("trip", index, "stages"), each.stages) for index, each in enumerate(transformer.trip)]
+    lists += [(("group", index, "block_stages"), each.block_stages) for index, each in enumerate(transformer.group)]
+    for path, names in lists:
+        strangers = [name for name in names if not stage_mask([name], transformer)]
+        yield from _unknown(path, strangers, [each.label for each in tables], "stage")
+        for stage in tables if path[0] == "trip" else ():
+            if stage.is_among(names) and not stage.settings.trips:
+                yield path, f"{stage.label!r} has trips = false, so it cannot be routed"
+
+
 def own_block_problems(settings: Settings) -> Iterator[Problem]:
     firsts = [settings.goose_of(transformer) for transformer in settings.transformer]
-    own = [block.gocb_ref for block in firsts] + [block.second_block().gocb_ref for block in firsts]
+    own = [each.gocb_ref for first in firsts for each in (first, first.further_block(2), first.further_block(3))]
     for number, transformer in enumerate(settings.transformer):
-        if transformer.goose.second.gocb_ref and own.count(transformer.goose.second.gocb_ref) > 1:
-            yield ("transformer", number, "goose", "second", "gocb_ref"), "is also that of another control block"
+        for key in ("second", "third"):
+            if own.count(getattr(transformer.goose, key).gocb_ref) > 1:
+                yield ("transformer", number, "goose", key, "gocb_ref"), "is also that of another control block"
         for index, each in enumerate(transformer.input):
             if each.gocb_ref in own:
                 yield (
@@ -52,7 +68,7 @@ def own_block_problems(settings: Settings) -> Iterator[Problem]:
 def input_doubts(transformer: Transformer) -> Iterator[Problem]:
     for index, each in enumerate(transformer.input):
         breaker = transformer.breaker_of(each)
-        if each.use == "block" and not each.elements:
+        if each.use == "block" and not (each.elements or each.stages):
             yield ("input", index, "elements"), "is empty, so the input blocks nothing"
         if each.use in ("breaker", "breaker-failure") and each.breaker is None:
             yield ("input", index, "breaker"), f"is not set, so it is taken as {transformer.breakers[breaker]!r}"
@@ -63,6 +79,10 @@ def input_doubts(transformer: Transformer) -> Iterator[Problem]:
     has_failure = any(winding.breaker_failure for winding in transformer.winding)
     if transformer.goose.second.enabled is False and (transformer.trip or has_failure):
         yield ("goose", "second", "enabled"), "is false, so no routed trip, retrip or back-up trip is sent"
+    if transformer.goose.third.enabled is False and not all(
+        each.settings.trips for each in stage_tables(transformer)
+    ):
+        yield ("goose", "third", "enabled"), "is false, so a stage with trips = false opens no breaker"
     for index, route in enumerate(transformer.trip):
         if any(code.startswith("87") for code in route.elements) and set(route.breakers) < set(
             transformer.breakers

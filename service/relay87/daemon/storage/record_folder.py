@@ -22,7 +22,7 @@ from relay87_protocols.errors import InputError
 
 RECORD_VERSION = 1
 _OWN_FILE = re.compile(
-    r"(\d{8}T\d{6}_\d{6}Z_.+_(?:trip|shadow_trip|through_fault|manual))\.(?:cfg|dat|hdr)|\.[0-9a-f]{16}\.partial"
+    r"(\d{8}T\d{6}_\d{6}Z_.+_(?:trip|stage|shadow_trip|through_fault|manual))\.(?:cfg|dat|hdr)|\.[0-9a-f]{16}\.partial"
 )
 SUFFIXES = (".cfg", ".dat", ".hdr")  # in the order of deletion: a record that shows is whole
 _TIME_STEP_NS = 2_000_000_000  # the coarsest that a file system keeps
@@ -36,7 +36,7 @@ def store_record(recording: Recording, limits: Records) -> Path | None:
     folder = folder_of(limits)
     folder.mkdir(parents=True, exist_ok=True)
     kinds = {event.kind for event in recording.events}
-    lesser = next((kind for kind in ("shadow_trip", "through_fault") if kind in kinds), "manual")
+    lesser = next((kind for kind in ("stage", "shadow_trip", "through_fault") if kind in kinds), "manual")
     cause = "trip" if kinds & TRIP_KINDS else lesser
     stamp = re.sub("[-:]", "", recording.trigger.utc).replace(".", "_")
     path = folder / f"{stamp}_{source_name(recording.settings.name, recording.transformer.name)}_{cause}.cfg"

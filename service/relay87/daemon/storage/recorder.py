@@ -15,7 +15,7 @@ from relay87.daemon.storage.recording import Recording
 from relay87.engine.reading.events import TRIP_KINDS, Event, describe_refusals
 from relay87_protocols.errors import InputError
 
-_TRIGGERS = TRIP_KINDS | {"shadow_trip", "manual", "through_fault"}
+_TRIGGERS = TRIP_KINDS | {"shadow_trip", "manual", "through_fault", "stage"}
 _SPARE_WAITING = 8  # beyond one for each transformer
 _LISTED_EVENTS = 200
 _WRITE_S = 15.0

@@ -98,7 +98,8 @@ class RelayMetrics:
         yield from (("alarm", alarms >> alarm & 1, name, word) for alarm, word in _ALARMS.items())
         yield "protected_ticks_total", bay.protected_ticks, name
         yield "ticks_total", bay.ticks, name
-        yield "goose_frames_total", bay.publisher.frames_sent + bay.second_publisher.frames_sent, name
+        publishers = bay.publisher, bay.second_publisher, bay.third_publisher
+        yield "goose_frames_total", sum(each.frames_sent for each in publishers), name
         yield "goose_state_number", bay.publisher.message.st_num, name
 
     def _trips(self, name: str, bay: Bay) -> Iterator[Reading]:

@@ -17,6 +17,7 @@ from relay87.engine.inputs.subscription import (
     set_reference,
 )
 from relay87.protection.schemes.routing import GENERAL, breakers_of_input, element_mask
+from relay87.settings.stages import stage_mask
 from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS, MAX_PUBLISHERS, USES, Input
 from relay87.settings.transformer import Transformer
 from relay87_protocols.ethernet import ABSENT
@@ -36,7 +37,7 @@ class Identity(Struct):
     source: int  # ABSENT in a capture, where the first sender heard is taken for the relay that is replayed
     stolen_until_ns: int
     frames: int
-    references: Annotated[Sequence[Reference], 2]
+    references: Annotated[Sequence[Reference], 3]
 
 
 class Inputs(Struct):
@@ -77,7 +78,9 @@ def _targets(each: Input, transformer: Transformer) -> int:
         return breakers_of_input(each.name, transformer)
     if each.use in ("breaker", "breaker-failure"):
         return 1 << transformer.breaker_of(each)
-    return 1 << transformer.group_names.index(each.group) if each.group else element_mask(each.elements)
+    if each.group:
+        return 1 << transformer.group_names.index(each.group)
+    return element_mask(each.elements) | stage_mask(each.stages, transformer)
 
 
 def _may_block(each: Input, transformer: Transformer) -> int:

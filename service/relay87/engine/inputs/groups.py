@@ -11,13 +11,14 @@ from relay87.protection.schemes.protection import Protection, configure_protecti
 from relay87.protection.schemes.routing import element_mask
 from relay87.settings.groups import each_group
 from relay87.settings.model import Settings
+from relay87.settings.stages import stage_mask
 from relay87.settings.tables.groups import MAX_GROUPS
 from relay87.settings.transformer import Transformer
 from relay87_protocols.ethernet import ABSENT
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Ints, Struct
 
-_MAX_WORDS = 256  # more than the tables that may differ have
+_MAX_WORDS = 768  # more than the tables that may differ have
 
 
 class Groups(Struct):
@@ -38,7 +39,9 @@ def configure_groups(groups: Groups, settings: Settings, transformer: Transforme
     groups.selected = groups.selected_in_service = ABSENT
     if not transformer.group:
         return
-    groups.blocks[1 : groups.count] = [element_mask(group.block) for group in transformer.group]
+    groups.blocks[1 : groups.count] = [
+        element_mask(group.block) | stage_mask(group.block_stages, transformer) for group in transformer.group
+    ]
     blanks: Any = Protection.array(groups.count)
     for blank, in_group in zip(blanks, each_group(transformer), strict=True):
         configure_protection(blank, settings, in_group)

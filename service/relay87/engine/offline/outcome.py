@@ -65,6 +65,7 @@ class Outcome:
             "breaker_failures": [
                 _timed(event, ("breaker",)) for event in self.events if event.kind == "breaker_failure"
             ],
+            "stages": [_timed(event, ("stage", "element")) for event in self.events if event.kind == "stage"],
             "shadow_trips": [_timed(event, ("scheme", "elements", "phases")) for event in self.shadow_trips],
             "through_faults": [
                 _timed(event, ("duration_s", "windings")) for event in self.events if event.kind == "through_fault"

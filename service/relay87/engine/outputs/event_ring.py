@@ -31,6 +31,8 @@ class Kind(IntEnum):
     SETTING_GROUP = 25  # code: the group; detail: whether an input selects it
     RETRIP_RESET = 26
     BREAKER_FAILURE_RESET = 27
+    STAGE = 28  # code: the stage table's number
+    STAGE_RESET = 29
     THROUGH_FAULT = 30
 
 

@@ -38,12 +38,14 @@ class Publisher(Struct):
     max_gap_ns: int
     gap_ns: int
     due_ns: int
-    state: int  # with the next two, a digest of the dataset last sent
+    state: int  # with the next three, a digest of the dataset last sent
     elements: int
     commands: int
+    starts: int
     state_masks: Annotated[Ints, MAX_PAIRS]  # a member is true if any of its masks finds a bit in those
     element_masks: Annotated[Ints, MAX_PAIRS]
     command_masks: Annotated[Ints, MAX_PAIRS]
+    start_masks: Annotated[Ints, MAX_PAIRS]
     frames_sent: int
     message: Message
 
@@ -64,8 +66,9 @@ def configure_publisher(publisher: Publisher, goose: Goose, members: Sequence[Me
     )
     prepare_message(publisher.message, block, [member is DATASET[HEALTH] for member in members])
     for place, member in enumerate(members):
-        publisher.command_masks[place] = member.commands
+        publisher.command_masks[place], publisher.start_masks[place] = member.commands, member.starts
         publisher.element_masks[place] = 0 if member.commands else sum(1 << each.number for each in member.elements)
+        publisher.element_masks[place] |= member.stages
         publisher.state_masks[place] = 0 if member.phase is None else 1 << member.phase
         publisher.state_masks[place] |= 0 if member.alarm is None else 1 << ALARMS_BIT + member.alarm
     publisher.min_gap_ns, publisher.max_gap_ns = round(1e6 * goose.min_time_ms), round(1e6 * goose.max_time_ms)

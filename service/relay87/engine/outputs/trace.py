@@ -18,6 +18,8 @@ class Row(Struct):
     time_s: float  # of the last input sample that the tick needed
     instant_s: float  # what the signals describe: earlier by the filter's delay
     elements: int  # those that operate
+    starts: int  # the elements and stage tables that have started
+    stages: int  # the stage tables that operate
     status: int  # bit 0: protected; then one bit for each scheme's trip
     inputs: int  # 32 bits for those that are on, then for those that cannot be used
     commands: int  # to the breakers

@@ -1,4 +1,4 @@
-"""The words for events of inputs, breakers, setting groups and through faults."""
+"""The words for events of inputs, breakers, stages, setting groups and through faults."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any
 from relay87.engine.inputs.conditions import EXPLANATIONS, InputCondition
 from relay87.engine.outputs.event_ring import Kind, RawEvent
 from relay87.protection.supervision.alarms import Alarm
+from relay87.settings.stages import stage_tables
 from relay87.settings.tables.inputs import Input, value_in_words
 from relay87.settings.transformer import Transformer
 
@@ -65,6 +66,15 @@ def _failure(raw: RawEvent, transformer: Transformer) -> Description:
     return f"breaker failure (50BF): {name} {sign}; back-up trip", "critical", details
 
 
+def _of_stage(verb: str, severity: str) -> Callable[[RawEvent, Transformer], Description]:
+    def describe(raw: RawEvent, transformer: Transformer) -> Description:
+        stage = next(each for each in stage_tables(transformer) if each.number == raw.code)
+        details = {"stage": stage.label, "element": stage.settings.code, "trips": stage.settings.trips}
+        return f"stage {stage.label} ({stage.settings.code}) {verb}", severity, details
+
+    return describe
+
+
 def _group(raw: RawEvent, transformer: Transformer) -> Description:
     name = transformer.group_names[raw.code]
     message = f"setting group {name} is in force" + ", selected by an input" * bool(raw.detail)
@@ -96,5 +106,7 @@ BAY_DESCRIBERS = {
     Kind.RETRIP_RESET: _of_breaker("retrip of breaker {} reset", "info"),
     Kind.BREAKER_FAILURE_RESET: _of_breaker("back-up trip for breaker {} reset", "info"),
     Kind.SETTING_GROUP: _group,
+    Kind.STAGE: _of_stage("operated", "warning"),
+    Kind.STAGE_RESET: _of_stage("reset", "info"),
     Kind.THROUGH_FAULT: _through_fault,
 }

@@ -19,6 +19,7 @@ from relay87.protection.supervision import alarms
 from relay87.protection.supervision.alarms import Alarm
 from relay87.protection.supervision.instruments.commissioning import commissioning_hint
 from relay87.settings.model import Settings
+from relay87.settings.stages import stage_tables
 from relay87.settings.transformer import SCHEMES, Transformer
 
 TRIP_KINDS = {"trip", "breaker_trip", "retrip", "breaker_failure"}  # events that command a breaker
@@ -105,6 +106,9 @@ def _operation(raw: RawEvent, transformer: Transformer) -> Description:
         if windings := [each.name for place, each in enumerate(transformer.winding) if mask >> place & 1]:
             details["values"][element.code]["windings"] = windings
             causes[element] = f"{element.name} of {', '.join(windings)}"
+        if stages := _tripping_stages(element.code, int(verdict.stages), transformer):
+            details["values"][element.code]["stages"] = stages
+            causes[element] += f", stage {', '.join(stages)}"
     names = " and ".join(f"{element.code} ({causes.get(element, element.name)})" for element in elements)
     where = f", phase{'s' * (len(phases) > 1)} {', '.join(phases)}" if phases else ""
     if raw.kind == Kind.SHADOW_TRIP:
@@ -116,6 +120,11 @@ def _operation(raw: RawEvent, transformer: Transformer) -> Description:
         return f"trip of breaker {details['breaker']} by {names}{where}{held}", "critical", details
     hint = {} if {EXTERNAL, BREAKER_FAILURE}.issuperset(elements) else _hint(raw, transformer)
     return f"trip by {names}{where}{held}", "critical", details | hint
+
+
+def _tripping_stages(code: str, mask: int, transformer: Transformer) -> list[str]:
+    operating = (each for each in stage_tables(transformer) if mask >> each.number & 1)
+    return [each.label for each in operating if each.settings.code == code and each.settings.trips]
 
 
 def _trips(input_name: str, raw: RawEvent, transformer: Transformer) -> bool:

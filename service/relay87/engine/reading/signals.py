@@ -9,8 +9,9 @@ from relay87.engine.engine import Engine
 from relay87.engine.inputs.channels import INVALID_SUFFIX, group_signal, input_signal
 from relay87.engine.outputs.trace import TRACE_TICKS, Trace, row_table, signal_table
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT
-from relay87.protection.schemes.catalogue import ELEMENTS
+from relay87.protection.schemes.catalogue import ELEMENTS, elements_in
 from relay87.protection.schemes.trip_logic import LOCKOUT
+from relay87.settings.stages import stage_tables
 from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS
 from relay87.settings.transformer import SCHEMES, Transformer
 from relay87_protocols.structs import Floats, Ints, Octets, Singles
@@ -26,7 +27,9 @@ class Signals:
     time_s: Floats  # when the row was decided
     instant_s: Floats  # what its analog values describe: earlier by the filter's delay
     analog: dict[str, Singles]
-    status: dict[str, Octets]  # 0 or 1: `protected`, `trip`, each element by its code, each shadow's trip
+    status: dict[
+        str, Octets
+    ]  # 0 or 1: `protected`, `trip`, each element and stage with its start, each shadow's trip
 
 
 def read_signals(engine: Engine, number: int, first_row: int) -> tuple[Signals, int]:
@@ -38,6 +41,10 @@ def read_signals(engine: Engine, number: int, first_row: int) -> tuple[Signals, 
     status, elements = table["status"], table["elements"]
     flags = {"protected": status, "trip": status >> 1 + bay.protection.tripping_scheme}
     flags |= {element.code: elements >> element.number for element in ELEMENTS if element != LOCKOUT}
+    flags |= {f"{each.code}.start": table["starts"] >> each.number for each in elements_in(bay.starts.possible)}
+    for stage in stage_tables(transformer):
+        flags[f"stage.{stage.label}"] = table["stages"] >> stage.number
+        flags[f"stage.{stage.label}.start"] = table["starts"] >> stage.number
     flags |= {f"shadow.{name}.trip": status >> 1 + SCHEMES.index(name) for name in engine.settings.shadow_schemes}
     flags |= _bay_flags(table, transformer, int(bay.breakers.count))
     analog = {name: values[:, column] for column, name in enumerate(engine.signal_names[number])}

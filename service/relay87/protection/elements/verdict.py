@@ -14,6 +14,9 @@ class Verdict(Struct):
 
     lacks_voltages: bool  # the scheme cannot protect at this tick
     elements: int  # one bit for each, by its number
+    starts: int  # the same for those that are being timed, and for each stage table that is
+    stages: int  # one bit for each stage that operates, whether it trips or not
+    blocked: int  # given to the elements: the elements and stage tables that an input or the setting group blocks
     hold: int  # a Hold
     alarms: int  # one bit for each Alarm that a function raises at this tick
     phases: Annotated[Octets, MAX_ELEMENTS]  # bit 0 is phase A

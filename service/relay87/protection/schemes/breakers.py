@@ -177,9 +177,7 @@ def _says_closed(breakers: Breakers, breaker: Breaker, is_fed: bool) -> bool:
 
 
 @kernel
-def route_trips(
-    breakers: Breakers, verdict: Verdict, winding_count: int, external: int, elapsed_s: float, now_ns: int
-) -> None:
+def route_trips(breakers: Breakers, verdict: Verdict, external: int, elapsed_s: float, now_ns: int) -> None:
     """Move routed elements from the verdict to their breakers' trips. `external` has the breakers that inputs open."""
     general = verdict.elements
     for place in range(breakers.count):
@@ -188,7 +186,7 @@ def route_trips(
     if routed:
         for element in range(MAX_ELEMENTS):
             if routed >> element & 1:
-                chosen = breakers_of_element(breakers.routes, verdict, element, winding_count)
+                chosen = breakers_of_element(breakers.routes, verdict, element)
                 general &= ~((chosen != GENERAL) << element)
                 for place in range(breakers.count):
                     breakers.each[place].operating |= (chosen >> place & 1) << element

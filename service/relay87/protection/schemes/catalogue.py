@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from relay87.protection.elements.backup.breaker_failure import BREAKER_FAILURE
-from relay87.protection.elements.backup.overcurrent import OVERCURRENT
 from relay87.protection.elements.backup.overexcitation import OVEREXCITATION
+from relay87.protection.elements.backup.stages import STAGES
 from relay87.protection.elements.backup.thermal import THERMAL
 from relay87.protection.elements.backup.through_faults import THROUGH_FAULTS, summarise_through_faults
-from relay87.protection.elements.backup.unbalance import UNBALANCE
 from relay87.protection.elements.declaration import Element, Function
 from relay87.protection.elements.external import EXTERNAL
 from relay87.protection.elements.papers.even_harmonic import EVEN_HARMONIC
@@ -30,8 +29,7 @@ OF_SCHEME: dict[SchemeName, tuple[Function, ...]] = {
 BESIDE_EVERY_SCHEME: tuple[Function, ...] = (
     PER_WINDING,
     OVEREXCITATION,
-    OVERCURRENT,
-    UNBALANCE,
+    STAGES,
     THERMAL,
     THROUGH_FAULTS,
 )

@@ -6,11 +6,10 @@ A kernel cannot loop over functions of different types, nor look into a `Functio
 from collections.abc import Sequence
 from typing import Any
 
-from relay87.protection.elements.backup.overcurrent import OVERCURRENT, Overcurrent
 from relay87.protection.elements.backup.overexcitation import OVEREXCITATION, Overexcitation
+from relay87.protection.elements.backup.stages import STAGES, Stages
 from relay87.protection.elements.backup.thermal import THERMAL, Thermal
 from relay87.protection.elements.backup.through_faults import THROUGH_FAULTS, ThroughFaults
-from relay87.protection.elements.backup.unbalance import UNBALANCE, Unbalance
 from relay87.protection.elements.papers.even_harmonic import EVEN_HARMONIC
 from relay87.protection.elements.papers.harmonic_blocking import SECOND_HARMONIC, ULTRA_SATURATION, HarmonicBlocking
 from relay87.protection.elements.papers.induced_voltage import INDUCED_VOLTAGE, InducedVoltage
@@ -38,8 +37,7 @@ class Functions(Struct):
     induced_voltage: InducedVoltage
     per_winding: PerWinding
     overexcitation: Overexcitation
-    overcurrent: Overcurrent
-    unbalance: Unbalance
+    stages: Stages
     thermal: Thermal
     through_faults: ThroughFaults
 
@@ -58,12 +56,9 @@ _run_ultra_saturation = ULTRA_SATURATION.run
 _run_induced_voltage = INDUCED_VOLTAGE.run
 _run_per_winding = PER_WINDING.run
 _run_overexcitation = OVEREXCITATION.run
-_run_overcurrent = OVERCURRENT.run
-_run_unbalance = UNBALANCE.run
+_run_stages = STAGES.run
 _run_thermal = THERMAL.run
 _run_through_faults = THROUGH_FAULTS.run
-_finish_overcurrent: Any = OVERCURRENT.finish
-_finish_unbalance: Any = UNBALANCE.finish
 _finish_thermal: Any = THERMAL.finish
 _finish_through_faults: Any = THROUGH_FAULTS.finish
 _DEFAULT_PLACE = SCHEMES.index("default")
@@ -104,10 +99,8 @@ def run_functions(
         _run_per_winding(states.per_winding, measured, differential, watch, verdict)
     if states.overexcitation.enabled:
         _run_overexcitation(states.overexcitation, measured, differential, watch, verdict)
-    if states.overcurrent.enabled:
-        _run_overcurrent(states.overcurrent, measured, differential, watch, verdict)
-    if states.unbalance.enabled:
-        _run_unbalance(states.unbalance, measured, differential, watch, verdict)
+    if states.stages.enabled:
+        _run_stages(states.stages, measured, differential, watch, verdict)
     if states.thermal.enabled:
         _run_thermal(states.thermal, measured, differential, watch, verdict)
     if states.through_faults.enabled:
@@ -116,10 +109,6 @@ def run_functions(
 
 @kernel
 def finish_functions(states: Functions, measured: Measurements, differential: Differential) -> None:
-    if states.overcurrent.enabled:
-        _finish_overcurrent(states.overcurrent, measured, differential)
-    if states.unbalance.enabled:
-        _finish_unbalance(states.unbalance, measured, differential)
     if states.thermal.enabled:
         _finish_thermal(states.thermal, measured, differential)
     if states.through_faults.enabled:

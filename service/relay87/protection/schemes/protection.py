@@ -51,6 +51,8 @@ def protect(protection: Protection) -> None:
     measured.has_open_ct = watch.cts.open_lines != 0 and watch.cts.restrains
     for scheme in range(SCHEME_COUNT):
         verdicts[scheme].elements = verdicts[scheme].alarms = verdicts[scheme].hold = 0
+        verdicts[scheme].starts = verdicts[scheme].stages = 0
+        verdicts[scheme].blocked = protection.blocked_elements
     run_functions(protection.functions, measured, differential, watch, verdicts, protection.tripping_scheme)
     for scheme in range(SCHEME_COUNT):
         if verdicts[scheme].elements:

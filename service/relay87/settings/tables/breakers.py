@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from relay87.settings.fields import Label, Number, Section
 from relay87.settings.tables.inputs import ElementCode
+from relay87.settings.tables.stage import STAGE_CODES
 
 
 class BreakerFailure(Section):
@@ -29,7 +30,9 @@ class Route(Section):
     elements: tuple[ElementCode, ...] = ()
     """The elements that trip only these breakers. `87T` stands for every phase differential."""
     winding: Label | None = None
-    """Only this winding's stages of them. For 46, 50, 51, 51N and 51G."""
+    """Only this winding's stages of them."""
+    stages: tuple[str, ...] = ()
+    """The single stages that trip only these breakers, such as `LV.fast`."""
     inputs: tuple[Label, ...] = ()
     """The `trip` inputs that trip only these breakers."""
     breakers: tuple[Label, ...] = Field(min_length=1)
@@ -37,8 +40,8 @@ class Route(Section):
 
     @model_validator(mode="after")
     def _routes_something(self) -> Self:
-        if not (self.elements or self.inputs):
-            raise ValueError("needs elements or inputs")
-        if self.winding and (others := set(self.elements) - {"46", "50", "51", "51N", "51G"}):
+        if not (self.elements or self.stages or self.inputs):
+            raise ValueError("needs elements, stages or inputs")
+        if self.winding and (others := set(self.elements) - {*STAGE_CODES}):
             raise ValueError(f"winding does not apply to {', '.join(sorted(others))}, which no one winding has")
         return self

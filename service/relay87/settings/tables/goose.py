@@ -1,4 +1,4 @@
-"""The settings of one transformer's GOOSE control block."""
+"""The settings of one transformer's GOOSE control blocks."""
 
 import json
 import re
@@ -11,19 +11,27 @@ from relay87.settings.fields import Mac, Number, Section, Whole, WireText, mac_o
 IDENTITY_KEYS = ("mac", "appid", "gocb_ref", "dat_set", "go_id")  # what a subscriber knows a control block by
 
 
-class SecondBlock(Section):
+class FurtherBlock(Section):
     enabled: bool | None = None
-    """Without it, the block is sent if the settings use one of its members."""
+    """Without it, the second block is sent if the settings use one of its members, and the third with a stage table."""
     mac: Mac | None = None
-    """Destination address. Without it, the first block's with the lowest bit of its fifth octet turned over."""
+    """Destination address. Without it, the first block's but for a bit: `:01:01` or `:00:81` for `:00:01`."""
     appid: Whole | None = Field(None, ge=1, le=0xFFFF)
-    """APPID. Without it, the first block's with the bit 0x100 turned over: 0x8101 beside 0x8001."""
+    """APPID. Without it, the first block's with one bit turned over: 0x8101 and 0x8081 beside 0x8001."""
+    vlan: Whole | None = Field(None, ge=0, le=4094)
+    """VLAN identifier. Without it, the first block's."""
+    priority: Whole | None = Field(None, ge=0, le=7)
+    """VLAN priority. Without it, the first block's."""
+    min_time_ms: Number | None = Field(None, ge=1, le=1000)
+    """Gap to the first repeat of a change. Without it, the first block's."""
+    max_time_ms: Number | None = Field(None, ge=10, le=60000)
+    """Gap between heartbeats. Without it, the first block's."""
     gocb_ref: WireText | None = None
-    """Control block reference. Without it, `gcb2` beside `gcb1`, and any other name with `_2` added."""
+    """Control block reference. Without it, `gcb2` or `gcb3` beside `gcb1`; another name gains `_2` or `_3`."""
     dat_set: WireText | None = None
-    """Dataset reference. Without it, `ds2` beside `ds1`, and any other name with `_2` added."""
+    """Dataset reference. Without it, `ds2` or `ds3` beside `ds1`; another name gains `_2` or `_3`."""
     go_id: WireText | None = None
-    """goID. Without it, the first block's and `_2`."""
+    """goID. Without it, the first block's and `_2` or `_3`."""
     conf_rev: Whole | None = Field(None, ge=1, le=0xFFFFFFFF)
     """confRev. Without it, a number that follows from the members, and so changes with them."""
 
@@ -49,13 +57,16 @@ class Goose(Section):
     """Gap to the first repeat of a change. Each later gap doubles."""
     max_time_ms: Number = Field(1000, ge=10, le=60000)
     """Gap between heartbeats."""
-    second: SecondBlock = SecondBlock()
-    """The second control block: a trip for each breaker, and the further functions. VLAN and gaps are the first's."""
+    second: FurtherBlock = FurtherBlock()
+    """The second control block: a trip for each breaker, and the further functions."""
+    third: FurtherBlock = FurtherBlock()
+    """The third control block: the operation and start of each stage table, and the start of every element."""
 
     @model_validator(mode="after")
     def _gaps_grow(self) -> Self:
-        if self.min_time_ms > self.max_time_ms:
-            raise ValueError("min_time_ms must not exceed max_time_ms")
+        for block in (self, self.second, self.third):
+            if (block.min_time_ms or self.min_time_ms) > (block.max_time_ms or self.max_time_ms):
+                raise ValueError("min_time_ms must not exceed max_time_ms")
         return self
 
     def with_defaults(self, relay_name: str, transformer_name: str, number: int) -> Self:
@@ -70,18 +81,19 @@ class Goose(Section):
         }
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
 
-    def second_block(self, conf_rev: int = 1) -> Self:
-        """The second control block beside this one, whose addresses are filled in. `conf_rev` is its default."""
+    def further_block(self, ordinal: int, conf_rev: int = 1) -> Self:
+        """The second or third block beside this one, whose addresses are filled in. `conf_rev` is its default."""
         assert self.mac and self.appid and self.gocb_ref and self.dat_set and self.go_id
+        stated, bit = (self.second, 0x100) if ordinal == 2 else (self.third, 0x80)
         defaults = {
-            "mac": (int.from_bytes(mac_octets(self.mac)) ^ 0x100).to_bytes(6).hex(":").upper(),
-            "appid": self.appid ^ 0x100 or 0x200,
-            "gocb_ref": _sibling(self.gocb_ref, "/LLN0$GO$gcb"),
-            "dat_set": _sibling(self.dat_set, "/LLN0$ds"),
-            "go_id": f"{self.go_id[:127]}_2",
+            "mac": (int.from_bytes(mac_octets(self.mac)) ^ bit).to_bytes(6).hex(":").upper(),
+            "appid": self.appid ^ bit or 2 * bit,
+            "gocb_ref": _sibling(self.gocb_ref, "/LLN0$GO$gcb", ordinal),
+            "dat_set": _sibling(self.dat_set, "/LLN0$ds", ordinal),
+            "go_id": f"{self.go_id[:127]}_{ordinal}",
             "conf_rev": conf_rev,
         }
-        return self.model_copy(update={key: getattr(self.second, key) or value for key, value in defaults.items()})
+        return self.model_copy(update=defaults | stated.model_dump(exclude={"enabled"}, exclude_none=True))
 
     def following_place(self, relay_name: str, transformer_name: str, number: int) -> dict[str, Any]:
         """The defaults that would change if the transformer had another place."""
@@ -94,9 +106,10 @@ def identity_lines(values: dict[str, Any]) -> list[str]:
     return [f"{key} = {f'0x{value:04X}' if key == 'appid' else json.dumps(value)}" for key, value in values.items()]
 
 
-def _sibling(reference: str, stem: str) -> str:
+def _sibling(reference: str, stem: str, ordinal: int) -> str:
     device, slash, name = reference.partition("/")
-    return f"{device[:115]}{stem}2" if not slash or f"/{name}" == f"{stem}1" else f"{reference[:127]}_2"
+    is_usual = not slash or f"/{name}" == f"{stem}1"
+    return f"{device[:115]}{stem}{ordinal}" if is_usual else f"{reference[:127]}_{ordinal}"
 
 
 def identifier(name: str, fallback: str) -> str:

@@ -16,8 +16,10 @@ class Group(Section):
     """Names the group for `relay87 ctl group`, inputs and events."""
     block: tuple[ElementCode, ...] = ()
     """The elements that are out of service in this group. `87T` stands for every phase differential."""
+    block_stages: tuple[str, ...] = ()
+    """The single stages that are out of service in this group, such as `LV.fast`."""
     set: dict[str, Any] = Field(default={})
-    """The keys that differ, such as `set.differential.pickup_pu = 0.4` or `set.LV.overcurrent.pickup_pu = 1.8`."""
+    """The keys that differ, such as `set.differential.pickup_pu = 0.4` or `set.LV.stage.fast.pickup_pu = 1.8`."""
 
     def __hash__(self) -> int:
         """Settings are keys of caches, and a dict has no hash."""

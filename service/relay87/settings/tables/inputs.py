@@ -16,6 +16,7 @@ USES: tuple[UseName, ...] = get_args(UseName)
 CodeName = Literal[
     "87T", "87R", "87U", "87F", "87S", "87V", "87W", "87Q", "87N",
     "24", "46", "49", "50", "51", "51N", "51G", "50BF", "EXT",
+    "67", "67N", "27", "59", "59N", "81U", "81O",
 ]  # fmt: skip
 
 
@@ -23,12 +24,14 @@ def _code(value: Any) -> Any:
     return str(value).strip().upper() if type(value) in (str, int) else value
 
 
-ElementCode = Annotated[CodeName, BeforeValidator(_code)]
+AS_CODE = BeforeValidator(_code)
+ElementCode = Annotated[CodeName, AS_CODE]
 Tap = Annotated[Whole, Field(ge=-64, le=63)]
 
 SUBSCRIPTION_KEYS = ("conf_rev", "mac", "source_mac", "appid", "vlan")
 _USES_OF_KEY = {
     "elements": ("block",),
+    "stages": ("block",),
     "breaker": ("breaker", "breaker-failure"),
     "group": ("setting-group",),
     "invert": ("trip", "alarm", "block", "breaker", "breaker-failure", "setting-group"),
@@ -66,6 +69,8 @@ class Input(Section):
     """For a temperature: °C for each unit of the member."""
     elements: tuple[ElementCode, ...] = ()
     """For `block`: the elements that it blocks. `87T` stands for every phase differential."""
+    stages: tuple[str, ...] = ()
+    """For `block`: the single stages that it blocks, such as `LV.fast`."""
     breaker: Label | None = None
     """For `breaker` and `breaker-failure`: such as `HV` or `HV.tie`. Without it, the first winding's."""
     group: Label | None = None

@@ -10,6 +10,7 @@ from relay87.settings.tables.breakers import BreakerFailure
 from relay87.settings.tables.ct_rating import CtRating
 from relay87.settings.tables.elements import Overcurrent
 from relay87.settings.tables.source import CtSet, Source, VtStream
+from relay87.settings.tables.stage import Stage
 
 
 class _Plant(Section):
@@ -41,6 +42,8 @@ class _Plant(Section):
     """Earth-fault backup (51G) on this winding's star-point CT."""
     negative_sequence_overcurrent: TimedOvercurrent | None = None
     """Unbalance backup (46) on the negative sequence of this winding's line currents, I2."""
+    stage: tuple[Stage, ...] = ()
+    """A further [timed stage](backup.md#stages) of current, voltage or frequency; up to 30 on a transformer."""
     breaker_failure: BreakerFailure | None = None
     """Breaker failure (50BF) for each of the winding's breakers."""
 

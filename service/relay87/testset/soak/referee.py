@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from relay87.engine.outputs.dataset import GENERAL_TRIP, HEALTH, Health, published
+from relay87.engine.outputs.dataset import GENERAL_TRIP, HEALTH, Health, control_blocks
 from relay87.settings.model import Settings
 from relay87.testset.judging import WRONG, Judgement, Truth, judge
 from relay87.testset.soak.bay import judge_backups
@@ -60,9 +60,9 @@ class BackupWatch:
     def __init__(self, settings: Settings, slack_s: float) -> None:
         """`slack_s` allows for the delays of a live sender and network."""
         self._settings, self._slack_s = settings, slack_s
-        blocks = published(settings, settings.transformer[0])
-        self.gocb_ref = blocks[1][0].gocb_ref if len(blocks) > 1 else None
-        places = [2 * place for place, each in enumerate(blocks[-1][1]) if each.data_object == "OpEx"]
+        goose, members = control_blocks(settings, settings.transformer[0]).get(2, (None, ()))
+        self.gocb_ref = goose.gocb_ref if goose else None
+        places = [2 * place for place, each in enumerate(members) if each.data_object == "OpEx"]
         self._places = dict(zip(settings.transformer[0].breakers, places, strict=False))
         self._standing: set[str] = set()
         self._rises: list[tuple[float, str]] = []

@@ -54,6 +54,7 @@ def _run(
         )
     verdict.alarms |= alarm_bit(Alarm.OVEREXCITATION.value, element.alarm)
     level_pu, phases = element.volts_per_hertz_pu, ALL_PHASES if measured.phase_count == 3 else 1
+    verdict.starts |= (level_pu > min(element.inverse_pickup_pu, element.definite_pickup_pu)) << _NUMBER
     if element.above_definite_s >= element.definite_delay_s:
         operate(verdict, _NUMBER, phases, level_pu, element.definite_pickup_pu)
     elif element.heat >= 1 and level_pu > element.inverse_pickup_pu:

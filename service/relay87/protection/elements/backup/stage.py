@@ -1,14 +1,14 @@
-"""What all overcurrent stages share: a pickup, a time curve, and the wait during a surge or inrush."""
+"""The timer that every stage has: t = multiplier · (A / (M^p - 1) + B), where M is the multiple of pickup."""
 
-from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, magnitude
-from relay87.protection.supervision.surge import phasors_hold_a_surge
-from relay87.settings.tables.backup import InrushBlocking
+from typing import Annotated
+
+from relay87.protection.measuring.measurements import Measurements
 from relay87.settings.tables.elements import Curve
+from relay87.settings.tables.stage import Stage
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Struct
+from relay87_protocols.structs import Floats, Ints, Struct
 
-# t = multiplier · (A / (M^p - 1) + B), as (A, p, B)
-CURVES: dict[Curve, tuple[float, float, float]] = {
+CURVES: dict[Curve, tuple[float, float, float]] = {  # A, p and B
     "iec-standard-inverse": (0.14, 0.02, 0),
     "iec-very-inverse": (13.5, 1, 0),
     "iec-extremely-inverse": (80, 2, 0),
@@ -20,79 +20,52 @@ CURVES: dict[Curve, tuple[float, float, float]] = {
 }
 _LARGEST_MULTIPLE = 30.0  # the curves are flat beyond it
 _AT_ONCE_S = 1e-9
-_NOT_MEASURED = -1.0
+_LONGEST_UNSEEN_S = 0.15  # a longer gap can hide the end of one fault and the beginning of another
 
 
-class Stage(Struct):
-    pickup_pu: float  # 0 when off
+class TimeCurve(Struct):
     inverse_s: float
     exponent: float
     constant_s: float
-    fastest_s: float  # at any current
-    second_share: float
-    release_pu: float  # 0 without inrush blocking
 
 
-class Waveshape(Struct):
-    """What a winding's stages wait for. The first that picks up in a tick measures it for the others."""
+class Timer(Struct):
+    identity: int  # of the stage that it has been timing, whose number a reload may give to another
+    in_test: bool
+    seen_tick: int  # when its quantity was last measured
+    seen_s: float
+    started: bool
+    beyond_ticks: Annotated[Ints, 3]  # by phase: for how long the quantity has been beyond pickup
+    travel: Annotated[Floats, 3]  # operates at 1
 
-    tick: int
-    holds_surge: bool
-    second_harmonic_pu: float
+
+def configure_curve(curve: TimeCurve, stage: Stage) -> None:
+    inverse_s, curve.exponent, constant_s = CURVES[stage.curve_in_force]
+    curve.inverse_s, curve.constant_s = stage.multiplier * inverse_s, stage.multiplier * constant_s
 
 
-def configure_stage(
-    stage: Stage, pickup_pu: float | None, curve: Curve, multiplier: float, inrush: InrushBlocking | None
+@kernel
+def advance_timer(
+    timer: Timer, phase: int, curve: TimeCurve, multiple: float, least_s: float, tick_s: float
 ) -> None:
-    inverse_s, stage.exponent, constant_s = CURVES[curve]
-    stage.pickup_pu = pickup_pu or 0
-    stage.inverse_s, stage.constant_s = multiplier * inverse_s, multiplier * constant_s
-    stage.fastest_s = stage.inverse_s / (_LARGEST_MULTIPLE**stage.exponent - 1) + stage.constant_s
-    if inrush:
-        stage.second_share, stage.release_pu = inrush.second_harmonic_percent / 100, inrush.release_pu
-
-
-def describe_stage(winding: str, pickup_pu: float | None, timing: str, inrush_blocking: bool) -> str:
-    return f"{winding} {pickup_pu:g} pu {timing}".rstrip() + " (waits in inrush)" * inrush_blocking
+    time_s = curve.inverse_s / max(min(multiple, _LARGEST_MULTIPLE) ** curve.exponent - 1, 1e-12) + curve.constant_s
+    timer.travel[phase] += tick_s / max(time_s, least_s, _AT_ONCE_S)
 
 
 @kernel
-def can_wait(stage: Stage, travel: float, measured: Measurements) -> bool:
-    """Whether no current could make it operate at the next tick. If so, it is timed after any trip has been sent."""
-    return stage.pickup_pu == 0 or (1 - travel) * stage.fastest_s > 2 * measured.clock.tick_s
+def reset_timer(timer: Timer) -> None:
+    timer.started = False
+    for phase in range(3):
+        timer.beyond_ticks[phase], timer.travel[phase] = 0, 0.0
 
 
 @kernel
-def time_stage(
-    stage: Stage, travel: float, current_pu: float, waveshape: Waveshape, measured: Measurements, winding: int
-) -> tuple[float, bool]:
-    """For a current above pickup: the share of the stage's time that has run, and whether it operates."""
-    if waveshape.tick != measured.clock.count:
-        waveshape.tick, waveshape.holds_surge = measured.clock.count, phasors_hold_a_surge(measured)
-        waveshape.second_harmonic_pu = _NOT_MEASURED
-    if waveshape.holds_surge:
-        return travel, False
-    shortest_s = _AT_ONCE_S
-    if current_pu < stage.release_pu:
-        if waveshape.second_harmonic_pu == _NOT_MEASURED:
-            waveshape.second_harmonic_pu = _second_harmonic_pu(measured, winding)
-        if waveshape.second_harmonic_pu > stage.second_share * current_pu:
-            return travel, False
-        shortest_s = 1 / measured.clock.frequency_hz  # the harmonic dips while a wide first pulse fills the window
-    multiple = min(current_pu / stage.pickup_pu, _LARGEST_MULTIPLE)
-    time_s = stage.inverse_s / max(multiple**stage.exponent - 1, 1e-12) + stage.constant_s
-    travel += measured.clock.tick_s / max(time_s, shortest_s)
-    return travel, travel >= 1
-
-
-@kernel
-def _second_harmonic_pu(measured: Measurements, winding: int) -> float:
-    """The largest in the lines and the star point. The line between two saturated limbs has none of its own."""
-    clock, angle = measured.clock, 0
-    a, b, c, neutral = 0j, 0j, 0j, 0j
-    for back in range(clock.cycle_ticks):
-        values_pu, turn = measured.history_pu[ago(clock, back), winding], clock.rotation[angle]
-        a, b, c = a + values_pu[IA] * turn, b + values_pu[IA + 1] * turn, c + values_pu[IA + 2] * turn
-        neutral += values_pu[IN] * turn
-        angle = angle + 2 if angle + 2 < clock.cycle_ticks else angle + 2 - clock.cycle_ticks
-    return clock.harmonic_gain[2] * max(magnitude(a), magnitude(b), magnitude(c), magnitude(neutral))
+def bridge_gap(timer: Timer, identity: int, is_measured: bool, measured: Measurements) -> None:
+    """A timer waits through a short gap, so that lost frames cannot keep it from its end. It outlasts nothing else."""
+    follows_on = is_measured and timer.seen_tick == measured.clock.count - 1
+    is_stale = not follows_on and measured.host_s - timer.seen_s > _LONGEST_UNSEEN_S
+    if is_stale or timer.identity != identity or timer.in_test != measured.in_test:
+        reset_timer(timer)
+        timer.identity, timer.in_test = identity, measured.in_test
+    if is_measured:
+        timer.seen_tick, timer.seen_s = measured.clock.count, measured.host_s
