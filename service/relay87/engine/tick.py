@@ -70,6 +70,7 @@ def _trace_tick(bay: Bay, words: Floats, instant_s: float, status: int) -> None:
     row, inputs = next_row(bay.history), bay.inputs
     row.time_s, row.instant_s, row.status = bay.decided_s, instant_s, status
     row.elements = bay.protection.verdicts[bay.protection.tripping_scheme].elements | bay.breakers.operating
+    row.starts, row.stages = bay.starts.now.started, bay.starts.now.operated
     row.inputs = inputs.on_since_tick | inputs.unusable << MAX_GOOSE_INPUTS
     row.commands, row.group, inputs.on_since_tick = bay.breakers.commands, bay.groups.active, inputs.on
     end_row(bay.history, words)
