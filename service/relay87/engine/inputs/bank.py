@@ -87,7 +87,8 @@ def _may_block(each: Input, transformer: Transformer) -> int:
     groups = [
         group for group in transformer.group if each.use == "setting-group" and each.group in (None, group.name)
     ]
-    return element_mask([*each.elements, *(code for group in groups for code in group.block)])
+    stages = stage_mask([*each.stages, *(name for group in groups for name in group.block_stages)], transformer)
+    return stages | element_mask([*each.elements, *(code for group in groups for code in group.block)])
 
 
 def configure_identity(identity: Identity, gocb_refs: Sequence[str], source: int) -> None:
