@@ -54,7 +54,7 @@ def _stated_side(side: Side, transformer: Transformer, index: int) -> Side:
         )
         stated["ct_set"] += side.ct_set[len(cores) - 1 :]
     side = side.model_copy(update=stated)
-    sources = [each.source for each in (side, *side.ct_set[: len(winding.ct)]) if each.source]
+    sources = list(filter(None, [side.source, *(each.source for each in side.ct_set[: len(winding.ct)])]))
     if not (winding.fault_level_mva and sources):
         return side
     level_mva = transformer.rated_mva * sum(1 / each.reactance_pu for each in sources)

@@ -12,8 +12,7 @@ from relay87.testset.soak.bus_faults import in_words
 from relay87.testset.soak.gauges import Reading
 from relay87.testset.soak.mix import Episode
 from relay87.testset.soak.story import TAIL_S, Story
-from relay87_protocols.errors import InputError
-from relay87_protocols.goose.data import Value
+from relay87.testset.soak.subscriber import boolean_member
 from relay87_protocols.goose.decode import GooseMessage
 from relay87_protocols.goose.monitor import GooseMonitor, Verdict
 
@@ -109,7 +108,7 @@ class Referee:
             self._silences.append((self._expires_s, time_s))
         self._expires_s = time_s + message.time_allowed_to_live_ms / 1e3 + _SILENCE_GRACE_S
         protecting = self._trip_member is not None or message.all_data[2 * HEALTH :][:1] != [Health.ALARM]
-        state = _State(time_s, self._trip_in(message), protecting)
+        state = _State(time_s, boolean_member(message, self._trip_member or 2 * GENERAL_TRIP + 1), protecting)
         if state[1:] != self._states[-1][1:]:
             self._states.append(state)
 
@@ -125,18 +124,6 @@ class Referee:
         ]
         silent = any(since_s < episode.end_s for since_s, _ in [*self._silences, (self._expires_s, 0)])
         return _judge(episode.story, states, silent)
-
-    def _trip_in(self, message: GooseMessage) -> bool:
-        place = self._trip_member or 2 * GENERAL_TRIP + 1
-        value: Value | None = message.all_data[place - 1] if place <= len(message.all_data) else None
-        while isinstance(value, tuple) and value:  # a whole data object begins with `general` or `stVal`
-            value = value[0]
-        if not isinstance(value, bool):
-            raise InputError(
-                f"GOOSE {message.gocb_ref!r}: member {place} of {len(message.all_data)} is no boolean; "
-                "say which is the trip with --trip-member"
-            )
-        return value
 
 
 def _judge(story: Story, states: list[_State], silent: bool) -> tuple[Judgement, str]:

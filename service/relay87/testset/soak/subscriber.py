@@ -11,6 +11,7 @@ from relay87.engine.live.packet_socket import SO_TIMESTAMPNS, listen
 from relay87.engine.outputs.dataset import published
 from relay87.settings.model import Settings
 from relay87_protocols.errors import InputError
+from relay87_protocols.goose.data import Value
 from relay87_protocols.goose.decode import ETHERTYPE, GooseMessage, decode_goose
 
 _BUFFER_OCTETS = 4 << 20
@@ -43,9 +44,7 @@ class Subscriber:
         for _, message in self.messages(self._patience_s, stopped):
             if message.gocb_ref not in self._further:
                 return message
-        hint = (
-            "start the relay first, and give soak another interface than the relay's, such as a veth pair's far end"
-        )
+        hint = "start the relay first, and name another interface than the relay's, such as a veth pair's far end"
         if self._others:
             hint = f"--goose may name one of those heard: {', '.join(sorted(self._others))}"
         raise InputError(f"interface {self._interface}: no GOOSE {self._address} in {self._patience_s:g} s; {hint}")
@@ -83,3 +82,15 @@ class Subscriber:
             both = f"{self._gocb_ref!r} and {message.gocb_ref!r}"
             raise InputError(f"--goose {self._address}: both {both} go there; give the gocbRef instead")
         return True
+
+
+def boolean_member(message: GooseMessage, number: int) -> bool:
+    value: Value | None = message.all_data[number - 1] if number <= len(message.all_data) else None
+    while isinstance(value, tuple) and value:  # a whole data object begins with `general` or `stVal`
+        value = value[0]
+    if not isinstance(value, bool):
+        raise InputError(
+            f"GOOSE {message.gocb_ref!r}: member {number} of {len(message.all_data)} is no boolean; "
+            "say which is the trip with --trip-member"
+        )
+    return value
