@@ -8,4 +8,4 @@ resources:
 images:
   - name: relay87
     newName: registry.example/relay87
-    newTag: 0.1.0
+    newTag: 0.2.0

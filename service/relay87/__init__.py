@@ -1,3 +1,3 @@
 """A transformer protection relay in software."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

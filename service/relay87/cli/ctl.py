@@ -114,7 +114,7 @@ def _show_transformers(answer: Message) -> None:
         click.secho(f"{name}: {verdict}", fg="green" if each["protected"] else "red")
         trip = [f"standing ({', '.join(each['elements'])})"] * each["tripped"] + ["LOCKED OUT"] * each["locked_out"]
         rows = {
-            "state": each.get("state_in_words"),
+            "state": each["state_in_words"],
             "mode": each["mode"] + ", simulation on" * each["simulation"],
             "streams": ", ".join(f"{winding} {condition}" for winding, condition in each["streams"].items()),
             **_bay_rows(each),
@@ -128,10 +128,9 @@ def _show_transformers(answer: Message) -> None:
 
 
 def _bay_rows(each: Message) -> dict[str, str]:
-    """A relay of an earlier release reports none of these."""
     inputs = [
         f"{name} " + (f"({own['condition']})" if own["value"] is None else value_in_words(own["use"], own["value"]))
-        for name, own in each.get("inputs", {}).items()
+        for name, own in each["inputs"].items()
     ]
     breakers = [
         " ".join(
@@ -142,11 +141,11 @@ def _bay_rows(each: Message) -> dict[str, str]:
                 *["FAILED"] * own["failed"],
             ]
         )
-        for name, own in each.get("breakers", {}).items()
+        for name, own in each["breakers"].items()
     ]
     return {
-        "group": each["group"] if len(each.get("groups", ())) > 1 else "",
+        "group": each["group"] if len(each["groups"]) > 1 else "",
         "inputs": ", ".join(inputs),
         "breakers": ", ".join(breakers),
-        "blocked": ", ".join(each.get("blocked_elements", ())),
+        "blocked": ", ".join(each["blocked_elements"]),
     }
