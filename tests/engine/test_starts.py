@@ -1,12 +1,15 @@
 """Starts and stages as other devices see them: the third control block, routes, blocks and groups."""
 
+from pathlib import Path
+
 import pytest
 
 from relay87.engine.outputs.dataset import control_blocks
 from relay87.engine.state import Mode
+from relay87.settings.load import load_settings
 from tests.support.bench import Bench, between, frames
 from tests.support.inputs import GOOD, among, first_block, input_toml, played, rises, route_toml, state
-from tests.support.nameplates import settings_with, stage_toml, transformer_toml
+from tests.support.nameplates import locking_toml, settings_with, stage_toml, transformer_toml
 from tests.support.waves import FAULT_S, internal_fault, load, through_fault
 
 SECTION = stage_toml("section", "51", pickup_pu=2, time_multiplier=0.05, trips=False)
@@ -115,3 +118,47 @@ def test_a_group_changes_and_blocks_stages():
     tables += input_toml("select", "setting-group", group="one")
     bench = played(tables, state(0.1, [True]), waves=through_fault, windings=("", FAST + SLOW))
     assert stages(bench) == pytest.approx({"LV.slow": 0.15}, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("values", "resets"),
+    [((False, True), True), ((True, True), False), ((None, True), False), ((True, False), False)],
+    ids=["rising", "stuck on", "first heard on", "falling"],
+)
+def test_only_the_rising_edge_of_an_input_resets_lockout(values, resets):
+    settings = settings_with(locking_toml() + input_toml("button", "reset"))
+    changes = [state(s, [on], st) for st, s, on in zip((1, 2), (0.1, 0.55), values, strict=True) if on is not None]
+    bench = Bench(settings).play(among(frames(settings, internal_fault(settings, until_s=0.35)), *changes))
+    assert [event.details["active"] for event in bench.events("lockout")] == [True] + [False] * resets
+
+
+@pytest.mark.parametrize(("mode", "at_s"), [(Mode.ON, 0.4), (Mode.TEST, 0.7)], ids=["too soon", "in a test"])
+def test_a_reset_input_leaves_a_standing_trip_and_a_real_lockout_to_a_test_set(mode, at_s):
+    settings = settings_with(locking_toml() + input_toml("button", "reset"))
+    samples = frames(settings, internal_fault(settings, 0.8, until_s=0.35))
+    batch, bench = among(samples, state(0.1, [False]), state(at_s, [True], 2)), Bench(settings)
+    bench.play(between(batch, 0, 0.6)).bay.control.mode = mode
+    assert bench.play(between(batch, 0.6)).bay.locked_out
+
+
+def test_a_block_of_stages_raises_the_alarm_only_once_it_is_stuck():
+    changes = [state(0.1 + second, [True], 1, second, t_s=0.1) for second in range(6)]
+    tables = input_toml("feeder", "block", stages=["fast"])
+    bench = played(tables, *changes, waves=lambda each: load(each, 5.3), windings=("", FAST))
+    assert [(event.details["alarm"], round(event.time_s, 1)) for event in bench.events("alarm")] == [
+        ("elements_blocked", 5.1)
+    ]
+
+
+@pytest.mark.parametrize("feeder_starts", [False, True])
+def test_the_example_station_opens_the_bus_section_first_unless_a_feeder_has_the_fault(feeder_starts):
+    settings = load_settings(Path(__file__).parents[2] / "config/bus-section.toml")
+    settings = settings.alone(settings.transformer[0])
+    one, two = (f"F{number}PROT/LLN0$GO$gcbStart" for number in (1, 2))
+    changes = state(0.1, [False], gocb_ref=one), state(0.1, [False], gocb_ref=two)
+    changes += (state(FAULT_S + 0.04, [True], 2, gocb_ref=two),) * feeder_starts
+    bench = Bench(settings).play(among(frames(settings, through_fault(settings, 0.7, 4000, size_pu=6)), *changes))
+    expected = {} if feeder_starts else {"LV.section-fast": 0.11, "LV.incomer-fast": 0.26}
+    assert stages(bench) == pytest.approx(expected, abs=0.011)
+    assert [event.details["breaker"] for event in bench.events("breaker_trip")] == ["LV"] * (not feeder_starts)
+    assert not bench.trips

@@ -4,19 +4,21 @@ import json
 import time
 from dataclasses import replace
 
+from relay87.testset.emulator.frames import frames_from_waveforms
 from relay87_protocols.ethernet import ETHERTYPE_GOOSE
 from relay87_protocols.goose.compose import encode_goose
 from relay87_protocols.goose.data import UtcTime
 from relay87_protocols.goose.decode import decode_goose
 from tests.support.files import command
 from tests.support.inputs import GOCB_REF, goose_frame, input_toml
-from tests.support.libiec61850 import QUALITY_INVALID, QUALITY_TEST, GoosePublisher
+from tests.support.libiec61850 import QUALITY_INVALID, QUALITY_TEST, GoosePublisher, GooseSubscriber
 from tests.support.live_relay import edges
-from tests.support.nameplates import transformer_toml
+from tests.support.nameplates import stage_toml, transformer_toml
 from tests.support.network import received
 from tests.support.programs import RELAY87
 from tests.support.station import Station
 from tests.support.sv import dissect
+from tests.support.waves import through_fault
 
 BUCHHOLZ = input_toml("buchholz", "trip", conf_rev=1)
 
@@ -61,6 +63,28 @@ def test_libiec61850s_buchholz_trips_unless_it_is_doubtful_or_replayed(network, 
             states = [(time_ns, each.all_data[0]) for time_ns, each in messages if each.gocb_ref.endswith(block)]
             assert [state for _, state in edges(states)][:3] == [True, False, True]
     assert not any(row["_ws.expert"] for row in dissect([frame for _, frame in bus.goose()], ["_ws.expert"]))
+
+
+def test_a_feeders_start_blocks_a_fast_stage_whose_own_signals_others_can_read(network, run_relay, bus):
+    stages = stage_toml("fast", "51", pickup_pu=3, time_multiplier=0.05)
+    stages += stage_toml("section", "51", pickup_pu=3, time_multiplier=0.1, trips=False)
+    tables = transformer_toml(windings=("", stages)) + input_toml("feeder", "block", stages=["LV.fast"])
+    with run_relay(tables) as relay, network.inside(), GooseSubscriber("mu", "relay87T1/LLN0$GO$gcb3") as third:
+        feeder = GoosePublisher("mu", GOCB_REF)
+        fault = frames_from_waveforms(through_fault(relay.settings), relay.settings.transformer[0], start_ns=0)
+        feeder.publish(True)
+        bus.play(fault)
+        relay.wait_until(lambda: relay.events("stage_reset"))
+        assert not relay.events("trip") and not any(operated for _, _, operated in third.messages)
+        feeder.publish(False)
+        bus.play(fault)
+        relay.wait_until(lambda: relay.events("trip_reset") and any(operated for _, _, operated in third.messages))
+        assert relay.events("trip")[0]["values"]["51"]["stages"] == ["LV.fast"]
+    assert all(is_valid for is_valid, _, _ in third.messages)
+    rows = dissect([frame for _, frame in bus.goose() if b"gcb3" in frame], ["_ws.expert", "goose.boolean"])
+    assert not any(row["_ws.expert"] for row in rows)
+    states = {",".join(str(int(each in ("1", "True"))) for each in row["goose.boolean"][:4]) for row in rows}
+    assert {"0,0,0,0", "0,0,0,1", "0,0,1,1", "0,1,0,1", "1,1,1,1"} <= states
 
 
 def test_a_group_survives_a_restart_and_a_record_of_inputs_replays(network, bus, tmp_path):

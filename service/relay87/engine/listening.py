@@ -10,12 +10,15 @@ from relay87.engine.state import Bay, Bus, State
 from relay87.engine.tripping import trip_between_ticks
 from relay87.protection.schemes.coverage import blocks_differential
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
+from relay87.settings.stages import FIRST_TABLE_NUMBER
 from relay87_protocols.ethernet import ABSENT
 from relay87_protocols.goose.header import GooseHeader, GooseOutcome, decode_header
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Octets
 
 _STOLEN_MS = (2000, 120_000)  # the alarm lasts the frame's time allowed to live, within these
+_ELEMENTS = (1 << FIRST_TABLE_NUMBER) - 1
+_STUCK_NS = 5_000_000_000  # a feeder's start blocks a stage at each of its faults, and is over by then
 
 
 @kernel
@@ -55,6 +58,14 @@ def _check_identity(identity: Identity, frame: Octets, header: GooseHeader, arri
 
 
 @kernel
+def reset_lockout(bus: Bus, bay: Bay, only_of_test: bool) -> None:
+    bay.locked_out_in_test = False
+    if bay.locked_out and not only_of_test:
+        bay.locked_out = False
+        record_event(bus, bay, Kind.LOCKOUT.value, 0, 0)
+
+
+@kernel
 def heed_every_bay(state: State) -> None:
     for number in range(len(state.bays)):
         if state.bays[number].heeds_inputs:
@@ -85,14 +96,19 @@ def heed_inputs(bus: Bus, bay: Bay, words: Floats, heard_ns: int, unsampled_s: f
         for breaker in range(bay.breakers.count if point.use == Use.BREAKER else 0):
             if point.targets >> breaker & 1:
                 bay.breakers.each[breaker].position = point.value
+    if blocked >> FIRST_TABLE_NUMBER == 0:
+        inputs.stages_free_ns = bus.now_ns
+    is_blocked = blocked & _ELEMENTS != 0 or bus.now_ns - inputs.stages_free_ns > _STUCK_NS
     is_unprotected = blocks_differential(bay.protection.tripping_scheme, by_group)
     bay.input_alarms = (
         alarm_bit(Alarm.INPUT_FAILURE.value, inputs.failed != 0)
         | alarm_bit(Alarm.EXTERNAL_ALARM.value, inputs.on & inputs.of_use[Use.ALARM.value] != 0)
-        | alarm_bit(Alarm.ELEMENTS_BLOCKED.value, blocked != 0 or is_unprotected)
+        | alarm_bit(Alarm.ELEMENTS_BLOCKED.value, is_blocked or is_unprotected)
         | alarm_bit(Alarm.BREAKER_POSITION.value, bay.breakers.wrong_positions != 0)
         | alarm_bit(Alarm.TAP_POSITION.value, bay.tap.is_wrong)
     )
+    if inputs.resets and not bay.trips[bay.protection.tripping_scheme].asserted:
+        reset_lockout(bus, bay, is_testing(bay.mode))
     trip_between_ticks(bus, bay, heard_ns, unsampled_s)
     if is_new_group:
         record_event(bus, bay, Kind.SETTING_GROUP.value, group, int(groups.selected != ABSENT))

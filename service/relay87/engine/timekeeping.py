@@ -8,7 +8,7 @@ from relay87.engine.batching import run_overdue_ticks
 from relay87.engine.inputs.bank import notice_silence
 from relay87.engine.inputs.subscription import forget_publisher
 from relay87.engine.intake import forget_source
-from relay87.engine.listening import heed_inputs
+from relay87.engine.listening import heed_inputs, reset_lockout
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.publisher import publish_repeat
 from relay87.engine.state import Bay, Bus, Mode, State
@@ -66,10 +66,8 @@ def _obey(bus: Bus, bay: Bay) -> None:
         bay.chosen_group, bay.group_requests = bay.control.group, requests
         bay.groups.selected = bay.groups.selected_in_service = ABSENT
     if resets != bay.lockout_resets:
-        bay.lockout_resets, bay.locked_out_in_test = resets, False
-        if bay.locked_out:
-            bay.locked_out = False
-            record_event(bus, bay, Kind.LOCKOUT.value, 0, 0)
+        bay.lockout_resets = resets
+        reset_lockout(bus, bay, False)
 
 
 @kernel

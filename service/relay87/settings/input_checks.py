@@ -74,6 +74,8 @@ def input_doubts(transformer: Transformer) -> Iterator[Problem]:
             yield ("input", index, "breaker"), f"is not set, so it is taken as {transformer.breakers[breaker]!r}"
         if each.use == "breaker-failure" and transformer.breaker_failure_of(breaker) is None:
             yield ("input", index, "use"), "starts nothing: the breaker's winding has no breaker_failure table"
+        if each.use == "reset" and not transformer.lockout:
+            yield ("input", index, "use"), "has nothing to reset: lockout is false"
         if each.use == "setting-group" and not transformer.group:
             yield ("input", index, "use"), "has nothing to select: there is no [[transformer.group]]"
     has_failure = any(winding.breaker_failure for winding in transformer.winding)

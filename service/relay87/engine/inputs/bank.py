@@ -52,6 +52,8 @@ class Inputs(Struct):
     targets: Annotated[Ints, len(USES)]  # of those that are on
     numbers: Annotated[Floats, len(USES)]
     trips_all: bool
+    resets: bool  # a reset input has just gone from off to on
+    stages_free_ns: int  # when no input last blocked a single stage
     blocks_in_service: int  # the elements that inputs block, by a group too; untouched by a test
     kept_blocks: int  # those of them that stand for inputs that are awaited
     feared_blocks: int  # and all that such inputs could block, until their first frame is overdue
@@ -144,14 +146,16 @@ def notice_silence(inputs: Inputs, started_ns: int, heard_until_ns: int) -> None
 def judge_inputs(inputs: Inputs, testing: bool, now_ns: int) -> None:
     """An input that cannot be used is off, and a number that cannot is NaN."""
     inputs.on = inputs.unusable = inputs.failed = inputs.kept_blocks = inputs.feared_blocks = 0
-    inputs.trips_all = False
+    inputs.trips_all = inputs.resets = False
     for use in range(len(inputs.targets)):
         inputs.targets[use] = 0
     for place in range(inputs.count):
         point, source_condition = inputs.points[place], InputCondition.GOOD.value
         if point.publisher != ABSENT:
             source_condition = inputs.publishers[point.publisher].condition
+        was_off = point.value == 0
         inputs.news |= judge_point(point, source_condition, testing, now_ns) << place
+        inputs.resets |= point.use == Use.RESET and was_off and point.value == 1
         if point.condition != InputCondition.GOOD:
             is_moving = point.condition == InputCondition.INTERMEDIATE and now_ns - point.since_ns < _TRAVEL_NS
             inputs.unusable |= math.isnan(point.value) << place

@@ -29,6 +29,10 @@ class Use(IntEnum):
     AMBIENT = 6
     SETTING_GROUP = 7
     BREAKER_FAILURE = 8
+    RESET = 9
+
+
+_ACTING_USES = sum(1 << use for use in (Use.TRIP, Use.BLOCK, Use.BREAKER_FAILURE, Use.RESET))
 
 
 class Reading(Struct):
@@ -78,8 +82,7 @@ def read_point(point: Point, dataset: Dataset, reception: int) -> None:
     reading, point.is_awaited = point.reading, False
     was_on, was_test = reading.flaw == InputCondition.GOOD and reading.value == 1, reading.is_test
     is_first, reading.flaw = reading.flaw == InputCondition.STARTING, _read_member(point, dataset)
-    acts = point.use == Use.TRIP or point.use == Use.BLOCK or point.use == Use.BREAKER_FAILURE
-    if not acts or reading.value != 1 or reception == Reception.NEW_STATE:
+    if not _ACTING_USES >> point.use & 1 or reading.value != 1 or reception == Reception.NEW_STATE:
         reading.is_unproven = False
     elif reception == Reception.UNPROVEN_RESTART or not (is_first or (was_on and was_test == reading.is_test)):
         reading.is_unproven = True

@@ -10,7 +10,7 @@ MAX_GOOSE_INPUTS = 32
 MAX_PUBLISHERS = 16
 
 UseName = Literal[
-    "trip", "alarm", "block", "breaker", "tap", "top-oil", "ambient", "setting-group", "breaker-failure"
+    "trip", "alarm", "block", "breaker", "tap", "top-oil", "ambient", "setting-group", "breaker-failure", "reset"
 ]
 USES: tuple[UseName, ...] = get_args(UseName)
 CodeName = Literal[
@@ -34,7 +34,7 @@ _USES_OF_KEY = {
     "stages": ("block",),
     "breaker": ("breaker", "breaker-failure"),
     "group": ("setting-group",),
-    "invert": ("trip", "alarm", "block", "breaker", "breaker-failure", "setting-group"),
+    "invert": ("trip", "alarm", "block", "breaker", "breaker-failure", "setting-group", "reset"),
     "scale": ("top-oil", "ambient"),
     **dict.fromkeys(("winding", "lowest_tap", "middle_tap", "highest_tap", "step_percent"), ("tap",)),
 }
