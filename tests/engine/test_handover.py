@@ -5,10 +5,12 @@ import pytest
 
 from relay87.engine.engine import Engine
 from relay87.engine.handover import hand_over
+from relay87.engine.standing import Standing, resume, standing_of
 from relay87.engine.state import Mode
+from relay87_protocols.capture import FrameBatch
 from tests.support.bench import Bench, between, frames, tripping
 from tests.support.bus import preset_waveforms
-from tests.support.inputs import among, input_toml, rises, state
+from tests.support.inputs import GOCB_REF, among, input_toml, rises, state
 from tests.support.nameplates import settings_with, transformer_toml
 from tests.support.waves import internal_fault, load, through_fault
 
@@ -105,3 +107,46 @@ def test_a_block_and_a_breaker_failure_timer_run_on(change):
     assert operated == [["EXT"], ["50BF"]]
     assert rises(bench)["50BF, back-up trip for HV"] == pytest.approx(0.47, abs=0.004)
     assert [event.details["active"] for event in bench._events if event.kind == "alarm"] == [True]
+
+
+HOLD = input_toml("hold", "block", elements=["87T", "87Q"])
+BY_GROUP = (
+    input_toml("hold", "setting-group", group="work")
+    + '[[transformer.group]]\nname = "work"\nblock = ["87T", "87Q"]\n'
+)
+
+
+@pytest.mark.parametrize("tables", [HOLD, BY_GROUP])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('"hold"', '"held"'), ('"T1"', '"T9"'), ('"work"', '"job"'), ("member = 1", "member = 2"), ("gcb1", "gcb2")],
+)
+def test_a_block_outlasts_any_edit_until_its_input_is_heard(tables, old, new):
+    before, blocks = settings_with(TABLE + tables), [GOCB_REF, GOCB_REF.replace("gcb1", "gcb2")]
+    on = state(0.05, [True, True], time_allowed_to_live_ms=9000)
+    batch = among(
+        frames(before, internal_fault(before, 4.2)),
+        on,
+        *(state(4, [False, False], 2, gocb_ref=each) for each in blocks),
+    )
+    bench = reloaded(batch, 0.4, (TABLE + tables).replace(old, new), old=before)
+    assert next(time_s for time_s, message in bench.goose if tripping(message)) == pytest.approx(4.01, abs=0.011)
+
+
+@pytest.mark.parametrize(("blocked", "until_s"), [([], 3), (["87R", "87U"], 123)])
+def test_after_a_start_an_input_that_is_never_heard_blocks_for_a_limited_time(blocked, until_s):
+    bench = Bench(settings_with(TABLE + HOLD))
+    resume(bench.engine, 0, Standing(blocked_by_inputs=blocked))
+    for time_s in (0, *np.arange(2.9, 125)):
+        bench.play(FrameBatch.of([state(time_s, [], gocb_ref="another")]))
+        assert bool(bench.bay.protection.blocked_elements) == (time_s < until_s)
+
+
+def test_an_open_ct_is_followed_to_another_place_and_name():
+    restraining, waveforms = '[transformer.supervision]\nopen_ct = "restrain"\n', load(OLD)
+    waveforms.values[960:, 1, 2] = 0
+    old = settings_with(TABLE + restraining)
+    table = (TABLE + restraining).replace('"LV"', '"MV"').replace('"T1HV"', '"T1HV"\nsv_rate_hz = 4800')
+    bench = reloaded(frames(old, waveforms), 0.4, table, old=old)
+    assert not any(tripping(message) for _, message in bench.goose)
+    assert standing_of(bench.engine.settings.transformer[0], bench.bay).ct_sets["MV"].open_lines == "C"

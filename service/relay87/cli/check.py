@@ -27,7 +27,7 @@ from relay87.settings.transformer import Transformer
 @config_option
 def command(config: Path) -> None:
     """Validate settings, and show the rated currents and the elements that follow from them."""
-    settings, _, advice = as_it_would_run(load_settings(config, warn), config)
+    settings, _, advice, _ = as_it_would_run(load_settings(config, warn), config)
     click.echo(f"{config}: valid; {settings.frequency_hz} Hz, {settings.samples_per_cycle} samples a cycle")
     click.echo(f"settings {settings_id(settings)}")
     for transformer in settings.transformer:

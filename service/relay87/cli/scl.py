@@ -114,7 +114,7 @@ def import_command(
 @output_options
 def export_command(config: Path, output: Path | None, force: bool) -> None:
     """Write an ICD file that describes the relay's logical nodes, its GOOSE and its MMS server."""
-    settings, _, advice = as_it_would_run(load_settings(config, warn), config)
+    settings, _, advice, _ = as_it_would_run(load_settings(config, warn), config)
     for line in advice:
         warn(f"{config}: {line}")
     deliver(icd_document(describe_ied(settings, str(config))), output, force, config)

@@ -17,17 +17,20 @@ from relay87.daemon.readings import transformer_status
 from relay87.daemon.storage.disk_job import DiskJob
 from relay87.daemon.storage.goose_identities import keep_addresses, load_identities, save_identities
 from relay87.daemon.storage.journal import Journal
-from relay87.daemon.storage.saved_state import SavedState
+from relay87.daemon.storage.origin import ORIGIN_NAME, inherit, origin_of
+from relay87.daemon.storage.retained_memory import RetainedMemory, recover, take_slots
+from relay87.daemon.storage.saved_state import SavedState, left_behind
 from relay87.daemon.storage.state_files import Claim, StateFiles
 from relay87.daemon.storage.wear import Wear
 from relay87.engine.engine import Engine
 from relay87.engine.live.port import Port
 from relay87.engine.live.thread import LiveLoop
 from relay87.engine.reading.events import Event
+from relay87.engine.standing import Standing, resume
 from relay87.engine.state import Bay
 from relay87.settings.changes import settings_id
 from relay87.settings.model import Settings
-from relay87.settings.tables.groups import FIRST_GROUP
+from relay87.settings.tables.service import Records
 
 STATUS_VERSION = 1
 
@@ -35,8 +38,17 @@ log = structlog.get_logger()
 
 
 class Relay:
-    def __init__(self, settings: Settings, ports: Sequence[Port], folder: Path, claim: Claim | None = None) -> None:
-        self.files = StateFiles(folder, claim)
+    def __init__(
+        self,
+        settings: Settings,
+        ports: Sequence[Port],
+        folder: Path,
+        claim: Claim | None = None,
+        config: Path | None = None,
+    ) -> None:
+        self.files, self.origin = StateFiles(folder, claim), origin_of(config, settings) if config else None
+        if self.origin:
+            inherit(self.files, self.origin)
         self.addressed = keep_addresses(settings, load_identities(self.files, settings))
         settings = self.addressed.settings
         # One address on both LANs, as PRP asks: that of the first which is there.
@@ -46,7 +58,7 @@ class Relay:
         self.alarms = Alarms(self.announce)
         self.listeners: list[Callable[[Event], None]] = []
         self._saved_state = SavedState(self.files, self.journal)
-        self.wear = Wear(self.files, settings)
+        self.wear = Wear(self.files, settings, self.addressed.renamed)
         self.storing = DiskJob(self._store_events, self.alarms, "event_log", "events")
         self.saving = DiskJob(self._save, self.alarms, "state", "mode and lockout")
         self.settings_id, self.settings_since_s = settings_id(settings), time.time()
@@ -54,6 +66,7 @@ class Relay:
         self.links_up = {port.name: True for port in ports}
         self.operations: Counter[tuple[str, str]] = Counter()  # by transformer and element
         self.events_missed = 0
+        self.retained: RetainedMemory | None = None  # while the loop runs
         self._chatter = ChatterFilter()
         self.review_clock()
 
@@ -69,20 +82,50 @@ class Relay:
     def bays(self) -> dict[str, Bay]:
         return {each.name: bay for each, bay in zip(self.settings.transformer, self.engine.bays, strict=True)}
 
+    @property
+    def records(self) -> Records | None:
+        """The recorder's settings, unless it is off."""
+        limits = self.settings.records or Records(directory=str(self.folder / "records"))
+        return limits if self.settings.has_recorder else None
+
     def restore(self) -> None:
+        """Call before the loop starts."""
         self.wear.restore(self.engine)
-        restored = self._saved_state.restore(self.engine)
-        for name, kept in restored.items():
-            message = f"as before the restart, the mode is {kept.mode}" + ", simulation is on" * kept.simulation
-            message += ", and the trip is locked out (86)" * kept.locked_out
-            if (group := kept.group_by_input or kept.group) != FIRST_GROUP:
-                is_gone = group not in self.settings.transformer[list(self.bays).index(name)].group_names
-                message += f"; the setting group {group} is " + (
-                    "no longer in the settings" if is_gone else "in force"
-                )
-            self.announce("restored", "warning", message, name, **kept.model_dump())
+        saved, renamed = self._saved_state.load(), self.addressed.renamed
+        self.files.losses += left_behind(saved, renamed, self.settings)
+        self.journal.rename(renamed)
+        saved |= {new: saved[old] for old, new in renamed.items() if old in saved}
+        self._recover_from_crash(saved)
+        for number, name in enumerate(self.bays):
+            resume(self.engine, number, standing := saved.get(name, Standing()))
+            if standing != Standing():
+                message = f"as before the restart, {standing.in_words()}"
+                self.announce("restored", "warning", message, name, **standing.model_dump())
         self.saving.request()  # so that a folder that cannot be written shows now, not at the first lockout
         self.review_state()
+
+    def start(self) -> None:
+        self.retained = RetainedMemory(self.journal.run)
+        self.retained.lend_to(self.engine)
+        self.live.start()
+
+    def switch(self, engine: Engine) -> None:
+        assert self.retained is not None
+        self.retained.lend_to(engine)
+        self.live.switch(engine)
+        self.retained.clear_beyond(engine)
+
+    def _recover_from_crash(self, saved: dict[str, Standing]) -> None:
+        if (run := self.journal.crashed_run) is None:
+            return
+        if (slots := take_slots(run)) is not None:
+            self._publish(list(recover(slots, self.settings, self.addressed.renamed, saved, self.journal)))
+        elif any(
+            each.lockout and not saved.get(each.name, Standing()).locked_out for each in self.settings.transformer
+        ):
+            self.files.losses.append(
+                "the relay ended without stopping, and a lockout of its last moments would be lost"
+            )
 
     def review_state(self) -> None:
         """Raises the alarms about what the state folder lost, and about addresses that only it remembers."""
@@ -110,7 +153,7 @@ class Relay:
         for event in events:
             if event.kind in ("trip", "element", "breaker_trip"):
                 self.operations.update((event.transformer, code) for code in event.details["elements"])
-            if event.kind in ("mode", "lockout", "setting_group", "through_fault"):
+            if event.kind in ("mode", "lockout", "setting_group", "through_fault", "alarm"):
                 self.saving.request()
         self._publish(self._chatter.thin(events, time.monotonic()))
         if last:
@@ -139,6 +182,8 @@ class Relay:
         save_identities(self.files, self.addressed.identities)
         self._saved_state.save(self.engine)
         self.wear.save(self.engine, is_last=not self.live.is_alive)
+        if self.origin:
+            self.files.write(ORIGIN_NAME, self.origin)
         self.files.mend()
 
     def _store_events(self) -> None:

@@ -9,6 +9,8 @@ import structlog
 
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.goose_identities import keep_addresses
+from relay87.daemon.storage.origin import origin_of
+from relay87.daemon.storage.saved_state import left_behind, standings
 from relay87.engine.engine import Engine
 from relay87.settings.advice import doubts
 from relay87.settings.changes import changes, settings_id
@@ -53,6 +55,7 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
         try:
             async with asyncio.timeout(_READING_S):
                 settings, warnings = await asyncio.to_thread(load_live_settings, config, relay.settings)
+                origin = await asyncio.to_thread(origin_of, config, settings)
         except TimeoutError:
             raise InputError(f"{config}: the disk does not answer") from None
         addressed = keep_addresses(settings, relay.addressed.identities)
@@ -65,15 +68,18 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
         before_switch()
         old = relay.engine
         relay.wear.note(old)
+        relay.wear.rename(addressed.renamed)
         relay.wear.restore(engine)
-        relay.live.switch(engine)
+        relay.switch(engine)
     except (InputError, OSError) as error:
         cause = " ".join(line.strip() for line in str(error).splitlines())
         relay.announce("settings", "warning", f"settings refused: {cause}", accepted=False)
         relay.alarms.set("settings", f"the settings file was refused, and {relay.settings_id} stays in force")
         raise InputError(f"{error}\nThe settings in force stay.") from None
-    relay.addressed = addressed
+    relay.addressed, relay.origin = addressed, origin
     relay.pass_on_events(old)
+    relay.journal.rename(addressed.renamed)
+    relay.files.losses += (left := list(left_behind(standings(old), addressed.renamed, settings)))
     previous_id, relay.settings_id, relay.settings_since_s = relay.settings_id, settings_id(settings), time.time()
     message = f"settings {relay.settings_id} are in force" + f", in place of {previous_id}" * (
         previous_id != relay.settings_id
@@ -87,6 +93,7 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
         accepted=True,
         settings_id=relay.settings_id,
         transformers=list(relay.bays),
+        renamed=addressed.renamed,
         changes=[each._asdict() for each in changed[:_CHANGES_LISTED]],
         change_count=len(changed),
     )
@@ -95,4 +102,4 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
     relay.saving.request()
     relay.review_state()
     log_warnings(warnings + addressed.advice)
-    return message
+    return "; ".join([message, *left])

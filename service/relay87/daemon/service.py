@@ -21,7 +21,7 @@ from relay87.daemon.reloading import reload_settings
 from relay87.daemon.settings_file import SettingsFile
 from relay87.daemon.storage.recorder import Recorder
 from relay87.daemon.storage.state_files import Claim
-from relay87.daemon.storage.state_folder import is_temporary, leave_signpost
+from relay87.daemon.storage.state_folder import is_volatile, leave_signpost
 from relay87.daemon.systemd import Notifier
 from relay87.daemon.threads import AbandonableThreads
 from relay87.daemon.web.http import HttpServer, application
@@ -64,7 +64,7 @@ class Daemon:
         self._reloading, self._socket_tried = asyncio.Lock(), asyncio.Event()
         self._cleanup = AsyncExitStack()
         folder = folder or Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="relay87-")))
-        self.relay = Relay(settings, ports, folder, claim)
+        self.relay = Relay(settings, ports, folder, claim, config)
         self._recorder, self._settings_file = Recorder(self.relay), SettingsFile(self.relay, config)
         self._mqtt = MqttPublisher(self.relay, config.parent if config else Path())
         self.relay.listeners += [self._hear, self._recorder.hear]
@@ -97,7 +97,7 @@ class Daemon:
                 )
             self._announce_start()
             relay.restore()
-            relay.live.start()
+            relay.start()
             services = [self._pass_on, self._review, self._tend_folder, self._reload_on_signal, self._mqtt.run]
             services += [self._mms.run, self._mms.keep_links, self._settings_file.watch]
             tasks += [asyncio.create_task(self._keep(each)) for each in services + [job.run for job in self._jobs]]
@@ -124,8 +124,10 @@ class Daemon:
             http=self.url,
             state=str(relay.folder),
         )
-        if is_temporary(relay.folder):
-            log.warning(f"no home folder can be written, so state is in {relay.folder}; set state.directory")
+        if is_volatile(relay.folder):
+            relay.files.losses.append(
+                f"{relay.folder}: a reboot may empty it, and no other can be written; set state.directory"
+            )
 
     async def _wind_up(self, tasks: list[asyncio.Task[None]], asked: bool) -> None:
         relay = self.relay
@@ -153,6 +155,8 @@ class Daemon:
         if not (relay.saving.is_stuck or "control_socket" in relay.alarms.standing):
             last_writes.append(asyncio.to_thread(remove_socket, relay.folder))
         await _within(max(deadline_s - time.monotonic(), _REVIEW_S), *last_writes)
+        if relay.retained and not relay.storing.is_due:  # else the next start will need it
+            relay.retained.remove()
 
     async def _keep(self, service: Callable[[], Awaitable[None]]) -> None:
         """A fault in a service must never end the process, which would end protection."""

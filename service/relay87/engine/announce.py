@@ -6,6 +6,7 @@ from relay87.engine.libc import memory_fence
 from relay87.engine.outputs.dataset import TIMING_BIT, Health
 from relay87.engine.outputs.event_ring import RING_EVENTS, Kind
 from relay87.engine.outputs.publisher import ALARMS_BIT, Publisher, publish_change
+from relay87.engine.outputs.retained import note_trips, retain
 from relay87.engine.outputs.starts import log_starts, note_tick, update_starts
 from relay87.engine.outputs.transmitter import transmit
 from relay87.engine.state import Bay, Bus, Mode
@@ -34,6 +35,10 @@ def may_trip(mode: int) -> bool:
 def update_outputs(bus: Bus, bay: Bay) -> None:
     """Publish the dataset if any of it has changed, and report alarms that have."""
     trip = bay.trips[bay.protection.tripping_scheme]
+    if bay.retained[0].address:
+        cts = bay.protection.watch.cts
+        note_trips(bay.retained[0], trip, bay.breakers, bay.mode, _utc_ns(bus, bay))
+        retain(bay.retained, bay.locked_out, cts.open_lines, cts.shorted_pu)
     locked_out = bay.locked_out or bay.locked_out_in_test
     elements = trip.elements | bay.breakers.operated | (1 << LOCKOUT_NUMBER if locked_out else 0)
     commands, phases = bay.breakers.commands | (trip.asserted or locked_out) << GENERAL_BIT, trip.phases

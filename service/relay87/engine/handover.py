@@ -7,15 +7,16 @@ from relay87.acquisition.conditions import Condition
 from relay87.acquisition.timeline import Timeline
 from relay87.engine.engine import Engine
 from relay87.engine.inputs.conditions import InputCondition
+from relay87.engine.standing import Standing, resume_guards, standing_of
 from relay87.engine.state import Bay
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT, Breakers
 from relay87.protection.schemes.protection import Protection
 from relay87.settings.model import Settings
+from relay87.settings.renaming import renames, streams_of
 from relay87.settings.stages import stage_labels
 from relay87.settings.tables.inputs import Input
 from relay87.settings.tables.service import SERVICE_TABLES
 from relay87.settings.transformer import Transformer
-from relay87_protocols.ethernet import ABSENT
 from relay87_protocols.structs import KEPT, Struct
 
 _ALWAYS_KEPT = (
@@ -25,6 +26,17 @@ _ALWAYS_KEPT = (
 )
 _KEPT_WITH_STREAMS = ("subscriptions", "stream_reports", "clock", "tracker")
 _ADDRESS_FIELDS = ("destination", "source", "appid", "vlan", "conf_rev")
+_NOT_OF_THE_READING = {
+    "name",
+    "elements",
+    "stages",
+    "group",
+    "breaker",
+    "winding",
+    "record_channel",
+    "step_percent",
+    "middle_tap",
+}
 _NOT_PROTECTION = SERVICE_TABLES | {"name", "bus", "realtime", "transformer"}
 
 
@@ -34,8 +46,11 @@ def hand_over(old: Engine, new: Engine) -> None:
     new.bus.goose_frames[:] = old.bus.goose_frames
     _copy(old.bus.transmitter, new.bus.transmitter, ("prp_sequence", "errors"))
     old_numbers = {transformer.name: number for number, transformer in enumerate(old.settings.transformer)}
+    renamed = renames(streams_of(old.settings), streams_of(new.settings))
+    old_numbers |= {name: old_numbers[old_name] for old_name, name in renamed.items()}
     for bay, transformer in zip(new.bays, new.settings.transformer, strict=True):
         if (number := old_numbers.get(transformer.name)) is None:
+            resume_guards(new, int(bay.number), Standing())
             continue
         old_bay, old_transformer = old.bays[number], old.settings.transformer[number]
         _keep_outputs(old_bay, bay)
@@ -52,15 +67,12 @@ def hand_over(old: Engine, new: Engine) -> None:
                 subscription.conf_rev = subscription.set_conf_rev  # a reload is how an operator accepts a new one
         else:
             _restart_streams(old_bay, bay, _sources(old_transformer), _sources(transformer))
-        chosen, selected = (
-            old_transformer.group_names[group] if group != ABSENT else None
-            for group in (old_bay.chosen_group, old_bay.groups.selected_in_service)
-        )
-        new.resume_groups(int(bay.number), chosen, selected)
+        resume_guards(new, int(bay.number), standing_of(old_transformer, old_bay))
 
 
 def _keep_outputs(old: Bay, new: Bay) -> None:
     _copy(old, new, _ALWAYS_KEPT)
+    new.retained[0].trip = old.retained[0].trip
     for name in ("publisher", "second_publisher", "third_publisher"):
         before, after = getattr(old, name), getattr(new, name)
         after.frames_sent = before.frames_sent
@@ -94,11 +106,15 @@ def _keep_inputs(old: Bay, new: Bay, before: Transformer, after: Transformer) ->
     points = {_reading(each): point for each, point in zip(before.input, old.inputs.points, strict=False)}
     for each, point in zip(after.input, new.inputs.points, strict=False):
         if each.gocb_ref in kept and _reading(each) in points:
-            _copy(points[_reading(each)], point, ("reading", "value", "condition", "since_ns", "changes"))
+            _copy(
+                points[_reading(each)],
+                point,
+                ("reading", "value", "condition", "since_ns", "changes", "is_awaited"),
+            )
 
 
-def _reading(each: Input) -> str:
-    return each.model_dump_json(exclude={"elements", "record_channel", "step_percent", "middle_tap"})
+def _reading(each: Input) -> tuple[str, bool]:
+    return each.model_dump_json(exclude=_NOT_OF_THE_READING), each.is_number
 
 
 def _keep_breakers(old: Breakers, new: Breakers, old_names: list[str], names: list[str]) -> None:
@@ -174,4 +190,4 @@ def _acquisition(settings: Settings, transformer: Transformer) -> tuple[object, 
 
 
 def _protection(settings: Settings, transformer: Transformer) -> tuple[object, ...]:
-    return settings.model_dump(exclude=set(_NOT_PROTECTION)), transformer.model_dump(exclude={"goose"})
+    return settings.model_dump(exclude=set(_NOT_PROTECTION)), transformer.model_dump(exclude={"goose", "name"})

@@ -24,6 +24,7 @@ POLLIN, POLLERR, POLLHUP, POLLNVAL = 0x01, 0x08, 0x10, 0x20
 POLL_FD = np.dtype((np.record, [("fd", np.int32), ("events", np.int16), ("revents", np.int16)]))
 
 _int, _word = types.int32, types.int64
+memcpy = types.ExternalFunction("memcpy", _word(_word, _word, _word))
 recv = types.ExternalFunction("recv", _word(_int, _word, _word, _int))
 send = types.ExternalFunction("send", _word(_int, _word, _word, _int))
 poll = types.ExternalFunction("poll", _int(_word, _word, _int))

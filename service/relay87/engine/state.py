@@ -16,6 +16,7 @@ from relay87.engine.inputs.bank import Inputs
 from relay87.engine.inputs.groups import Groups
 from relay87.engine.outputs.event_ring import EventRing
 from relay87.engine.outputs.publisher import Outbox, Publisher
+from relay87.engine.outputs.retained import Retained
 from relay87.engine.outputs.starts import Starts
 from relay87.engine.outputs.trace import Trace
 from relay87.engine.outputs.transmitter import Transmitter
@@ -120,6 +121,7 @@ class Bay(Struct):
     second_publisher: Publisher  # without members unless it is sent, as is the next
     third_publisher: Publisher
     starts: Starts
+    retained: Annotated[Sequence[Retained], 1]
     inputs: Inputs
     groups: Groups
     protection: Protection

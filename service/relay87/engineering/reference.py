@@ -55,7 +55,8 @@ def _section(model: type[BaseModel], preset: Any, path: tuple[str, ...], title: 
         if table is not None:
             field, name = model.model_fields[key], ".".join((*path, key))
             heading = f"`[[{name}]]`" if _is_list(field.annotation) else f"`[{name}]`"
-            optional = " Off unless the table is present." * (defaults[key] is None and not field.is_required())
+            is_off = defaults[key] is None and not field.is_required() and key != "records"
+            optional = " Off unless the table is present." * is_off
             yield from _section(table, defaults[key], (*path, key), heading, summary_of(field) + optional)
 
 

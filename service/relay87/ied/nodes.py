@@ -134,7 +134,7 @@ def _further_nodes(settings: Settings, transformer: Transformer) -> Iterator[Nod
             for number, winding in enumerate(transformer.measured_windings, 1)
         )
         yield Node(THROUGH_FAULT_NODE, "through faults", (DataObject("IntIn1", "Count", "their number"), *duties))
-    if settings.records:
+    if settings.has_recorder:
         made = DataObject("RcdMade", "Indication", "a fault record has been stored")
         yield Node("RDRE1", "fault recorder", (made, DataObject("FltNum", "Count", "records since the start")))
 

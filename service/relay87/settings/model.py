@@ -39,11 +39,15 @@ class Settings(Section):
     mqtt: Mqtt | None = None
     """Events and status over MQTT."""
     records: Records | None = None
-    """The fault recorder."""
+    """The fault recorder. Without this table it runs too, and records go to `records` in the state folder."""
     state: State = State()
     """What the daemon keeps across a restart."""
     transformer: tuple[Transformer, ...] = Field(min_length=1, max_length=MAX_TRANSFORMERS)
     """One table for each transformer."""
+
+    @property
+    def has_recorder(self) -> bool:
+        return self.records is None or self.records.enabled
 
     def scheme_of(self, transformer: Transformer) -> SchemeName:
         return transformer.scheme or self.scheme

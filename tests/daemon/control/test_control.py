@@ -49,7 +49,7 @@ def test_mode_and_lockout_survive_kill_9_and_each_action_is_logged(station, bus)
             relay.ctl("reset")
         with pytest.raises(InputError, match="there is no transformer 'T3'"):
             relay.ctl("mode", "off", "-t", "T3")
-        with pytest.raises(InputError, match=r"add a \[records\] table"):
+        with pytest.raises(InputError, match="there is nothing to record"):
             relay.ctl("record", "--all")
         assert "LOCKED OUT" in relay87("ctl", "--config", relay.config, "status", cwd="/").stdout
         assert "LOCKED OUT" not in relay.ctl("reset", "-t", "T1")

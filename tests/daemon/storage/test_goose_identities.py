@@ -111,3 +111,17 @@ def test_init_states_the_addresses_and_check_gives_them_where_several_transforme
     config.write_text(text.stdout + transformer_toml("T2"))
     [warning] = command("check", "--config", config).stderr.splitlines()
     assert warning.endswith('add to its [transformer.goose]: mac = "01:0C:CD:01:00:02", appid = 0x8002')
+
+
+def test_a_renamed_transformer_keeps_its_addresses(start):
+    start(FIRST, SECOND)
+    macs, alarms = start(SECOND.replace("乙", "T9"), FIRST)
+    assert macs == {"T9": 2, "甲": 1} and "T9 keeps the GOOSE addresses" in alarms["goose_address"]
+
+
+def test_a_change_of_conf_rev_is_an_alarm_once(start):
+    tie = '[[transformer.winding.ct]]\nname = "tie"\nsv_id = "tie"\n'
+    plain = transformer_toml() + "[transformer.goose.second]\nenabled = true\n"
+    assert start(plain.replace("[transformer.goose", tie + "[transformer.goose"))[1] == {}
+    assert "the confRev of relay87T1/LLN0$GO$gcb2 changes from" in start(plain)[1]["goose_address"]
+    assert start(plain)[1] == {}

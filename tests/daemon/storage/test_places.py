@@ -5,7 +5,7 @@ import os
 import pytest
 
 from relay87.daemon.storage import state_folder
-from relay87.daemon.storage.state_folder import choose_folder, find_folder
+from relay87.daemon.storage.state_folder import choose_folder, find_folder, is_volatile
 from relay87_protocols.errors import InputError
 from tests.support.nameplates import settings_with, transformer_toml
 
@@ -13,7 +13,12 @@ from tests.support.nameplates import settings_with, transformer_toml
 @pytest.fixture(autouse=True)
 def host(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home"))
-    for name, place in (("_SCRATCH", "tmp"), ("_SYSTEM_SETTINGS", "etc"), ("_SYSTEM_STATE", "var")):
+    for name, place in (
+        ("_SCRATCH", "tmp"),
+        ("_VOLATILE", "volatile"),
+        ("_SYSTEM_SETTINGS", "etc"),
+        ("_SYSTEM_STATE", "var"),
+    ):
         (tmp_path / place).mkdir()
         monkeypatch.setattr(state_folder, name, tmp_path / place)
     monkeypatch.chdir(tmp_path)
@@ -42,12 +47,17 @@ def test_a_stated_folder_wins_even_in_settings_that_are_otherwise_wrong(tmp_path
     assert choose_folder(config) == find_folder(config) == tmp_path / "etc/kept"
 
 
-def test_without_a_home_state_is_temporary_but_never_where_others_can_write(tmp_path, monkeypatch):
+def test_without_a_home_state_is_in_scratch_space_but_never_where_others_can_write(tmp_path, monkeypatch):
     (tmp_path / "home").touch()
     folder = choose_folder(config := tmp_path / "relay.toml")
     assert folder.parent == tmp_path / f"tmp/relay87-{os.geteuid()}" and find_folder(config) == folder
+    assert not is_volatile(folder)
     folder.parent.chmod(0o777)
-    assert choose_folder(config) != folder
+    assert is_volatile(volatile := choose_folder(config))
+    folder.parent.chmod(0o700)
+    assert choose_folder(config) == folder
+    (volatile / "state.json").touch()
+    assert choose_folder(config) == volatile
     monkeypatch.setenv("XDG_STATE_HOME", "~")
     assert choose_folder(config) != folder
 

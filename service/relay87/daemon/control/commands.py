@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from relay87.daemon.control.control_socket import Message
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.recorder import Recorder
-from relay87.daemon.storage.saved_state import MODES
+from relay87.engine.standing import MODES
 from relay87.engine.state import Bay
 from relay87_protocols.errors import InputError
 from relay87_protocols.ethernet import ABSENT

@@ -85,7 +85,7 @@ class Mirror:
                 self._stand(place, *own.differing)
             own.differing = (found, utc_ns) if found != own.standing else None
             points: list[Point] = [*polled_points(transformer, bay), ("LPHD1.PhyHealth", {"stVal": int(health)})]
-            if engine.settings.records:
+            if engine.settings.has_recorder:
                 count = self._record_counts.get(transformer.name, 0)
                 points += [("RDRE1.FltNum", {"stVal": count}), ("RDRE1.RcdMade", {"stVal": count > 0})]
             self._show(place, points, own.event_utc_ns or utc_ns)

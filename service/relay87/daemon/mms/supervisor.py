@@ -54,7 +54,7 @@ class MmsSupervisor:
             self._links_are_due.clear()
             linked, self._unlinked = self._unlinked, []
             try:
-                await asyncio.to_thread(link_records, self._files, self._relay.settings.records)
+                await asyncio.to_thread(link_records, self._files, self._relay.records)
                 self._relay.alarms.set("mms_files", None)
             except OSError as error:
                 self._relay.alarms.set("mms_files", f"fault records cannot be offered over MMS: {error}")

@@ -14,26 +14,32 @@ from pydantic import BaseModel
 
 from relay87.daemon.storage.state_files import StateFiles, read_state_file
 from relay87.daemon.storage.state_folder import STATE_NAME, find_folder
+from relay87.engine.outputs.dataset import published
 from relay87.settings.consistency import relay_problems
 from relay87.settings.model import Settings
 from relay87.settings.problems import report
+from relay87.settings.renaming import renames, streams_of
 from relay87.settings.tables.goose import IDENTITY_KEYS, Goose, identity_lines
 from relay87.settings.transformer import Transformer
 from relay87_protocols.errors import InputError
 
 _COPIES = ("goose.json", "goose.spare.json")  # nothing else could tell what a damaged one held
 
-Identities = dict[str, dict[str, Any]]  # by transformer, those that have left the settings too, and by key
+Addresses = dict[str, dict[str, Any]]  # by transformer, those that have left the settings too, and by key
 
 
 class _File(BaseModel):
     version: Literal[1]
     transformers: dict[str, Goose]
+    sv_ids: dict[str, list[str]] = {}
+    conf_revs: dict[str, int] = {}
 
 
-class _Stored(BaseModel):
+class Identities(BaseModel):
     version: int = 1
-    transformers: Identities
+    transformers: Addresses = {}
+    sv_ids: dict[str, list[str]] = {}  # of those last in the settings: they find one that is renamed
+    conf_revs: dict[str, int] = {}  # of each control block last sent
 
 
 class _Order(BaseModel):
@@ -46,13 +52,17 @@ class _Order(BaseModel):
 class Addressed(NamedTuple):
     settings: Settings  # stating each address that differs from the default of its place
     identities: Identities
-    advice: list[str]  # the lines that the settings file lacks
+    advice: list[str]  # the lines that the settings file lacks, and what subscribers must be told
+    renamed: dict[str, str]  # the new name of each transformer that has one
 
 
-def keep_addresses(settings: Settings, known: Identities) -> Addressed:
+def keep_addresses(settings: Settings, remembered: Identities) -> Addressed:
     """Raises InputError if a stated gocb_ref is the one that another transformer keeps."""
+    renamed = renames(remembered.sv_ids, streams_of(settings))
+    known = {name: each for name, each in remembered.transformers.items() if name not in renamed}
+    known |= {new: remembered.transformers.get(old, {}) for old, new in renamed.items()}
     placed = {each.name: _identity(settings.goose_of(each)) for each in settings.transformer}
-    present: Identities = {}
+    present: Addresses = {}
     transformers, advice = [], []
     for transformer in settings.transformer:
         name, pins = transformer.name, {}
@@ -79,7 +89,22 @@ def keep_addresses(settings: Settings, known: Identities) -> Addressed:
         for name, identity in known.items()
         if name not in present
     }
-    return Addressed(settings, present | {name: identity for name, identity in absent.items() if identity}, advice)
+    blocks = [goose for each in settings.transformer for goose, _ in published(settings, each)]
+    identities = Identities(
+        transformers=present | {name: identity for name, identity in absent.items() if identity},
+        sv_ids=streams_of(settings),
+        conf_revs={str(goose.gocb_ref): goose.conf_rev for goose in blocks},
+    )
+    return Addressed(settings, identities, [*advice, *_changed_conf_revs(remembered, identities)], renamed)
+
+
+def _changed_conf_revs(before: Identities, after: Identities) -> Iterator[str]:
+    for gocb_ref, conf_rev in after.conf_revs.items():
+        if (old := before.conf_revs.get(gocb_ref, conf_rev)) != conf_rev:
+            yield (
+                f"the confRev of {gocb_ref} changes from {old} to {conf_rev}, "
+                "so its subscribers refuse it, trips included, until they are configured for that"
+            )
 
 
 def load_identities(files: StateFiles, settings: Settings) -> Identities:
@@ -92,7 +117,7 @@ def load_identities(files: StateFiles, settings: Settings) -> Identities:
 
 def save_identities(files: StateFiles, identities: Identities) -> None:
     for name in _COPIES:
-        files.write(name, _Stored(transformers=identities))
+        files.write(name, identities)
 
 
 def as_it_would_run(settings: Settings, config: Path) -> Addressed:
@@ -100,7 +125,7 @@ def as_it_would_run(settings: Settings, config: Path) -> Addressed:
     try:
         folder = find_folder(config)
     except InputError:
-        return keep_addresses(settings, {})
+        return keep_addresses(settings, Identities())
     copies = []
     for name in _COPIES:
         with suppress(InputError):
@@ -110,13 +135,15 @@ def as_it_would_run(settings: Settings, config: Path) -> Addressed:
 
 def _identities(copies: list[_File | None], folder: Path, settings: Settings) -> Identities:
     if file := next(filter(None, copies), None):
-        return {name: _identity(goose) for name, goose in file.transformers.items()}
+        addresses = {name: _identity(goose) for name, goose in file.transformers.items()}
+        return Identities(transformers=addresses, sv_ids=file.sv_ids, conf_revs=file.conf_revs)
     # Earlier versions remembered no address, but their state lists the transformers in the order that gave them.
     stated = {each.name: each.goose for each in settings.transformer}
-    return {
+    addresses = {
         name: _identity(stated.get(name, Goose()).with_defaults(settings.name, name, number))
         for number, name in enumerate(_order(folder).transformers, 1)
     }
+    return Identities(transformers=addresses)
 
 
 def _order(folder: Path) -> _Order:
@@ -130,7 +157,7 @@ def _identity(goose: Goose) -> dict[str, Any]:
     return {key: value for key in IDENTITY_KEYS if (value := getattr(goose, key)) is not None}
 
 
-def _values(key: str, *groups: Identities) -> set[Any]:
+def _values(key: str, *groups: Addresses) -> set[Any]:
     return {identity.get(key) for group in groups for identity in group.values()}
 
 

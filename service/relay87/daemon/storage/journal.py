@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import secrets
 from collections import deque
 from contextlib import suppress
@@ -24,14 +25,16 @@ class Entry(NamedTuple):
 
 class Journal:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._run = folder, secrets.token_hex(6)
+        self._folder, self.run = folder, secrets.token_hex(6)
         self._entries: deque[Entry] = deque(maxlen=HELD_EVENTS)
-        self._quota_octets = 0
+        self._quota_octets, self._stopped_run = 0, ""
         self.last_trips: dict[str, dict[str, str]] = {}  # the time and the message, by transformer
+        self.crashed_run: str | None = None  # the latest in the log, unless it was stopped
         with suppress(OSError):  # the first write raises the alarm
             for line in deque(read_lines(folder), HELD_EVENTS):
                 if event := parse_line(line):
                     self._append(event, line)
+                    self._follow_runs(event)
         self.last_seq = self._stored_seq = self._entries[-1].seq if self._entries else 0
         self.never_stored = 0
 
@@ -41,7 +44,7 @@ class Journal:
         fields = {
             "version": EVENT_VERSION,
             "seq": self.last_seq,
-            "id": f"{self._run}-{self.last_seq}",  # unique even if the folder is lost and `seq` starts again
+            "id": f"{self.run}-{self.last_seq}",  # unique even if the folder is lost and `seq` starts again
             "time": event.utc,
             "relay": settings.name,
             "transformer": event.transformer or None,
@@ -53,6 +56,9 @@ class Journal:
             self.never_stored += 1
         self._append(fields, to_json(fields | event.details | fields) + b"\n")
 
+    def rename(self, renamed: dict[str, str]) -> None:
+        self.last_trips |= {new: self.last_trips[old] for old, new in renamed.items() if old in self.last_trips}
+
     def after(self, seq: int) -> list[Entry]:
         """Safe on any thread."""
         return [*takewhile(lambda entry: entry.seq > seq, reversed(self._entries.copy()))][::-1]
@@ -61,6 +67,11 @@ class Journal:
         """Let go of what both the disk and the broker have, so that memory grows only while one is away."""
         while self._entries and self._entries[0].seq <= min(sent_seq, self._stored_seq):
             self._entries.popleft()
+
+    def _follow_runs(self, event: dict[str, Any]) -> None:
+        run = re.sub("[^0-9a-f]", "", str(event.get("id")).partition("-")[0])
+        self._stopped_run = run if event["kind"] == "stopped" else self._stopped_run
+        self.crashed_run = None if run == self._stopped_run else run
 
     def _append(self, fields: dict[str, Any], line: bytes) -> None:
         self._entries.append(Entry(fields["seq"], fields["kind"], line))

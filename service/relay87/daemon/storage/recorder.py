@@ -33,9 +33,9 @@ class Recorder:
         self.writing.request()  # so that a folder that cannot be written shows now, not at the first fault
 
     def hear(self, event: Event) -> None:
-        limits, name = self._relay.settings.records, event.transformer
+        limits, name = self._relay.records, event.transformer
         recording = self._open.get(name)
-        if event.kind in _TRIGGERS and limits and name in self._relay.bays:
+        if event.kind in _TRIGGERS and limits and name in self._relay.bays and "recovered" not in event.details:
             if not (recording and recording.extend(event)):
                 self._close(name)
                 number, clock = list(self._relay.bays).index(name), self._relay.clock
@@ -61,15 +61,15 @@ class Recorder:
             release_free_memory()
 
     def check_can_record(self, name: str) -> None:
-        if self._relay.settings.records is None:
-            raise InputError("the recorder is off; add a [records] table to the settings")
+        if self._relay.records is None:
+            raise InputError("the recorder is off; the settings have records.enabled = false")
         if not is_sampling(self._relay.engine.bus, self._relay.bays[name]):
             transformer = next(each for each in self._relay.settings.transformer if each.name == name)
             cause = "; ".join(describe_refusals(transformer, self._relay.bays[name])) or "no samples are arriving"
             raise InputError(f"{name}: {cause}, so there is nothing to record")
 
     async def record_now(self, names: list[str]) -> list[Path]:
-        limits = self._relay.settings.records
+        limits = self._relay.records
         assert limits is not None
         bus, futures = self._relay.engine.bus, []
         for name in names:
@@ -109,7 +109,9 @@ class Recorder:
             future.set_result(path)
 
     def _write(self) -> None:
-        limits = self._relay.settings.records
+        limits = self._relay.records
+        if self._relay.settings.records is None:
+            self._relay.files.prepare()
         while self.waiting:
             recording, path = self.waiting[0], None
             try:

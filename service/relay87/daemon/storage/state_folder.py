@@ -14,15 +14,15 @@ STATE_VARIABLE = "RELAY87_STATE_DIR"
 SOCKET_NAME, STATE_NAME = "control.sock", "state.json"
 _SIGNPOST = "elsewhere"
 _SYSTEM_SETTINGS, _SYSTEM_STATE = Path("/etc/relay87"), Path("/var/lib/relay87")
-_SCRATCH = Path("/tmp")  # not TMPDIR, which may differ between the daemon and `ctl`
+_SCRATCH, _VOLATILE = Path("/var/tmp"), Path("/tmp")  # not TMPDIR, which may differ between the daemon and `ctl`
 
 
 def choose_folder(config: Path) -> Path:
     """The folder for the daemon. If none can be written, the best one all the same: protection comes first."""
     choices = _choices(config)
-    for folder in choices:
+    for folder in sorted(choices, key=lambda each: not (is_volatile(each) and _has_state(each))):
         with suppress(OSError):
-            if is_temporary(folder):
+            if _is_in_scratch(folder):
                 folder.parent.mkdir(mode=0o700, exist_ok=True)
             if _is_trusted(folder):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -62,8 +62,26 @@ def find_folder(config: Path | None) -> Path:
     raise InputError(f"name the relay with --config FILE, or with one of:{listing}")
 
 
-def is_temporary(folder: Path) -> bool:
+def known_folders() -> list[Path]:
+    """Those of every relay that has run as this user."""
+    defaults = [each for root in (_SYSTEM_STATE, *_roots()) for each in _list(root) if _is_trusted(each)]
+    return [*defaults, *_signposted(defaults)]
+
+
+def is_default(folder: Path, config: Path) -> bool:
+    return folder in _defaults(config)
+
+
+def is_volatile(folder: Path) -> bool:
     return folder.parent == _roots()[-1]
+
+
+def _is_in_scratch(folder: Path) -> bool:
+    return folder.parent in _roots()[-2:]
+
+
+def _has_state(folder: Path) -> bool:
+    return os.access(folder / STATE_NAME, os.F_OK)
 
 
 def leave_signpost(config: Path, folder: Path) -> None:
@@ -119,12 +137,14 @@ def _stated_in(config: Path) -> str | None:
 
 def _roots() -> list[Path]:
     own = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"))  # noqa: PTH111
-    return [own / "relay87"] * own.is_absolute() + [_SCRATCH / f"relay87-{os.geteuid()}"]
+    return [own / "relay87"] * own.is_absolute() + [
+        each / f"relay87-{os.geteuid()}" for each in (_SCRATCH, _VOLATILE)
+    ]
 
 
 def _is_trusted(folder: Path) -> bool:
     """Anyone can make a folder in /tmp, and put a mode of their choice in it."""
-    if not is_temporary(folder):
+    if not _is_in_scratch(folder):
         return True
     try:
         status = folder.parent.lstat()

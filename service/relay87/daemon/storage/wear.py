@@ -56,11 +56,15 @@ class _File(BaseModel):
 class Wear:
     """Also remembers what the settings no longer have, in case it comes back."""
 
-    def __init__(self, files: StateFiles, settings: Settings) -> None:
+    def __init__(self, files: StateFiles, settings: Settings, renamed: dict[str, str]) -> None:
         self._files, self._heat_due_s = files, -math.inf
         file = files.read(WEAR_NAME, _File, _LOST)
         self._kept = file.transformers if file else {}
+        self.rename(renamed)
         self._vet(settings)
+
+    def rename(self, renamed: dict[str, str]) -> None:
+        self._kept |= {new: self._kept.pop(old) for old, new in renamed.items() if old in self._kept}
 
     def _vet(self, settings: Settings) -> None:
         """Heat that only a file tells of must not trip."""

@@ -1,11 +1,11 @@
 """Setting groups. A switch rewrites only the words in which the groups differ, so histories and timers run on."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
 
 from relay87.engine.inputs.bank import Inputs
-from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.inputs.point import Use
 from relay87.protection.schemes.protection import Protection, configure_protection
 from relay87.protection.schemes.routing import element_mask
@@ -60,7 +60,7 @@ def select_by_inputs(groups: Groups, inputs: Inputs) -> None:
         if point.use != Use.SETTING_GROUP:
             continue
         for group in range(groups.count):
-            if point.condition != InputCondition.GOOD:
+            if math.isnan(point.value):
                 is_lost |= group == groups.selected and (point.is_number or point.targets == 1 << group)
             elif point.value == group + 1 if point.is_number else point.value == 1 and point.targets == 1 << group:
                 groups.selected, groups.is_held = group, False

@@ -17,7 +17,7 @@ class BreakerFailure(Section):
     delay_ms: Number = Field(150, ge=40, le=2000)
     """From the trip to the back-up trip: the breaker's time, 0.7 cycle for the detector, and a margin."""
     contact: bool = True
-    """After a trip that needs no current, such as a Buchholz trip, go by the breaker's position input too."""
+    """Where a trip finds too little current, as a Buchholz trip may, go by the breaker's position input."""
 
     @model_validator(mode="after")
     def _retrip_comes_first(self) -> Self:

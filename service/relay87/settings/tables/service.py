@@ -100,6 +100,8 @@ class Mqtt(Section):
 
 
 class Records(Section):
+    enabled: bool = True
+    """Set it to false to take no fault records."""
     directory: PathText = "records"
     """Where fault records go, from the working directory."""
     before_s: Number = Field(0.5, ge=0.2, le=2)

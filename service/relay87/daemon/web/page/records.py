@@ -40,10 +40,10 @@ class RecordRoutes:
             if source == source_name(settings.name, transformer) and len(listed) < _LISTED:
                 links = {"report": f"records/{quote(name)}.html", "download": f"records/{quote(name)}.zip"}
                 listed.append({"name": name, "time": utc, "cause": cause, **links})
-        return {"enabled": settings.records is not None, "records": listed}
+        return {"enabled": settings.has_recorder, "records": listed}
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
-        limits, (name, _, suffix) = self._relay.settings.records, request.match_info["file"].rpartition(".")
+        limits, (name, _, suffix) = self._relay.records, request.match_info["file"].rpartition(".")
         if limits is None or f".{suffix}" not in (*SUFFIXES, ".zip", ".html") or name not in await self._names():
             raise web.HTTPNotFound(text="There is no such fault record.\n")
         record = folder_of(limits) / f"{name}.cfg"
@@ -55,7 +55,7 @@ class RecordRoutes:
     async def _names(self) -> list[str]:
         """Every open page asks after each event, and a folder holds thousands of files."""
         async with self._disk:
-            limits = self._relay.settings.records
+            limits = self._relay.records
             if time.monotonic() - self._listed_s > _LISTING_FRESH_S:
                 self._listed_s = time.monotonic()
                 self._listed = await asyncio.to_thread(stored_records, folder_of(limits)) if limits else []

@@ -82,6 +82,6 @@ export function records({ enabled, records: listed }) {
     h("a", { href: record.report, target: "_blank" }, "Report"),
     h("a", { href: record.download }, "Download"),
   ]);
-  const none = enabled ? "There are none yet." : "The recorder is off. Add a [records] table to the settings.";
+  const none = enabled ? "There are none yet." : "The settings turn the recorder off.";
   return card("records", "Fault records", "COMTRADE", rows.length ? table(["", "", "", ""], rows) : h("p", none));
 }

@@ -1,0 +1,100 @@
+"""Whatever blocks or restrains a transformer's protection. It outlasts a restart and a reload, by name."""
+
+from pydantic import BaseModel, Field, field_validator
+
+from relay87.engine.engine import Engine
+from relay87.engine.inputs.conditions import InputCondition
+from relay87.engine.reading.events import MODE_NAMES
+from relay87.engine.state import Bay, Mode
+from relay87.protection.schemes.catalogue import ELEMENTS, element_codes
+from relay87.protection.schemes.routing import element_mask
+from relay87.settings.tables.groups import FIRST_GROUP
+from relay87.settings.transformer import Transformer
+from relay87_protocols.ethernet import ABSENT
+
+MODES = {name: mode for mode, name in MODE_NAMES.items()}
+_LONG_AGO_CYCLES = 1000
+_STAGES = ~element_mask(element.code for element in ELEMENTS)
+
+
+class CtSet(BaseModel):
+    sv_id: str | None = None  # finds it under a new name
+    open_lines: str = Field("", pattern="^A?B?C?$")
+
+
+class Standing(BaseModel):
+    mode: str = "on"
+    simulation: bool = False
+    locked_out: bool = False
+    group: str = FIRST_GROUP  # the operator's
+    group_by_input: str | None = None
+    blocked_by_inputs: list[str] = []
+    stages_blocked: bool = False  # inputs block single stages too
+    ct_sets: dict[str, CtSet] = {}  # those that something is the matter with
+    shorted_pu: float = Field(0.0, ge=0, le=10)  # the most that an open line may still read
+
+    @field_validator("mode")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in MODES:
+            raise ValueError(name)
+        return name
+
+    def in_words(self) -> str:
+        group = self.group_by_input or self.group
+        parts = [f"the mode is {self.mode}", *["simulation is on"] * self.simulation]
+        parts += ["the trip is locked out (86)"] * self.locked_out
+        parts += [f"the setting group is {group}"] * (group != FIRST_GROUP)
+        parts += [f"inputs block {' '.join(self.blocked_by_inputs)}"] * bool(self.blocked_by_inputs)
+        parts += ["inputs block stages"] * self.stages_blocked
+        parts += [f"the CT of {name} is open" for name, each in self.ct_sets.items() if each.open_lines]
+        return ", ".join(parts)
+
+
+def standing_of(transformer: Transformer, bay: Bay) -> Standing:
+    cts = bay.protection.watch.cts
+    return Standing(
+        mode=MODE_NAMES[Mode(bay.mode)],
+        simulation=bool(bay.simulation),
+        locked_out=bool(bay.locked_out),
+        group=transformer.group_names[bay.chosen_group],
+        group_by_input=dict(enumerate(transformer.group_names)).get(int(bay.groups.selected_in_service)),
+        blocked_by_inputs=element_codes(int(bay.inputs.blocks_in_service)),
+        stages_blocked=bool(bay.inputs.blocks_in_service & _STAGES),
+        ct_sets=ct_sets_of(transformer, int(cts.open_lines)),
+        shorted_pu=float(cts.shorted_pu) if cts.open_lines else 0.0,
+    )
+
+
+def ct_sets_of(transformer: Transformer, open_lines: int) -> dict[str, CtSet]:
+    ct_sets = {}
+    for place, source in enumerate(transformer.current_inputs):
+        if lines := "".join(letter for line, letter in enumerate("ABC") if open_lines >> 3 * place + line & 1):
+            ct_sets[source.name] = CtSet(sv_id=source.sv_id, open_lines=lines)
+    return ct_sets
+
+
+def resume(engine: Engine, number: int, standing: Standing) -> None:
+    """Before the engine runs, so that its first tick and its first GOOSE frame are right."""
+    bay = engine.bays[number]
+    bay.mode = bay.control.mode = MODES[standing.mode]
+    bay.simulation = bay.control.simulation = standing.simulation
+    bay.locked_out = standing.locked_out
+    resume_guards(engine, number, standing)
+
+
+def resume_guards(engine: Engine, number: int, standing: Standing) -> None:
+    """All that new settings may hold in another place."""
+    transformer, bay = engine.settings.transformer[number], engine.bays[number]
+    engine.resume_groups(number, standing.group, standing.group_by_input)
+    bay.inputs.blocks_in_service = element_mask(standing.blocked_by_inputs) | _STAGES * standing.stages_blocked
+    for point in bay.inputs.points[: bay.inputs.count]:
+        point.is_awaited |= point.condition == InputCondition.STARTING and point.publisher != ABSENT
+    cts, by_stream = (
+        bay.protection.watch.cts,
+        {each.sv_id: each for each in standing.ct_sets.values() if each.sv_id},
+    )
+    cts.open_lines, cts.shorted_pu, cts.open_cycles = 0, standing.shorted_pu, _LONG_AGO_CYCLES
+    for place, source in enumerate(transformer.current_inputs):
+        ct_set = standing.ct_sets.get(source.name) or by_stream.get(source.sv_id or "", CtSet())
+        cts.open_lines |= sum(1 << 3 * place + "ABC".index(letter) for letter in ct_set.open_lines)
