@@ -113,3 +113,28 @@ def test_check_lists_inputs_routes_groups_and_the_second_block():
         " 7  PTRC3.Tr    trip LV",
     ):
         assert line in text
+
+
+@pytest.mark.parametrize(
+    ("members", "quality_member"),
+    [
+        ("GasFlwTr:stVal GasInsAlm:q GasInsAlm:stVal", 0),
+        ("GasFlwTr:stVal GasInsAlm:t GasInsAlm:q", 0),
+        ("GasFlwTr:stVal GasFlwTr:q", None),
+        ("GasFlwTr:stVal GasInsAlm:q GasFlwTr:q", 3),
+        ("GasFlwTr:origin.orCat GasFlwTr:q GasFlwTr:stVal GasInsAlm:q", 2),
+        ("GasFlwTr: GasInsAlm:q", None),
+    ],
+)
+def test_an_imported_input_has_its_own_quality_or_none(tmp_path, members, quality_member):
+    entries = "".join(
+        '<FCDA ldInst="CTRL" lnClass="SIML" lnInst="1" doName="{}" daName="{}" fc="ST"/>'.format(*each.split(":"))
+        for each in members.split()
+    )
+    (file := tmp_path / "bay.scd").write_text(
+        '<SCL xmlns="http://www.iec.ch/61850/2003/SCL"><IED name="BAY1"><AccessPoint><Server><LDevice inst="CTRL">'
+        f'<LN0><DataSet name="ds1">{entries}</DataSet><GSEControl name="gcb1" datSet="ds1"/></LN0>'
+        "</LDevice></Server></AccessPoint></IED></SCL>"
+    )
+    text = command("scl", "import", file, "--goose-only", "--input", "trip=BAY1CTRL/SIML1.GasFlwTr").stdout
+    assert tomllib.loads(text)["transformer"]["input"][0].get("quality_member") == quality_member

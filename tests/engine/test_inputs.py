@@ -65,6 +65,7 @@ def test_it_needs_no_samples():
         ([((3, b"origin"), 0, True, GOOD)], {}),
         ([(False, True, GOOD)], {"part": 2}),
         ([True, False, GOOD], {"quality_member": 3}),
+        ([True, INVALID, False], {"quality_member": 0}),
         ([(ORIGIN, Unsigned(0), 1, GOOD, UtcTime(1), False)], {}),
         ([False, GOOD], {"invert": True}),
         ([CLOSED, GOOD], {}),

@@ -15,7 +15,6 @@ from relay87_protocols.text import printable
 
 SYNTAX = "USE=MEMBER"
 _HEADING = f"The file's GOOSE. Make an input of a member with --input {SYNTAX}."
-_NO_VALUES = ("q", "t")
 _TO_FILL_IN = {
     "block": 'elements = ["87T"]',
     "breaker": 'breaker = "HV"',
@@ -30,7 +29,7 @@ def goose_listing(blocks: Sequence[SclGoose]) -> Iterator[str]:
     for block in blocks:
         yield printable(f"# {block.gocb_ref}, to {block.address.mac or 'no stated address'}")
         for place, member in enumerate(block.members, 1):
-            if member.attribute not in _NO_VALUES:
+            if member.is_value:
                 yield printable(f"#   {place:3}  {member.reference}")
 
 
@@ -64,8 +63,7 @@ def _find(path: Path, blocks: Sequence[SclGoose], reference: str) -> tuple[SclGo
         (block, place)
         for block in blocks
         for place, member in enumerate(block.members, 1)
-        if member.attribute not in _NO_VALUES
-        and reference in (member.reference, member.data_object, f"{block.gocb_ref}:{place}")
+        if member.is_value and reference in (member.reference, member.data_object, f"{block.gocb_ref}:{place}")
     ]
     if not found:
         raise InputError(f"{path}: no GOOSE carries {reference!r}; --goose-only lists what the file has")
@@ -78,19 +76,22 @@ def _find(path: Path, blocks: Sequence[SclGoose], reference: str) -> tuple[SclGo
 
 
 def _member_keys(block: SclGoose, place: int) -> dict[str, Any]:
-    """The quality is that of the same data object, wherever it stands."""
-    member = block.members[place - 1]
-    qualities = [
-        other
-        for other, each in enumerate(block.members, 1)
-        if each.data_object == member.data_object and each.attribute == "q"
-    ]
     keys = {
         "gocb_ref": block.gocb_ref,
         "member": place,
-        "quality_member": qualities[0] if qualities and place + 1 not in qualities else None,
+        "quality_member": _quality_member(block, place),
         "conf_rev": block.conf_rev,
         "mac": block.address.mac,
         "appid": block.address.appid,
     }
     return {key: value for key, value in keys.items() if value is not None}
+
+
+def _quality_member(block: SclGoose, place: int) -> int | None:
+    """That of the same data object, wherever it stands, and never another's. None where the relay finds it unaided."""
+    member = block.members[place - 1]
+    own = [other for other, each in enumerate(block.members, 1) if each.is_quality_of(member)]
+    if own:
+        return None if place + 1 in own else own[0]
+    is_followed = any(each.is_quality_of(each) for each in block.members[place : place + 2])
+    return 0 if member.attribute and is_followed else None

@@ -50,9 +50,9 @@ class Input(Section):
     member: Whole = Field(1, ge=1, le=1024)
     """Its place in the dataset, from 1. A structure counts as one; a quality that follows is its quality."""
     part: Whole | None = Field(None, ge=1, le=1024)
-    """Its place among the attributes of a structure, from 1. Without it, the first whose type fits the use."""
-    quality_member: Whole | None = Field(None, ge=1, le=1024)
-    """The place of its quality in the dataset, where other members lie between the two."""
+    """Its place among the attributes of a structure, from 1. Without it, the first value that fits the use."""
+    quality_member: Whole | None = Field(None, ge=0, le=1024)
+    """The place of its quality in the dataset, where that does not follow it; 0 if it has none."""
     conf_rev: Whole | None = Field(None, ge=0, le=0xFFFFFFFF)
     """The confRev to expect. Without it, the first one heard. This and the next four hold for the control block."""
     mac: Mac | None = None
