@@ -22,5 +22,5 @@ def commit() -> str | None:
     return None
 
 
-def with_commit(version: str) -> str:
-    return f"{version} (commit {commit()})" if commit() else version
+def with_commit(version: str, digits: str | None) -> str:
+    return f"{version} (commit {digits})" if digits else version

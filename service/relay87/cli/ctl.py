@@ -8,6 +8,7 @@ import click
 
 from relay87.cli.common import warn
 from relay87.cli.relay_options import Command, chosen_folder, relay_options
+from relay87.commit import with_commit
 from relay87.daemon.control.control_socket import Message, ask
 from relay87.settings.tables.inputs import value_in_words
 
@@ -35,7 +36,8 @@ def status(as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(answer))
         return
-    click.echo(f"{answer['relay']}: software {answer['software']}, settings {answer['settings_id']}")
+    software = with_commit(answer["software"], answer.get("commit"))
+    click.echo(f"{answer['relay']}: software {software}, settings {answer['settings_id']}")
     if answer.get("settings_file_differs"):
         click.secho(
             "  the settings file differs from the settings in force; a reload or restart takes it", fg="yellow"

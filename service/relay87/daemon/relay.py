@@ -9,6 +9,7 @@ from typing import Any
 import structlog
 
 from relay87 import __version__
+from relay87.commit import commit
 from relay87.daemon.alarms import Alarms
 from relay87.daemon.chatter import ChatterFilter
 from relay87.daemon.health import Health
@@ -169,6 +170,7 @@ class Relay:
             "relay": self.settings.name,
             "online": True,
             "software": __version__,
+            "commit": commit(),
             "settings_id": self.settings_id,
             "settings_file_differs": self.settings_file_differs,
             "loop_runs": self.health.loop_runs,

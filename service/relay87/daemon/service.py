@@ -11,6 +11,7 @@ from pathlib import Path
 import structlog
 
 from relay87 import __version__
+from relay87.commit import commit
 from relay87.daemon.control.commands import Commands
 from relay87.daemon.control.control_socket import Message, answer_requests, remove_socket
 from relay87.daemon.logs import LogWriter
@@ -119,6 +120,7 @@ class Daemon:
             "info",
             "started",
             software=__version__,
+            commit=commit(),
             settings_id=relay.settings_id,
             transformers=list(relay.bays),
             http=self.url,

@@ -12,6 +12,7 @@ from pathlib import Path
 import tomli_w
 
 from relay87 import __version__
+from relay87.commit import commit
 from relay87.daemon.storage.recording import Recording
 from relay87.engine.reading.events import TRIP_KINDS
 from relay87.settings.changes import settings_id
@@ -140,7 +141,7 @@ def _header(recording: Recording) -> str:
     settings = recording.settings
     lines = [
         f"relay87 fault record, version {RECORD_VERSION}",
-        f"software {__version__}, settings {settings_id(settings)}",
+        f"software {__version__}, settings {settings_id(settings)}" + f", commit {commit()}" * bool(commit()),
         *(f"{event.utc} {event.message}" for event in recording.events),
         *filter(None, [recording.shortfall]),
     ]
