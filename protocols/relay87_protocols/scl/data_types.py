@@ -34,7 +34,6 @@ STRUCTURES = {
     "AnalogueValue": (Attribute("f", "", "FLOAT32"),),
     "Vector": (Attribute("mag", "", "Struct", "AnalogueValue"), Attribute("ang", "", "Struct", "AnalogueValue")),
     "Unit": (Attribute("SIUnit", "", "Enum", "SIUnitKind"),),
-    "ValWithTrans": (Attribute("posVal", "", "INT8"),),
 }
 
 _DESCRIPTION = Attribute("d", "DC", "VisString255")

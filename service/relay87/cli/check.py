@@ -71,26 +71,25 @@ def _describe(settings: Settings, transformer: Transformer) -> Iterator[str]:
         if core.rating and core.limit_pu:
             limit = f"saturates at {core.limit_pu:.0f} pu" if core.limit_pu < math.inf else "never saturates"
             yield f"  CT {core.name}: {core.rating.accuracy_class}, {limit}"
-    blocks = published(settings, transformer)
-    for goose, _ in blocks:
+    for block, (goose, members) in enumerate(published(settings, transformer)):
         yield f"  GOOSE {goose.gocb_ref} to {goose.mac}, APPID 0x{goose.appid:04X}, VLAN {goose.vlan}"
-    for goose, members in blocks[1:]:
-        yield f"    confRev {goose.conf_rev}; each member is followed by its quality"
-        for place, member in enumerate(members):
-            yield f"    {2 * place + 1:2}  {member.node + '.' + member.data_object:12}{member.meaning}"
+        if block:
+            yield f"    confRev {goose.conf_rev}; each member is followed by its quality"
+            for place, member in enumerate(members):
+                yield f"    {2 * place + 1:2}  {member.node + '.' + member.data_object:11} {member.meaning}"
     for code, name, active, note in summaries(settings, transformer):
         yield f"  {code:5}{name:32}{'on' if active else 'off':5}{note}"
     yield from (f"  input {each.name}: {_describe_input(each, transformer)}" for each in transformer.input)
     for route in transformer.trip:
         causes = [f"{code} of {route.winding}" if route.winding else code for code in route.elements]
-        yield f"  route: {', '.join([*causes, *route.inputs])} trips {', '.join(route.breakers)}"
+        yield f"  route: {', '.join([*causes, *route.stages, *route.inputs])} trips {', '.join(route.breakers)}"
     for number, group in enumerate(transformer.group, 2):
-        changes = [*_changed_keys(group.set), *(f"blocks {code}" for code in group.block)]
+        changes = [*_changed_keys(group.set), *(f"blocks {code}" for code in (*group.block, *group.block_stages))]
         yield f"  group {number}, {group.name}: {', '.join(changes) or 'the same as normal'}"
 
 
 def _describe_input(each: Input, transformer: Transformer) -> str:
-    subject = " ".join(each.elements) or each.group or ""
+    subject = " ".join((*each.elements, *each.stages)) or each.group or ""
     if each.use in ("breaker", "breaker-failure"):
         subject = transformer.breakers[transformer.breaker_of(each)]
     source = f"member {each.member} of {each.gocb_ref}" if each.gocb_ref else "records only"

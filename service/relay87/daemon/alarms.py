@@ -12,6 +12,7 @@ ServiceAlarm = Literal[
     "internal_error",
     "log",
     "mms",
+    "mms_clients",
     "mms_files",
     "mqtt",
     "mqtt_cursor",

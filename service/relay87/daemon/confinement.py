@@ -2,8 +2,8 @@
 
 import ctypes
 import errno
+import fcntl
 import os
-import platform
 import struct
 from contextlib import suppress
 from pathlib import Path
@@ -11,15 +11,20 @@ from pathlib import Path
 NET_BIND_SERVICE = 10
 _PRIVATE_VARIABLES = ("RELAY87_MQTT_", "NOTIFY_SOCKET", "WATCHDOG_")
 _CAPABILITY_VERSION_3 = 0x20080522
-_PR_SET_SECCOMP, _PR_SET_NO_NEW_PRIVS, _SECCOMP_FILTER = 22, 38, 2
-# The audit number of each architecture; then socket, socketpair, connect, execve, execveat, kill, tkill, tgkill,
-# ptrace and io_uring_setup.
-_OUTWARD_CALLS = {
-    "x86_64": (0xC000003E, (41, 53, 42, 59, 322, 62, 200, 234, 101, 425)),
-    "aarch64": (0xC00000B7, (198, 199, 203, 221, 281, 129, 130, 131, 117, 425)),
-}
-_LOAD, _IF_EQUAL, _IF_AT_LEAST, _RETURN = 0x20, 0x15, 0x35, 0x06
-_ALLOW, _REFUSE, _X32_CALLS = 0x7FFF0000, 0x00050000 | errno.EPERM, 0x40000000
+_PR_SET_NO_NEW_PRIVS = 38
+_ALLOW, _REFUSE = 0x7FFF0000, 0x00050000 | errno.EPERM  # libseccomp's actions
+_MASKED_EQUAL = 7  # and one of its comparisons
+_SERVING_CALLS = """
+    read write close lseek fstat stat newfstatat statx getdents64
+    accept accept4 recvfrom sendto shutdown getsockopt setsockopt getpeername getsockname poll ppoll select pselect6
+    brk mmap mremap munmap madvise futex getrandom clock_gettime gettimeofday clock_nanosleep nanosleep
+    rt_sigaction rt_sigprocmask rt_sigreturn restart_syscall exit exit_group
+""".split()
+_WRITING = os.O_ACCMODE | os.O_CREAT | os.O_TRUNC
+_RESTRICTED_CALLS = (  # each with the place of an argument, a mask, and what that must leave
+    ("openat", 2, _WRITING, os.O_RDONLY),
+    *(("fcntl", 1, 0xFFFFFFFF, each) for each in (fcntl.F_GETFD, fcntl.F_SETFD, fcntl.F_GETFL, fcntl.F_SETFL)),
+)
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -38,33 +43,36 @@ def give_way() -> None:
 
 def keep_capabilities(*kept: int) -> None:
     """Drops all others for good: no program that the process starts gains any, even as root."""
-    _prctl(_PR_SET_NO_NEW_PRIVS, 1, 0)
+    _check(_libc.prctl(_PR_SET_NO_NEW_PRIVS, *map(ctypes.c_ulong, (1, 0, 0, 0))))
     header, sets = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0), (ctypes.c_uint32 * 6)()
     _check(_libc.capget(header, sets))
     mask = sets[1] & sum(1 << capability for capability in kept)
     _check(_libc.capset(header, (ctypes.c_uint32 * 6)(mask, mask)))
 
 
-def forbid_reaching_out() -> None:
-    """No new socket, so neither a raw one nor the relay's control socket; no signal, and no other program."""
-    if platform.machine() not in _OUTWARD_CALLS:
-        return
-    architecture, calls = _OUTWARD_CALLS[platform.machine()]
-    refuse = (_RETURN, 0, 0, _REFUSE)
-    steps = [(_LOAD, 0, 0, 4), (_IF_EQUAL, 1, 0, architecture), refuse]
-    steps += [(_LOAD, 0, 0, 0), (_IF_AT_LEAST, 0, 1, _X32_CALLS), refuse]
-    for call in calls:
-        steps += [(_IF_EQUAL, 0, 1, call), refuse]
-    steps.append((_RETURN, 0, 0, _ALLOW))
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
-    program = ctypes.create_string_buffer(struct.pack("HP", len(steps), ctypes.addressof(code)))
-    _prctl(_PR_SET_SECCOMP, _SECCOMP_FILTER, ctypes.addressof(program))
-
-
-def _prctl(option: int, first: int, second: int) -> None:
-    _check(_libc.prctl(option, *map(ctypes.c_ulong, (first, second, 0, 0))))
+def allow_only_serving() -> None:
+    """Every system call fails but those that serve the sockets which are open, and read files."""
+    try:
+        seccomp = ctypes.CDLL("libseccomp.so.2")
+    except OSError as error:
+        raise OSError(f"cannot be confined without libseccomp: {error}") from None
+    seccomp.seccomp_init.restype = ctypes.c_void_p
+    rules = ctypes.c_void_p(seccomp.seccomp_init(_REFUSE))
+    conditions = {(name, b"") for name in _SERVING_CALLS}
+    conditions |= {
+        (name, struct.pack("IIQQ", place, _MASKED_EQUAL, *rest)) for name, place, *rest in _RESTRICTED_CALLS
+    }
+    for name, condition in conditions:
+        number = seccomp.seccomp_syscall_resolve_name(name.encode())
+        if number >= 0:  # this processor has it
+            _check_code(seccomp.seccomp_rule_add_array(rules, _ALLOW, number, bool(condition), condition))
+    _check_code(seccomp.seccomp_load(rules))
 
 
 def _check(result: int) -> None:
-    if result != 0:
-        raise OSError(ctypes.get_errno(), f"cannot give up privileges: {os.strerror(ctypes.get_errno())}")
+    _check_code(result and -ctypes.get_errno())
+
+
+def _check_code(code: int) -> None:
+    if code != 0:
+        raise OSError(-code, f"cannot give up privileges: {os.strerror(-code)}")

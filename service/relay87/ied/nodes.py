@@ -135,7 +135,7 @@ def _further_nodes(settings: Settings, transformer: Transformer) -> Iterator[Nod
         )
         yield Node(THROUGH_FAULT_NODE, "through faults", (DataObject("IntIn1", "Count", "their number"), *duties))
     if settings.has_recorder:
-        made = DataObject("RcdMade", "Indication", "a fault record has been stored")
+        made = DataObject("RcdMade", "Indication", "a further fault record can be fetched")
         yield Node("RDRE1", "fault recorder", (made, DataObject("FltNum", "Count", "records since the start")))
 
 

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
@@ -15,13 +16,15 @@ from open61850.mms import DataAccessError, MmsError, discover
 from open61850.mms.model import compare
 from open61850.scl import load_ieds, load_model
 
+from relay87.daemon.host_clock import read_host_clock
+from relay87.daemon.mms.child.places import IDLE_S
 from relay87.testset.emulator.steady_load import DEFAULT_LOAD_PU
 from relay87_protocols.capture import CaptureWriter
 from tests.support.bus import load_frames
 from tests.support.files import command
 from tests.support.inputs import goose_frame, input_toml, route_toml
 from tests.support.mms import DEVICE, FileClient, Reports, connect, read, server_pid, serving
-from tests.support.nameplates import transformer_toml
+from tests.support.nameplates import stage_toml, transformer_toml
 from tests.support.network import received
 from tests.support.programs import need
 
@@ -219,8 +222,69 @@ def test_every_kind_of_plant_has_its_model_and_its_page(station, network, tmp_pa
         assert relay.get("/api/live")[0] == 200 and relay.alarms() == {}
 
 
-def test_a_confined_process_cannot_open_a_raw_socket(network):
-    for step in ("pass", "keep_capabilities()", "forbid_reaching_out()"):
+def test_starts_stages_and_records_are_each_reported(station, network, bus):
+    stage = stage_toml("section", "51", pickup_pu=2, time_multiplier=0.02, trips=False)
+    tables = TABLES.replace("sv_neutral = true", stage)
+    with station(tables) as relay, ExitStack() as stack:
+        serving(relay)
+        client = stack.enter_context(connect(network))
+        assert [read(client, f"{name}.Str.q") for name in ("PDIF1", "PTOC1", "PVPH1", "StgPTOC1")] == [GOOD] * 4
+        reports = Reports(client, purge_buf=True)
+        for count in (1, 2):
+            tripped = trip(relay, bus)
+            relay.wait_until(lambda count=count: read(client, "RDRE1.FltNum.stVal") == count)
+        relay.wait_until(lambda: [each[0] for each in reports.of("RDRE1.RcdMade")] == [True, False] * 2)
+        for name in ("PDIF1.Str", "PTOC1.Str", "StgPTOC1.Str", "StgPTOC1.Op"):
+            assert [each[0] for each in reports.of(name)] == [True, False] * 2, name
+        start, operation = (reports.of(f"StgPTOC1.{name}")[2][-1] for name in ("Str", "Op"))
+        assert abs((start - tripped).total_seconds()) < 0.02
+        assert (operation - start).total_seconds() == pytest.approx(0.02, abs=0.005)
+        assert client.read(f"{DEVICE}/PTRC1.Tr.t[ST]").quality == read_host_clock().goose_quality
+
+
+def test_a_connection_that_does_nothing_gives_way_and_a_refusal_raises_an_alarm(station, network):
+    with station(TABLES.replace("[mms]", "[mms]\nmax_clients = 2")) as relay, ExitStack() as stack:
+        serving(relay)
+        with network.inside():
+            idle = [stack.enter_context(socket.create_connection(("127.0.0.1", 102), 30)) for _ in range(4)]
+        gateway, browser = (stack.enter_context(connect(network)) for _ in range(2))
+        assert [each.recv(1) for each in idle] == [b""] * 4 and not relay.status()["alarms"]
+        for block in ("BR$brcbStatus01", "RP$urcbStatus01"):  # with no reservation
+            gateway.write(f"{DEVICE}/LLN0${block}$RptEna", BoolData(True))
+        assert read(browser, "LLN0.Mod.stVal") == 1
+        with pytest.raises((MmsError, OSError)):
+            connect(network)
+        relay.wait_until(lambda: "mms_clients" in relay.status()["alarms"])
+        time.sleep(IDLE_S)
+        with connect(network):
+            assert browser.wait_closed(30) and read(gateway, "LLN0.Mod.stVal") == 1
+            relay.wait_until(lambda: not relay.status()["alarms"])
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        "socket.socket()",
+        "os.kill(pid, 0)",
+        "signal.pidfd_send_signal(own, 0)",
+        "libc.sigqueue(pid, 0, None) and open('/no/such/file')",
+        "open(os.devnull, 'w')",
+        "os.execv('/bin/true', ['true'])",
+    ],
+)
+def test_a_confined_process_can_only_read_and_serve(attempt):
+    script = "import ctypes, os, signal, socket; from relay87.daemon.confinement import *\n"
+    script += "pid = os.getpid(); own, libc = os.pidfd_open(pid), ctypes.CDLL(None); keep_capabilities()\n"
+    script += f"{{}}; print(open(os.devnull).read(), 'read', flush=True); {attempt}"
+    free, confined = (
+        subprocess.run([sys.executable, "-c", script.format(step)], capture_output=True, text=True)
+        for step in ("pass", "allow_only_serving()")
+    )
+    assert (free.returncode, confined.returncode, confined.stdout) == (0, 1, " read\n")
+
+
+def test_a_process_without_capabilities_cannot_open_a_raw_socket(network):
+    for step in ("pass", "keep_capabilities()"):
         script = (
             f"from relay87.daemon.confinement import *; {step}; from socket import *; socket(AF_PACKET, SOCK_RAW)"
         )

@@ -10,7 +10,7 @@ from relay87_protocols.scl.model import Ied
 
 LENGTH_OCTETS = 4
 FILES_FOLDER = "COMTRADE"
-CLIENTS, FAILED = "clients", "failed"  # the first word of an answer; a number or a reason follows
+CLIENTS, FULL, FAILED = "clients", "full", "failed"  # the first word of an answer; a number or a reason follows
 Value = bool | int | float
 
 
@@ -29,6 +29,7 @@ class Change(NamedTuple):
     data_object: str  # such as PTRC1.Tr or MMXU1.A.phsA
     values: dict[str, Value]  # by attribute, such as general or cVal.mag.f, and q
     utc_ns: int
+    time_quality: int  # the last octet of a UtcTime
 
 
 def framed(message: Setup | list[Change]) -> bytes:

@@ -39,7 +39,12 @@ def standing_points(
     members: Sequence[Member],
     out_of_service: set[str],
 ) -> Iterator[Point]:
-    objects: dict[str, dict[str, Value]] = {}
+    objects: dict[str, dict[str, Value]] = {  # a node that is out of service has one too, and no member
+        f"{node.name}.Str": {"general": False}
+        for node in device.nodes
+        for each in node.objects
+        if each.name == "Str"
+    }
     for member in members:
         values = objects.setdefault(f"{member.node}.{member.data_object}", {})
         values[member.attribute] = standing.value_of(member)

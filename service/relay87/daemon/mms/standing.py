@@ -8,7 +8,8 @@ from functools import reduce
 from operator import or_
 
 from relay87.acquisition.conditions import Condition
-from relay87.engine.outputs.dataset import DATASET, HEALTH, Health, Member
+from relay87.engine.outputs.dataset import DATASET, HEALTH, TIMING_BIT, Health, Member
+from relay87.engine.outputs.starts import StartState
 from relay87.engine.reading.bay_events import plain_value
 from relay87.engine.reading.events import MODE_NAMES, Event
 from relay87.engine.state import Bay, Mode
@@ -35,6 +36,9 @@ class Standing:
     failing: int  # the bits of retrips and back-up trips
     inputs: dict[str, bool | float | None]  # all but temperatures, whose changes are no events
     group_number: int
+    started: int  # these three as `Starts` has them; no event tells of them
+    stages: int
+    timing: int
 
     @classmethod
     def of(cls, transformer: Transformer, bay: Bay) -> "Standing":
@@ -56,7 +60,13 @@ class Standing:
                 if not each.is_temperature
             },
             group_number=int(bay.groups.active) + 1,
-        )
+            started=0,
+            stages=0,
+            timing=0,
+        ).with_starts(bay.starts.now)
+
+    def with_starts(self, state: StartState) -> "Standing":
+        return replace(self, started=int(state.started), stages=int(state.operated), timing=int(state.timing))
 
     def after(self, event: Event) -> "Standing":
         details = event.details
@@ -108,7 +118,10 @@ class Standing:
         elements = (self.elements | self.locked_out << LOCKOUT.number) * self.may_trip
         if member.commands:
             commands = sum(bool(own) << TRIP_BIT + place for place, own in enumerate(self.routed)) | self.failing
+            commands |= self.timing << TIMING_BIT
             return self.may_trip and bool(member.commands & (commands | bool(elements) << GENERAL_BIT))
+        if member.starts or member.stages:
+            return self.may_trip and bool(member.starts & self.started | member.stages & self.stages)
         if member.phase is not None:
             return bool(elements and self.phases >> member.phase & 1)
         if member.alarm is not None:

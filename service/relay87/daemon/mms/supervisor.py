@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from relay87.daemon.confinement import bare_environment
 from relay87.daemon.mms.files import link_records
-from relay87.daemon.mms.messages import CLIENTS, FAILED, Setup, framed
+from relay87.daemon.mms.messages import CLIENTS, FAILED, FULL, Setup, framed
 from relay87.daemon.mms.mirror import Mirror
 from relay87.daemon.relay import Relay
 from relay87.engine.reading.events import Event
@@ -20,6 +20,7 @@ SILENCE_S = 10.0  # the server speaks each second
 _START_S = 60.0
 _LOOK_S, _MEASURE_S = 0.1, 0.5
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 15.0
+_FULL = "an MMS client was refused, since all places are in use; see mms.max_clients and mms.allowed_clients"
 
 
 class MmsSupervisor:
@@ -110,6 +111,7 @@ class MmsSupervisor:
             return done.pop().result()
         finally:
             self.is_serving, self.clients = False, 0
+            self._relay.alarms.set("mms_clients", None)
             for task in tasks:
                 task.cancel()
             with suppress(ProcessLookupError):
@@ -129,8 +131,9 @@ class MmsSupervisor:
             word, _, rest = line.decode(errors="replace").strip().partition(" ")
             if word == FAILED:
                 return f"failed: {rest:.300}"
-            if word == CLIENTS and rest.isdecimal():
+            if word in (CLIENTS, FULL) and rest.isdecimal():
                 self.is_serving, self.clients = True, int(rest[:6])
+                self._relay.alarms.set("mms_clients", _FULL if word == FULL else None)
                 self._relay.alarms.set("mms", None)
 
     async def _feed(self, pipe: asyncio.StreamWriter, mirror: Mirror) -> str | None:

@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from relay87.daemon.confinement import NET_BIND_SERVICE, forbid_reaching_out, give_way, keep_capabilities
+from relay87.daemon.confinement import NET_BIND_SERVICE, allow_only_serving, give_way, keep_capabilities
 from relay87.daemon.mms.child.server import MmsServer
-from relay87.daemon.mms.messages import CLIENTS, FAILED, LENGTH_OCTETS
+from relay87.daemon.mms.messages import CLIENTS, FAILED, FULL, LENGTH_OCTETS
 from relay87_protocols.errors import InputError
 
 _WAIT_MS = 20
@@ -42,21 +42,22 @@ def _serve() -> None:
         if (batch := next(batches, None)) is None:
             return
         first += batch
-    server = MmsServer(first[0])
-    for changes in first[1:]:
+    server = MmsServer(*first[:2])
+    for changes in first[2:]:
         server.write(changes)
     server.listen()
-    keep_capabilities()
-    forbid_reaching_out()
     os.set_blocking(sys.stdin.fileno(), False)
-    told_s, told_count = 0.0, -1
+    keep_capabilities()
+    allow_only_serving()
+    told_s, told = 0.0, ""
     for batch in batches:
         for changes in batch:
             server.write(changes)
         server.turn(_WAIT_MS)
-        if server.client_count != told_count or time.monotonic() - told_s > _HEARTBEAT_S:
-            told_s, told_count = time.monotonic(), server.client_count
-            print(CLIENTS, told_count, flush=True)
+        news = f"{FULL if server.places.keeps_out else CLIENTS} {server.places.taken}"
+        if news != told or time.monotonic() - told_s > _HEARTBEAT_S:
+            told_s, told = time.monotonic(), news
+            print(news, flush=True)
 
 
 if __name__ == "__main__":

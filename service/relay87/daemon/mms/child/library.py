@@ -8,6 +8,8 @@ from typing import Any
 from relay87_protocols.errors import InputError
 
 ConnectionHandler = ctypes.CFUNCTYPE(None, c_void_p, c_void_p, c_bool, c_void_p)
+Authenticator = ctypes.CFUNCTYPE(c_bool, c_void_p, c_void_p, ctypes.POINTER(c_void_p), c_void_p)
+ReadHandler = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p, c_int, c_void_p, c_void_p)
 FileHandler = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_int, c_char_p, c_char_p)
 # A parameter, the connection, the block's class, device, node, name and attribute, and the kind of access.
 BlockHandler = ctypes.CFUNCTYPE(c_bool, c_void_p, c_void_p, c_int, c_void_p, c_void_p, c_void_p, c_void_p, c_int)
@@ -40,6 +42,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "IedServer_setWriteAccessPolicy": (None, _P, c_int, c_int),
     "IedServer_setControlBlockAccessHandler": (None, _P, BlockHandler, _P),
     "IedServer_setConnectionIndicationHandler": (None, _P, ConnectionHandler, _P),
+    "IedServer_setAuthenticator": (None, _P, Authenticator, _P),
+    "IedServer_setReadAccessHandler": (None, _P, ReadHandler, _P),
     "IedServer_getMmsServer": (_P, _P),
     "MmsServer_installFileAccessHandler": (None, _P, FileHandler, _P),
     "IedServer_enableGoosePublishing": (None, _P),
@@ -48,17 +52,22 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "IedServer_waitReady": (c_int, _P, c_uint32),
     "IedServer_processIncomingData": (None, _P),
     "IedServer_performPeriodicTasks": (None, _P),
-    "IedServer_getNumberOfOpenConnections": (c_int, _P),
     "IedServer_lockDataModel": (None, _P),
     "IedServer_unlockDataModel": (None, _P),
     "IedServer_updateBooleanAttributeValue": (None, _P, _P, c_bool),
     "IedServer_updateInt32AttributeValue": (None, _P, _P, c_int32),
     "IedServer_updateFloatAttributeValue": (None, _P, _P, c_float),
-    "IedServer_updateVisibleStringAttributeValue": (None, _P, _P, _TEXT),
-    "IedServer_updateDbposValue": (None, _P, _P, c_int),
+    "IedServer_getAttributeValue": (_P, _P, _P),
+    "MmsValue_setBoolean": (None, _P, c_bool),
+    "MmsValue_setInt32": (None, _P, c_int32),
+    "MmsValue_setFloat": (None, _P, c_float),
+    "MmsValue_setVisibleString": (None, _P, _TEXT),
+    "MmsValue_setBitStringFromInteger": (None, _P, c_uint32),
+    "MmsValue_setUtcTimeByBuffer": (None, _P, _TEXT),
     "IedServer_updateQuality": (None, _P, _P, c_uint16),
     "IedServer_updateTimestampAttributeValue": (None, _P, _P, _TEXT),
     "ClientConnection_getPeerAddress": (_TEXT, _P),
+    "ClientConnection_getSecurityToken": (_P, _P),
     "ClientConnection_abort": (c_bool, _P),
 }
 

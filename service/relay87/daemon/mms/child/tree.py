@@ -1,6 +1,6 @@
 """The IED's model as libiec61850's tree of nodes, and the writing of values into it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from ctypes import CDLL
 from typing import NamedTuple
 
@@ -9,24 +9,22 @@ from relay87_protocols.scl.data_types import ENUMERATIONS, OBJECT_TYPES, STRUCTU
 from relay87_protocols.scl.model import Device, Ied
 
 CONSTRAINTS = {"ST": 0, "MX": 1, "SP": 2, "CF": 4, "DC": 5, "EX": 11}
-_TYPES = {  # the library's number for each basic type, and its function that writes one
-    "BOOLEAN": (0, "IedServer_updateBooleanAttributeValue"),
-    "INT8": (1, "IedServer_updateInt32AttributeValue"),
-    "INT32": (3, "IedServer_updateInt32AttributeValue"),
-    "FLOAT32": (10, "IedServer_updateFloatAttributeValue"),
-    "Enum": (12, "IedServer_updateInt32AttributeValue"),
-    "ObjRef": (19, "IedServer_updateVisibleStringAttributeValue"),
-    "VisString255": (20, "IedServer_updateVisibleStringAttributeValue"),
-    "Timestamp": (22, "IedServer_updateTimestampAttributeValue"),
-    "Quality": (23, "IedServer_updateQuality"),
-    "Dbpos": (25, "IedServer_updateDbposValue"),
-    "Struct": (27, ""),
+_TYPES = {  # the library's number for each basic type, and its functions that write one quietly and with a report
+    "BOOLEAN": (0, "MmsValue_setBoolean", "IedServer_updateBooleanAttributeValue"),
+    "INT32": (3, "MmsValue_setInt32", "IedServer_updateInt32AttributeValue"),
+    "FLOAT32": (10, "MmsValue_setFloat", "IedServer_updateFloatAttributeValue"),
+    "Enum": (12, "MmsValue_setInt32", "IedServer_updateInt32AttributeValue"),
+    "ObjRef": (19, "MmsValue_setVisibleString", ""),
+    "VisString255": (20, "MmsValue_setVisibleString", ""),
+    "Timestamp": (22, "MmsValue_setUtcTimeByBuffer", "IedServer_updateTimestampAttributeValue"),
+    "Quality": (23, "MmsValue_setBitStringFromInteger", "IedServer_updateQuality"),
+    "Struct": (27, "", ""),
 }
 _TRIGGERS = {None: 0, "dchg": 1, "qchg": 2}
 _ON_CHANGE_OR_REQUEST = 1 | 2 | 16
 _FIELDS, _BUFFERED_FIELDS = 0b1000_1111, 0b1110_1111  # as the ICD lists them
 _INVALID = 2
-_ACCURATE_TO_1_MS = 10  # bits of the second's fraction
+_Key = tuple[int, str]  # a device and a path, such as PTRC1.Tr.general
 
 
 class _Leaf(NamedTuple):
@@ -37,37 +35,41 @@ class _Leaf(NamedTuple):
 class Tree:
     def __init__(self, library: CDLL, ied: Ied) -> None:
         self._library, self._ied = library, ied
-        self._leaves: dict[tuple[int, str], _Leaf] = {}  # by device and path, such as PTRC1.Tr.general
+        self._leaves: dict[_Key, _Leaf] = {}
         self.model = library.IedModel_create(b"")  # each device bears its whole name
         for number, device in enumerate(ied.devices):
             self._add_device(number, device)
 
-    def write_constants(self, server: int) -> None:
-        """Whatever else has a quality is invalid until the daemon says what it is."""
-        for key, (_, attribute) in self._leaves.items():
-            if attribute.value or attribute.basic_type == "Quality":
-                self._write(server, key, attribute.value or _INVALID)
+    def fill(self, server: int, first_values: Iterable[Change]) -> None:
+        """With no reports: the library would search every transformer's report blocks for each value.
+
+        Whatever has a quality is invalid until the daemon says what it is.
+        """
+        values: dict[_Key, Value | str | bytes] = {
+            key: attribute.value or _INVALID
+            for key, (_, attribute) in self._leaves.items()
+            if attribute.value or attribute.basic_type == "Quality"
+        }
         for number, device in enumerate(self._ied.devices):
             for node in device.nodes:
                 for each in node.objects:
-                    for path, text in each.constants.items():
-                        self._write(server, (number, f"{node.name}.{each.name}.{path}"), text)
+                    values |= {
+                        (number, f"{node.name}.{each.name}.{path}"): text for path, text in each.constants.items()
+                    }
+        values.update(_attributes(first_values))
+        for key, value in values.items():
+            address, attribute = self._leaves[key]
+            if isinstance(value, str):  # as SCL writes it
+                value = ENUMERATIONS[attribute.type][value] if attribute.basic_type == "Enum" else value.encode()
+            held = self._library.IedServer_getAttributeValue(server, address)
+            getattr(self._library, _TYPES[attribute.basic_type][1])(held, value)
 
     def write(self, server: int, changes: Iterable[Change]) -> None:
         self._library.IedServer_lockDataModel(server)
-        for device, data_object, values, utc_ns in changes:
-            seconds, nanoseconds = divmod(utc_ns, 10**9)
-            stamp = (seconds << 32 | (nanoseconds << 24) // 10**9 << 8 | _ACCURATE_TO_1_MS).to_bytes(8)
-            self._write(server, (device, f"{data_object}.t"), stamp)
-            for path, value in values.items():
-                self._write(server, (device, f"{data_object}.{path}"), value)
+        for key, value in _attributes(changes):
+            address, attribute = self._leaves[key]
+            getattr(self._library, _TYPES[attribute.basic_type][2])(server, address, value)
         self._library.IedServer_unlockDataModel(server)
-
-    def _write(self, server: int, key: tuple[int, str], value: Value | str | bytes) -> None:
-        address, attribute = self._leaves[key]
-        if isinstance(value, str):  # as SCL writes it
-            value = ENUMERATIONS[attribute.type][value] if attribute.basic_type == "Enum" else value.encode()
-        getattr(self._library, _TYPES[attribute.basic_type][1])(server, address, value)
 
     def _add_device(self, number: int, device: Device) -> None:
         parent = self._library.LogicalDevice_create(device.name.encode(), self.model)
@@ -116,3 +118,13 @@ class Tree:
             mac = bytes.fromhex(goose.mac.replace(":", ""))
             address = library.PhyComAddress_create(goose.priority, goose.vlan, goose.appid, mac)
             library.GSEControlBlock_addPhyComAddress(block, address)
+
+
+def _attributes(changes: Iterable[Change]) -> Iterator[tuple[_Key, Value | bytes]]:
+    for device, data_object, values, utc_ns, time_quality in changes:
+        seconds, nanoseconds = divmod(utc_ns, 10**9)
+        yield (
+            (device, f"{data_object}.t"),
+            (seconds << 32 | (nanoseconds << 24) // 10**9 << 8 | time_quality).to_bytes(8),
+        )
+        yield from (((device, f"{data_object}.{path}"), value) for path, value in values.items())
