@@ -20,6 +20,7 @@ COMMANDS = {
     "events": "Read a relay's sequence of events.",
     "check": "Validate settings and show what follows from them.",
     "test": "Test every element against its settings, and write the protocol.",
+    "study": "Find whether the CTs and the settings suit the transformer.",
     "diff": "Show what differs between two settings files, and which decisions change.",
     "replay": "Run COMTRADE records or SV captures through the relay.",
     "compile": "Compile the kernels now, so that the first start is quick.",

@@ -1,7 +1,6 @@
 """`relay87 test`"""
 
 import json
-import shlex
 import sys
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -11,10 +10,9 @@ from typing import Any
 
 import click
 
-from relay87 import __version__
 from relay87.cli import batch
 from relay87.cli.common import announcing_compilation, config_option
-from relay87.daemon.storage.goose_identities import as_it_would_run
+from relay87.cli.papers import STATUS, provenance, settings_in_force
 from relay87.settings.changes import settings_id
 from relay87.settings.consistency import stream_problems
 from relay87.settings.groups import each_group
@@ -35,7 +33,6 @@ from relay87.testset.soak.live import Target
 from relay87_protocols.errors import InputError
 from relay87_protocols.text import printable
 
-_STATUS = {"passed": 0, "failed": 1, "stopped": batch.INTERRUPTED}
 Run = tuple[Protocol, Generator[Result, None, None]]
 
 
@@ -53,7 +50,7 @@ def _members(_context: click.Context, _option: click.Parameter, texts: Sequence[
 @click.option("--element", "elements", multiple=True, metavar="CODE", help="Only this element; repeatable.")
 @click.option("--against", type=Path, metavar="OTHER", help="Run the engine with these settings instead.")
 @click.option("--output", "-o", type=Path, metavar="FOLDER", help="For the protocol; else test-<time>.")
-@click.option("--json", "as_json_too", is_flag=True, help="Print JSON in place of the summary.")
+@click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the summary.")
 @click.option("--interface", metavar="IF", help="Play in real time onto this interface.")
 @click.option("--goose", metavar="ADDRESS", help="Live: another relay's GOOSE, by MAC address or gocbRef.")
 @click.option("--trip-member", type=click.IntRange(1), metavar="N", help="Live: the trip's place in it; else 1.")
@@ -75,7 +72,7 @@ def command(
     elements: tuple[str, ...],
     against: Path | None,
     output: Path | None,
-    as_json_too: bool,
+    wants_json: bool,
     interface: str | None,
     **live: Any,
 ) -> None:
@@ -86,7 +83,7 @@ def command(
     """
     _check_usage(interface, against, live)
     started, codes = datetime.now(UTC), [each.upper() for each in elements]
-    settings = as_it_would_run(load_settings(config, batch.warn), config).settings
+    settings = settings_in_force(config)
     chosen = settings.transformer
     if transformer_name or interface:
         chosen = (batch.chosen_transformer(settings, transformer_name, config),)
@@ -104,22 +101,14 @@ def command(
     folder = output or Path(f"test-{started:%Y%m%d-%H%M%S}")
     batch.make_empty_folder(folder, "--output")
     _follow(runs, tell_failures=bool(interface))
-    result = as_json(protocols) | {
-        "mode": "live" if interface else "engine",
-        "config": str(config),
-        "settings_id": settings_id(settings),
-        "group": group,
-        "relay": relay,
-        "software": __version__,
-        "command": shlex.join(["relay87", *sys.argv[1:]]),
-        "started": f"{started:%Y-%m-%dT%H:%M:%SZ}",
-    }
+    result = as_json(protocols) | {"mode": "live" if interface else "engine", "group": group, "relay": relay}
+    result |= provenance(config, settings, started)
     save_settings(folder / "settings.toml", settings)
     save_text(folder / "test.json", json.dumps(result, indent=1) + "\n")
     save_protocol(folder / "test.html", protocols, result)
-    click.echo(json.dumps(result) if as_json_too else "\n".join(map(printable, summary_lines(protocols))))
+    click.echo(json.dumps(result) if wants_json else "\n".join(map(printable, summary_lines(protocols))))
     batch.say(f"protocol: {folder / 'test.html'}")
-    sys.exit(_STATUS[result["verdict"]])
+    sys.exit(STATUS[result["verdict"]])
 
 
 def _check_usage(interface: str | None, against: Path | None, live: dict[str, Any]) -> None:

@@ -32,6 +32,13 @@ def test_an_earthing_resistor_sets_the_earth_fault_current_at_any_load(side):
     assert np.abs(simulation.waveforms.values[-80:, 1, :3].sum(axis=1)).max() < (500 if "source" in side else 20)
 
 
+def test_a_resistor_on_a_delta_is_that_of_an_earthing_transformer_in_the_zone():
+    outside = {"at_s": 0.2, "kind": "external", "winding": 2, "phases": "AG"}
+    simulation = solved(("", "sv_neutral = true\nneutral_resistance_ohm = 44.07"), "YNd11", fault=[outside])
+    assert last_rms(simulation, 1, NEUTRAL) == pytest.approx(300, rel=0.1)
+    assert np.abs(simulation.waveforms.values[-80:, 1, : NEUTRAL + 1].sum(axis=1)).max() < 20
+
+
 def test_the_fault_level_and_the_ct_are_those_of_the_settings():
     fault = [{"at_s": 0.1, "kind": "terminal", "phases": "ABC"}]
     linear = solved(("fault_level_mva = 2000\nct_rating = { accuracy_class = 'linear' }", ""), fault=fault)

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from relay87.settings.fields import Number, Section
 
 LEAST_CT_LIMIT_PU = 20.0  # the default scheme is secure with CTs that saturate at no less
+MOST_REMANENCE = 0.8  # of the saturation flux, in a core without a gap
 
 _CLASS = re.compile(r"(?:5|10)PR?(?P<factor>[1-9][0-9]{0,2})|PXR?|C(?P<volts>[1-9][0-9]{1,3})|LINEAR")
 _C_CLASS_FACTOR = 20  # times the rated current, at which a C class gives its voltage
@@ -64,12 +65,18 @@ class CtRating(Section):
         assert self.primary_a and self.secondary_a
         own_ohm, (factor, rated_ohm) = self.resistance_ohm or 0.0, self._rated_point(self.secondary_a)
         limit_v = self.knee_v / _KNEE_SHARE if self.knee_v else factor * self.secondary_a * abs(own_ohm + rated_ohm)
-        return limit_v / abs(own_ohm + (self.burden_ohm or rated_ohm)) * self.primary_a / self.secondary_a
+        return limit_v / self.loop_ohm * self.primary_a / self.secondary_a
+
+    @property
+    def loop_ohm(self) -> float:
+        """Of the secondary winding and its burden together."""
+        assert self.secondary_a
+        return abs((self.resistance_ohm or 0.0) + (self.burden_ohm or self._rated_point(self.secondary_a)[1]))
 
     @property
     def most_remanence(self) -> float:
         """As a part of the saturation flux. A core with a gap has an R in its class."""
-        return 0.0 if self.accuracy_class == "linear" else 0.1 if "R" in self.accuracy_class else 0.8
+        return 0.0 if self.accuracy_class == "linear" else 0.1 if "R" in self.accuracy_class else MOST_REMANENCE
 
     def _rated_point(self, secondary_a: float) -> tuple[float, complex]:
         """The multiple of rated current and the burden at which the class is just met. PX has none."""

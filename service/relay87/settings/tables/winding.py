@@ -25,7 +25,7 @@ class _Plant(Section):
     leakage_mh: Number | None = None
     """Leakage inductance of one phase winding, on its own side."""
     neutral_resistance_ohm: Number = Field(0, ge=0)
-    """Between an earthed star point and ground."""
+    """Between an earthed star point and ground. On a winding with none, that of an earthing transformer in the zone."""
     neutral_ct_rating: CtRating | None = None
     """The nameplate of the star-point CT, for `study` and the simulator."""
     fault_level_mva: Number | None = Field(None, gt=0, le=200_000)

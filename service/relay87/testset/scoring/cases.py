@@ -15,7 +15,7 @@ from relay87.settings.transformer import SchemeName
 from relay87.testset.judging import Truth
 from relay87.testset.labels import Label
 from relay87.testset.saving import file_stem, save_record, save_settings, save_text
-from relay87.testset.simulator import Simulation, scenario_to_toml, simulate
+from relay87.testset.simulator import Scenario, Simulation, scenario_to_toml, simulate
 from relay87.testset.simulator.nameplate import fitted_to
 from relay87.testset.simulator.random_scenarios import draw_scenario
 from relay87_protocols.text import UNSTATED, Dialect
@@ -90,13 +90,17 @@ class RandomCase:
     kind: str
     settings: Settings | None = None  # the user's, with one transformer; else the nameplate is drawn too
 
-    def prepare(self, watched_s: float = math.inf) -> Trial:
-        name, given = f"{self.kind}-seed{self.seed}-{self.number}", self.settings
+    def scenario(self) -> Scenario:
+        given = self.settings
         transformer, frequency_hz = (given.transformer[0], given.frequency_hz) if given else (None, None)
         scenario = draw_scenario(self.seed, self.number, transformer, frequency_hz, self.kind).scenario
+        return fitted_to(scenario, given) if given else scenario
+
+    def prepare(self, watched_s: float = math.inf) -> Trial:
+        name, given, scenario = f"{self.kind}-seed{self.seed}-{self.number}", self.settings, self.scenario()
         fault = scenario.first_internal_fault
         until_s = fault.at_s + watched_s if fault else math.inf
-        simulation = simulate(fitted_to(scenario, given) if given else scenario, origin=name, until_s=until_s)
+        simulation = simulate(scenario, origin=name, until_s=until_s)
         settings = given.alone(simulation.settings.transformer[0]) if given else simulation.settings
         return Trial(
             name,

@@ -20,6 +20,14 @@ def add_cable(network: Network, terminals: list[Node], charging_pu: float) -> No
         network.capacitor(terminal, GROUND, charging_pu, CABLE_RESISTANCE_PU)
 
 
+def add_earthing(network: Network, terminals: list[Node], resistance_pu: float) -> int:
+    """An ideal zigzag with its resistor. Returns the current from ground, of which each line takes a third."""
+    current = network.branch(GROUND, GROUND, resistance_pu, terminals[0].base_kv)
+    for terminal in terminals:
+        network.couple(current, terminal, -1 / 3)
+    return current
+
+
 def add_capacitor_bank(network: Network, nodes: list[Node], bank: CapacitorBank, earthed: bool) -> None:
     star = GROUND if earthed else network.node(nodes[0].base_kv, STAR_CONDUCTANCE_PU * bank.size_pu)
     for node in nodes:

@@ -9,7 +9,13 @@ import numpy as np
 
 from relay87.settings.plant import phase_cts
 from relay87.settings.transformer import Transformer
-from relay87.testset.simulator.apparatus import add_auxiliary, add_cable, add_capacitor_bank, add_furnace
+from relay87.testset.simulator.apparatus import (
+    add_auxiliary,
+    add_cable,
+    add_capacitor_bank,
+    add_earthing,
+    add_furnace,
+)
 from relay87.testset.simulator.events import Auxiliary, CapacitorBank, Fault, Furnace, Neighbour, StuckBreaker
 from relay87.testset.simulator.gaps import fault_gap, furnace_gap
 from relay87.testset.simulator.plant import CtSet, CurrentTransformer, Side, Source
@@ -101,8 +107,7 @@ class Bay:
         return [each for each in self.switchgear if each.winding == winding - 1]
 
     def _earthing_pu(self, index: int) -> float:
-        has_star_point = self.transformer.connections[index].has_neutral
-        return self.scenario.side_of(index).neutral_resistance_pu if has_star_point else 0.0
+        return self.scenario.side_of(index).neutral_resistance_pu if self.transformer.phase_count == 3 else 0.0
 
     def _is_solidly_earthed(self, index: int) -> bool:
         """Only then may a load have an earthed star, which would otherwise bypass the earthing resistor."""
@@ -111,6 +116,8 @@ class Bay:
     def _add_side(self, index: int) -> None:
         side, terminals = self.scenario.side_of(index), self.wound.terminals[index]
         self._add_bus(index, side, side.breaker == "closed")
+        if self._earthing_pu(index) and not self.transformer.connections[index].has_neutral:
+            self.wound.neutral_currents[index] = add_earthing(self.network, terminals, self._earthing_pu(index))
         if side.cable_charging_pu:
             add_cable(self.network, terminals, side.cable_charging_pu)
 

@@ -27,14 +27,18 @@ def on_stated_plant(scenario: Scenario, transformer: Transformer) -> Scenario:
 
 
 def within_tap_range(drawn: Scenario, transformer: Transformer) -> Scenario:
-    """A drawn tap, spread over the stated range. The system's voltage follows, so the flux stays as drawn."""
+    """A drawn tap, spread over the stated range."""
     if transformer.tap_range_percent is None:
         return drawn
-    old_percent = drawn.windings.tap_percent
-    new_percent = round(old_percent * transformer.tap_range_percent / DRAWN_TAP_PERCENT, 4)
-    first = _with_sources(drawn.side[0], "voltage_pu", (100 + new_percent) / (100 + old_percent), (0, 2))
-    windings = drawn.windings.model_copy(update={"tap_percent": new_percent})
-    return drawn.model_copy(update={"side": (first, *drawn.side[1:]), "windings": windings})
+    return at_tap(drawn, round(drawn.windings.tap_percent * transformer.tap_range_percent / DRAWN_TAP_PERCENT, 4))
+
+
+def at_tap(scenario: Scenario, tap_percent: float) -> Scenario:
+    """The first system's voltage follows, so that the flux stays as it was."""
+    factor = (100 + tap_percent) / (100 + scenario.windings.tap_percent)
+    first = _with_sources(scenario.side[0], "voltage_pu", factor, (0, 2))
+    windings = scenario.windings.model_copy(update={"tap_percent": tap_percent})
+    return scenario.model_copy(update={"side": (first, *scenario.side[1:]), "windings": windings})
 
 
 def _stated_side(side: Side, transformer: Transformer, index: int) -> Side:
