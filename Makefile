@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline mutations bench soak lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline trip-reports mutations bench soak lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -20,6 +20,10 @@ test-live: .venv/tools
 
 test-offline: .venv/tools
 	nice $(BIN)/python -m pytest $(OFFLINE)
+
+# As root: a live trip by every element, each found again in its report. `make test` tries four.
+trip-reports: .venv/tools
+	EVERY_ELEMENT=1 $(BIN)/python -m pytest --timeout=1200 tests/daemon/web/test_trip_reports.py
 
 mutations: .venv/tools
 	$(BIN)/python -m tests.mutations

@@ -85,5 +85,19 @@ def test_the_record_trips_again_within_a_cycle_of_its_trigger(release):
     assert trip["time_s"] == pytest.approx(read_comtrade(path).trigger_s, abs=1 / 60)
 
 
+@pytest.mark.parametrize("header", ["whole", "lost"])
+def test_the_record_tells_what_the_relay_did(release, header):
+    [path] = release.glob("records/*.cfg")
+    events = map(json.loads, (release / "state/events.jsonl").read_text().splitlines())
+    trip, page = next(event for event in events if event["kind"] == "trip"), release / "report.html"
+    if header == "lost":
+        path.with_suffix(".hdr").unlink()
+    told = json.loads(command("replay", path, "-c", release / "relay.toml", "--json", "--report", page).stdout)
+    [recorded], [fault] = told["recorded_trips"], told["faults"]
+    assert recorded["elements"] == fault["elements"] == trip["elements"] and 0 < fault["operate_s"] < 0.005
+    assert recorded["time_s"] == pytest.approx(read_comtrade(path).trigger_s, abs=0.0003)
+    assert "<strong>Trip</strong>" in page.read_text() and fault["type"] != "none"
+
+
 def test_the_members_of_the_first_control_block_keep_their_order():
     assert [f"{each.node}.{each.data_object}.{each.attribute}" for each in DATASET] == MEMBERS

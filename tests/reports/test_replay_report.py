@@ -52,7 +52,7 @@ def test_chromium_shows_each_transformer_with_names_as_text_and_loads_nothing(tm
     trip = json.loads(done.stdout.splitlines()[0])["trips"][0]
     assert (done.returncode, verdicts(page), console) == (0, ["Trip", "No trip"], [])
     assert f"At {trip['time_s']:.4f} s: trip by {trip['elements'][0]}" in page and "stayed below" in page
-    for title in ("HV currents", f"{ODD_NAME} voltages, kV", "Characteristic", "2nd harmonic", "Timeline"):
+    for title in ("HV currents", f"{ODD_NAME} voltages, kV", "Characteristic", "Timeline"):
         assert len(re.findall(f"<tspan[^>]*>{re.escape(html.escape(title))}", page)) == 2, title
     assert not re.search('<i>|<b>\\$|(src|href)="[^#]', page)
 
@@ -79,7 +79,7 @@ def test_a_long_capture_keeps_its_fault_at_full_rate_and_the_rest_in_outline():
     [excerpt], overview = recording.excerpts, recording.overview
     assert excerpt.trip_s == pytest.approx(outcome.trips[0].time_s)
     drawn = excerpt.windings["HV"]
-    assert len(drawn.time_s) == pytest.approx(0.24 * 4800, abs=2)
+    assert len(drawn.time_s) == pytest.approx(0.5 * 4800, abs=2)
     assert drawn["IA"] == pytest.approx(waveforms.values[np.rint(4800 * drawn.time_s).astype(int), 0, 0], abs=0.01)
     assert len(overview.time_s) <= 1500 and overview.time_s[-1] > 11.9
     assert overview["operate_pu"].max() == pytest.approx(5, rel=0.02)

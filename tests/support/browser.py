@@ -94,6 +94,21 @@ class Browser:
             time.sleep(0.1)
         return text
 
+    def wait_until(self, script, timeout_s=60):
+        deadline_s = time.monotonic() + timeout_s
+        while not self.run(script):
+            assert time.monotonic() < deadline_s, (script, self.complaints)
+            time.sleep(0.1)
+
+    def point_at(self, place, kind="mouseMoved", **more):
+        self._call("Input.dispatchMouseEvent", type=kind, x=place[0], y=place[1], **more)
+
+    def drag(self, start, end):
+        held = {"button": "left", "buttons": 1, "clickCount": 1}
+        self.point_at(start)
+        for place, kind in ((start, "mousePressed"), (end, "mouseMoved"), (end, "mouseReleased")):
+            self.point_at(place, kind, **held)
+
     def save_picture(self, path):
         path.write_bytes(base64.b64decode(self._call("Page.captureScreenshot")["data"]))
 

@@ -48,6 +48,12 @@ class Station(LiveRelay):
         assert (done.exit_code, done.stderr) == (0, "")
         return [json.loads(line) for line in done.stdout.splitlines()]
 
+    def wait_for_event(self, kind, transformer="T1"):
+        """The first of that kind, as stored."""
+        return self.wait_until(lambda: [each for each in self.stored(kind) if each["transformer"] == transformer])[
+            0
+        ]
+
     def records(self):
         return sorted(self._folder.glob("records/*.cfg"))
 

@@ -122,6 +122,7 @@ def _show_transformers(answer: Message) -> None:
             **_bay_rows(each),
             "trip": ", ".join(trip) or "none",
             "last trip": each["last_trip"] and "{time} {message}".format(**each["last_trip"]),
+            "its fault": (each.get("last_fault") or {}).get("message"),
             "alarms": ", ".join(each["alarms"]),
         }
         for label, text in rows.items():

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -17,7 +17,9 @@ from relay87.cli.common import (
     warn,
 )
 from relay87.engine.offline.outcome import Outcome, Taps
+from relay87.engine.offline.own_record import SECOND_OPINION
 from relay87.engine.offline.signals_csv import SignalsCsv
+from relay87.engine.reading.course import Held, StateChange
 from relay87.engine.reading.events import Event
 from relay87.engine.reading.signals import Signals
 from relay87.engine.replay_file import replay_file
@@ -124,13 +126,24 @@ def _in_words(file: str, outcome: Outcome) -> Iterator[str]:
     verdict = (
         "TRIP" if outcome.trips or outcome.breaker_trips else "no trip" if outcome.protected else "NOT PROTECTED"
     )
-    yield f"{file}: {outcome.transformer}: {verdict}"
+    if own := outcome.own_record:
+        did = ("TEST TRIP" if own.is_test else "TRIP") if own.trips else "did not trip"
+        yield f"{file}: {outcome.transformer}: {did}, as the relay recorded it (setting group {own.group})"
+        yield from _lines([*own.events, *own.faults])
+        yield f"  The replay {'trips' if verdict == 'TRIP' else 'does not trip'}. {SECOND_OPINION}"
+    else:
+        yield f"{file}: {outcome.transformer}: {verdict}"
     events = [event for event in outcome.events if event.kind not in ("protection", "stream", "mode")]
-    for each in outcome.course.among(events):
-        yield f"  {each.time_s:9.4f} s  {each.message}"
+    yield from _lines([*outcome.course.among(events), *(() if own else outcome.faults)])
+    for hint in outcome.hints:
+        yield f"  hint: {hint}"
+
+
+def _lines(entries: Iterable[StateChange | Held | Event]) -> Iterator[str]:
+    for each in entries:
+        is_fault = isinstance(each, Event) and each.kind == "fault"
+        yield f"  summary: {each.message}" if is_fault else f"  {each.time_s:9.4f} s  {each.message}"
         if isinstance(each, Event):
             for code, value in each.details.get("values", {}).items():
                 if code != "EXT":
                     yield f"{'':15}{code}: {value['measured']:.3g} {value['unit']} against {value['threshold']:.3g}"
-    for hint in outcome.hints:
-        yield f"  hint: {hint}"

@@ -24,6 +24,7 @@ from relay87.daemon.storage.saved_state import SavedState, left_behind
 from relay87.daemon.storage.state_files import Claim, StateFiles
 from relay87.daemon.storage.wear import Wear
 from relay87.engine.engine import Engine
+from relay87.engine.faults.watch import FaultWatch
 from relay87.engine.live.port import Port
 from relay87.engine.live.thread import LiveLoop
 from relay87.engine.reading.events import Event
@@ -66,6 +67,8 @@ class Relay:
         self.settings_file_differs = False
         self.links_up = {port.name: True for port in ports}
         self.operations: Counter[tuple[str, str]] = Counter()  # by transformer and element
+        self.test_trips: Counter[str] = Counter()  # by transformer
+        self.faults = FaultWatch(self.engine)
         self.events_missed = 0
         self.retained: RetainedMemory | None = None  # while the loop runs
         self._chatter = ChatterFilter()
@@ -152,19 +155,26 @@ class Relay:
         events = engine.read_events()
         self.events_missed, engine.events_missed = self.events_missed + engine.events_missed, 0
         for event in events:
-            if event.kind in ("trip", "element", "breaker_trip"):
+            if event.is_test:
+                self.test_trips[event.transformer] += event.kind == "trip"
+            elif event.kind in ("trip", "element", "breaker_trip"):
                 self.operations.update((event.transformer, code) for code in event.details["elements"])
             if event.kind in ("mode", "lockout", "setting_group", "through_fault", "alarm"):
                 self.saving.request()
         self._publish(self._chatter.thin(events, time.monotonic()))
         if last:
             self._publish(self._chatter.release())
+        if engine is self.faults.engine:
+            self._publish(self.faults.follow(events, closing=last or engine is not self.engine))
+        if self.engine is not self.faults.engine:
+            self.faults = FaultWatch(self.engine)
 
     def status(self) -> dict[str, Any]:
         obstacles, transformers = self.health.obstacles(), {}
         for transformer, bay in zip(self.settings.transformer, self.engine.bays, strict=True):
             transformers[transformer.name] = transformer_status(transformer, bay, obstacles.get(transformer.name))
             transformers[transformer.name]["last_trip"] = self.journal.last_trips.get(transformer.name)
+            transformers[transformer.name]["last_fault"] = self.journal.last_faults.get(transformer.name)
         return {
             "version": STATUS_VERSION,
             "relay": self.settings.name,

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from relay87.acquisition.records.channel_picking import own_circuit
 from relay87.acquisition.streams.capture_rates import short_counters, with_counted_rates
+from relay87.acquisition.waveforms import Waveforms
 from relay87.engine.inputs.channels import with_states
 from relay87.engine.offline.outcome import Outcome, Taps, replay_frames, replay_waveforms
+from relay87.engine.offline.own_record import read_own_record
 from relay87.engine.offline.record_fit import fit_record
 from relay87.settings.consistency import stream_problems
 from relay87.settings.model import Settings
@@ -36,7 +38,9 @@ def replay_file(
     if is_capture(path):
         if problems := list(stream_problems(settings)):
             raise report(f"{path} is a capture, and the settings do not name its streams", problems)
-        outcomes = replay_frames(with_counted_rates(settings, path, warn), read_capture(path, warn), taps)
+        outcomes = replay_frames(
+            with_counted_rates(settings, path, warn), read_capture(path, warn), taps, with_faults=True
+        )
         for outcome, transformer in zip(outcomes, settings.transformer, strict=True):
             if not outcome.protected:
                 outcome.warnings += short_counters(path, {each.sv_id for each in transformer.current_inputs})
@@ -88,6 +92,11 @@ def _replay_record(
     start_s = start.timestamp() if start else 0
     start_utc_ns = 1000 * round(1e6 * start_s) if 0 < start_s < 2**32 else 0  # the range of a GOOSE timestamp
     waveforms = with_states(fit.waveforms, record, transformer, warn)
-    outcome = replay_waveforms(settings, transformer, waveforms, taps, start_utc_ns)
+    outcome = replay_waveforms(settings, transformer, waveforms, taps, start_utc_ns, with_faults=True)
+
+    def waveforms_by(own: Settings, own_transformer: Transformer) -> Waveforms:
+        return fit_record(record, own, own_transformer, str(path), lambda _: None).waveforms
+
+    outcome.own_record = read_own_record(record, settings, transformer, waveforms_by, warn)
     outcome.warnings[:0] = [fit.misfit] if fit.misfit else []
     return outcome

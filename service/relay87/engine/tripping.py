@@ -1,6 +1,6 @@
 """From verdicts and inputs to trips. Inputs come at any moment, so this runs between ticks too."""
 
-from relay87.engine.announce import may_trip, record_event, update_outputs
+from relay87.engine.announce import is_testing, may_trip, record_event, update_outputs
 from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.starts import drop_starts
@@ -146,13 +146,14 @@ def _report_trips(bus: Bus, bay: Bay, changed: int) -> int:
     for scheme in range(SCHEME_COUNT):
         trip, is_new = bay.trips[scheme], changed >> scheme & 1
         standing |= trip.asserted << scheme
+        trip.count += is_new & trip.asserted & (not is_testing(bay.mode))
         if scheme != bay.protection.tripping_scheme:
             if is_new and trip.asserted:
                 record_event(bus, bay, Kind.SHADOW_TRIP.value, scheme, trip.joined)
         elif trip.asserted and trip.joined:
             record_event(bus, bay, Kind.TRIP.value if is_new else Kind.ELEMENT.value, scheme, trip.joined)
         elif is_new:
-            record_event(bus, bay, Kind.TRIP_RESET.value, scheme, 0)
+            record_event(bus, bay, Kind.TRIP_RESET.value, scheme, int(bay.locked_out or bay.locked_out_in_test))
     if changed & _LOCKED_OUT:
         record_event(bus, bay, Kind.LOCKOUT.value, 0, 1)
     return standing
@@ -165,7 +166,7 @@ def drop_trips(bus: Bus, bay: Bay, shadows_only: bool) -> None:
         if bay.trips[scheme].asserted and not (is_real and shadows_only):
             clear_trip(bay.trips[scheme])
             if is_real:
-                record_event(bus, bay, Kind.TRIP_RESET.value, scheme, 0)
+                record_event(bus, bay, Kind.TRIP_RESET.value, scheme, int(bay.locked_out))
     if not shadows_only:
         commands = bay.breakers.commands
         clear_breakers(bay.breakers)

@@ -1,21 +1,25 @@
 """What a report keeps of one transformer's replay. Its size does not grow with the file's."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relay87.acquisition.waveforms import CHANNELS
+from relay87.engine.inputs.channels import group_signal
+from relay87.engine.offline.own_record import OwnRecord
+from relay87.engine.reading.course import HOLD_LABELS
 from relay87.engine.reading.samples import Samples
 from relay87.engine.reading.signals import Signals
-from relay87.protection.supervision.states import State
+from relay87.protection.supervision.states import STATE_WORDS
 from relay87.reports.recorded_states import RecordedState
+from relay87.settings.groups import each_group
 from relay87.settings.tables.differential import Differential
 from relay87.settings.transformer import SchemeName, Transformer
 
 MOST_TRIPS = 3  # that are shown in detail
-_AROUND_TRIP_S = (0.08, 0.16)
+_AROUND_TRIP_S = (0.2, 0.3)
 _AROUND_PEAK_S = (0.2, 0.45)
 _TAIL_S = 1.0  # longer than any excerpt
 _OVERVIEW_ROWS = 1500
@@ -67,6 +71,8 @@ class Approach:
     threshold_pu: float
     second_harmonic_pu: float
     fifth_harmonic_pu: float
+    hold: int
+    settings: Differential
 
 
 def characteristic_pu(settings: Differential, restraint_pu: NDArray[Any]) -> NDArray[Any]:
@@ -91,12 +97,15 @@ class Recording:
     """An overview of the whole file, and excerpts around the first trips or else the largest current."""
 
     def __init__(self, transformer: Transformer, scheme: SchemeName) -> None:
-        self.transformer, self.differential = transformer, differential_in_force(transformer, scheme)
+        self.transformer = transformer
+        self.state_words = {int(code): words for code, words in STATE_WORDS.items()}
+        self.hold_labels = {int(code): words for code, words in HOLD_LABELS.items()}
         self.phases = "ABC"[: transformer.phase_count]
         self.overview: Table | None = None
         self.recorded_states: list[RecordedState] = []
         self.approach: Approach | None = None
         self.hottest_c = np.nan
+        self._differentials = [differential_in_force(each, scheme) for each in each_group(transformer)]
         self._bin_s = 0.002
         self._signals: Table | None = None
         self._windings: dict[str, Table] = {}
@@ -105,9 +114,42 @@ class Recording:
         self._peak_pu = -1.0
         self._tripping = False
 
+    @classmethod
+    def of_own(cls, own: OwnRecord) -> Self:
+        """All of a relay's own record, with the signals that it recorded."""
+        transformer, signals = own.settings.transformer[0], own.signals
+        recording = cls(transformer, own.settings.scheme_of(transformer))
+        recording.state_words, recording.hold_labels = own.story.states, own.story.holds
+        times_s = np.arange(len(own.waveforms.values)) / own.waveforms.rate_hz
+        for source, values in zip(transformer.current_inputs, own.waveforms.values.transpose(1, 0, 2), strict=True):
+            recording.add_samples(Samples(transformer.name, source.name, times_s, values))
+        lacking = {name: np.zeros(len(signals.time_s), np.float32) for name in ("state", "hold")}
+        recording.add_signals(replace(signals, analog=lacking | signals.analog))
+        assert recording._signals is not None
+        trip_s = own.trips[0].time_s if own.trips else None
+        recording._trips = [Excerpt(0, signals.time_s[-1], recording._signals, recording._windings, trip_s)]
+        return recording
+
     @property
     def excerpts(self) -> list[Excerpt]:
         return self._trips or self._peak
+
+    def differential_of(self, excerpt: Excerpt) -> Differential:
+        """Under the setting group of its trip, or of its middle."""
+        signals, at_s = excerpt.signals, excerpt.trip_s or (excerpt.start_s + excerpt.end_s) / 2
+        return self._differentials[self._groups(signals)[np.argmin(np.abs(signals.time_s - at_s))]]
+
+    def thresholds_pu(self, signals: Table, restraint_pu: NDArray[Any]) -> NDArray[Any]:
+        """The characteristic at each row, under that row's setting group."""
+        return np.choose(
+            self._groups(signals), [characteristic_pu(each, restraint_pu) for each in self._differentials]
+        )
+
+    def _groups(self, signals: Table) -> NDArray[np.int64]:
+        groups = np.zeros(len(signals.time_s), np.int64)
+        for number, name in enumerate(self.transformer.group_names):
+            groups += number * signals.columns.get(group_signal(name), 0)
+        return groups
 
     def add_samples(self, samples: Samples) -> None:
         """Call this before `add_signals` for the same stretch."""
@@ -117,11 +159,11 @@ class Recording:
     def add_signals(self, signals: Signals) -> None:
         new = Table(signals.time_s, {"instant_s": signals.instant_s, **signals.analog, **signals.status})
         operate_pu, restraint_pu = (
-            np.array([new[f"{name}_{phase}"] for phase in self.phases.lower()]) * new["protected"]
+            np.nan_to_num([new[f"{name}_{phase}"] for phase in self.phases.lower()]) * new["protected"]
             for name in ("operate_pu", "restraint_pu")
         )
         self._extend_overview(new, operate_pu.max(axis=0), restraint_pu.max(axis=0))
-        self._note_approach(new, operate_pu, characteristic_pu(self.differential, restraint_pu))
+        self._note_approach(new, operate_pu, self.thresholds_pu(new, restraint_pu))
         self._open_excerpts(new, (operate_pu + restraint_pu).max(axis=0))
         self.hottest_c = float(np.fmax.reduce(new.columns.get("hot_spot_c", ()), initial=self.hottest_c))
         self._signals = _with_tail(self._signals, new)
@@ -133,7 +175,9 @@ class Recording:
 
     def _extend_overview(self, new: Table, operate_pu: NDArray[Any], restraint_pu: NDArray[Any]) -> None:
         columns = {"operate_pu": operate_pu, "restraint_pu": restraint_pu, "trip": new["trip"]}
-        columns |= {state.name: (new["state"] == state) & (new["protected"] > 0) for state in State}
+        columns |= {
+            words: (new["state"] == code) & (new["protected"] > 0) for code, words in self.state_words.items()
+        }
         columns["held"] = (new["hold"] > 0) & (new["trip"] == 0)
         whole = Table(new.time_s, columns | {"blocked": 1 - new["protected"]}).after(self.overview)
         self.overview = whole.largest_in_each(self._bin_s)
@@ -147,7 +191,8 @@ class Recording:
         if operate_pu[place] / threshold_pu[place] > best:
             phase, row = self.phases[place[0]], place[1]
             second, fifth = (new[f"{name}_harmonic_pu_{phase.lower()}"][row] for name in ("second", "fifth"))
-            self.approach = Approach(new.time_s[row], phase, operate_pu[place], threshold_pu[place], second, fifth)
+            why = second, fifth, int(np.nan_to_num(new["hold"][row])), self._differentials[self._groups(new)[row]]
+            self.approach = Approach(new.time_s[row], phase, operate_pu[place], threshold_pu[place], *why)
 
     def _open_excerpts(self, new: Table, current_pu: NDArray[Any]) -> None:
         routed = [name for name in new.columns if name.startswith("breaker.") and name.endswith(".trip")]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay87.engine.faults.summary import start_s_of
+from relay87.engine.reading.events import TRIP_KINDS, Event
 from relay87.protection.schemes.catalogue import ELEMENTS
-from relay87.protection.supervision.holds import Hold
-from relay87.protection.supervision.states import STATE_WORDS, State
+from relay87.protection.supervision.states import STATE_WORDS
 from relay87.reports.plots import (
     AMBER,
     BLUE,
@@ -24,33 +25,40 @@ from relay87.reports.plots import (
     spans_of,
 )
 from relay87.reports.recording import Excerpt, Recording, Table, characteristic_pu
+from relay87.reports.rule_panels import rule_panels
 
 _MOST_LANES = 12
-_BAY_COLOURS = {"input": BLUE, "breaker": RED, "group": GREY}
+_BAY_COLOURS = {"input": BLUE, "breaker": RED, "group": GREY, "stage": AMBER}
 _HARMONICS = {"second": "2nd", "fourth": "4th", "fifth": "5th"}
+_OF_THE_CHARACTERISTIC = ("87R", "87U")
 _OPENING_S = (0.05, 0.1)  # before and after a trip
 Flags = tuple[str, NDArray[Any], str]  # a label, a flag for each row, and a colour
 
 
-def waveforms_figure(recording: Recording, excerpt: Excerpt) -> Figure:
-    """Currents, voltages, the differential current, its harmonics and the elements, on one time axis."""
-    panels = [*_waveform_panels(recording, excerpt), *_harmonic_panels(recording, excerpt.signals)]
+def waveforms_figure(recording: Recording, excerpt: Excerpt, events: list[Event]) -> Figure:
+    """The rule that tripped, the elements, currents, voltages and harmonics, on one time axis."""
+    trips = [each for each in events if each.kind in TRIP_KINDS and excerpt.start_s <= each.time_s <= excerpt.end_s]
+    panels = [*(rule_panels(recording, excerpt, trips[0]) if trips else ()), *_waveform_panels(recording, excerpt)]
     panels.append(_timeline("Timeline", excerpt.signals, list(_flags(recording, excerpt.signals))))
     theirs = [each for each in recording.recorded_states if each.changes_in(excerpt.start_s, excerpt.end_s)]
     if rows := [(each.short_name, each.spans_s, BLUE) for each in theirs[:_MOST_LANES]]:
         panels.append(lanes("Status channels of the record", rows))
+    panels += _harmonic_panels(recording, excerpt)
     times_s = [table.time_s for table in (excerpt.signals, *excerpt.windings.values()) if len(table.time_s)]
-    start_s, end_s, marks = min(each[0] for each in times_s), max(each[-1] for each in times_s), []
+    start_s, end_s = min(each[0] for each in times_s), max(each[-1] for each in times_s)
+    starts_s = [start_s_of(each) for each in events if each.kind == "fault"]
+    marks = [(at_s, "", GREY) for at_s in starts_s if at_s is not None and start_s <= at_s <= end_s]
     if excerpt.trip_s is not None:
         start_s, end_s = max(start_s, excerpt.trip_s - _OPENING_S[0]), min(end_s, excerpt.trip_s + _OPENING_S[1])
-        marks = [(excerpt.trip_s, "trip", RED)]
+        marks.append((excerpt.trip_s, "trip", RED))
     time = Axis("Time, s", limits=(start_s, max(end_s, start_s + 1e-3)), digits=".5f")
     return Figure("Waveforms and timeline of elements", panels, time, marks, "x")
 
 
 def decision_figure(recording: Recording, excerpt: Excerpt) -> Figure:
-    """Each phase's path on the characteristic."""
-    settings, signals = recording.differential, excerpt.signals
+    """Each phase's path on the characteristic, ringed only where an element that goes by it first operated."""
+    settings, signals = recording.differential_of(excerpt), excerpt.signals
+    operated = np.flatnonzero(np.any([signals[code] for code in _OF_THE_CHARACTERISTIC], axis=0))[:1]
     paths_pu = {
         phase: np.array([_while_protected(signals, name, phase) for name in ("restraint_pu", "operate_pu")])
         for phase in recording.phases
@@ -61,20 +69,22 @@ def decision_figure(recording: Recording, excerpt: Excerpt) -> Figure:
     restraint_pu = np.linspace(0, extent_pu[0], 400)
     boundary_pu = np.minimum(characteristic_pu(settings, restraint_pu), settings.unrestrained_pu)
     top_pu = max(extent_pu[1], 1.15 * boundary_pu[-1])
-    panel = Panel("Characteristic", Axis("Operate, pu", limits=(0, top_pu)), 340)
+    panel = Panel("Characteristic of 87R", Axis("Operate, pu", limits=(0, top_pu)), 340)
     panel.band(restraint_pu, boundary_pu, top_pu, colour=RED)
-    panel.line(restraint_pu, boundary_pu, "87R may trip above", INK)
+    panel.line(restraint_pu, boundary_pu, "setting", INK)
     if settings.unrestrained_pu < top_pu:
         panel.level(settings.unrestrained_pu, "87U")
     for phase, path_pu in paths_pu.items():
         panel.line(path_pu[0], path_pu[1], phase, PHASE_COLOURS[phase])
         panel.points(path_pu[0, -1:], path_pu[1, -1:], phase, PHASE_COLOURS[phase])  # a steady load has no path
+        if len(operated):
+            panel.points(path_pu[0, operated], path_pu[1, operated], "87R or 87U operated", RED, "circle-open")
     return Figure("Operate against restraint current", [panel], Axis("Restraint, pu", limits=(0, extent_pu[0])))
 
 
 def overview_figure(overview: Table) -> Figure:
     rows = [("protected", 1 - overview["blocked"], GREEN), ("blocked", overview["blocked"], AMBER)]
-    rows += [(words, overview[state.name], GREY) for state, words in STATE_WORDS.items()]
+    rows += [(words, overview[words], GREY) for words in STATE_WORDS.values()]
     rows += [("held", overview["held"], AMBER), ("trip", overview["trip"], RED)]
     currents = Panel("Largest of the phases, pu", Axis(from_zero=True))
     currents.samples(overview.time_s, overview["restraint_pu"], "restraint", BLUE)
@@ -82,10 +92,6 @@ def overview_figure(overview: Table) -> Figure:
     panels = [currents, _timeline("", overview, [row for row in rows if row[1].any()])]
     time = Axis("Time, s", limits=(0, overview.time_s[-1]), digits=".3f")
     return Figure("Operate and restraint current through the whole file", panels, time, cursor="x")
-
-
-def hold_label(hold: Hold) -> str:
-    return hold.name.lower().replace("_", " ").replace("ct failure", "CT failure")
 
 
 def _waveform_panels(recording: Recording, excerpt: Excerpt) -> Iterator[Panel]:
@@ -114,11 +120,12 @@ def _waveform_panels(recording: Recording, excerpt: Excerpt) -> Iterator[Panel]:
     for phase in recording.phases:
         values = _while_protected(signals, "differential_pu", phase)
         panel.samples(signals["instant_s"], values, phase, PHASE_COLOURS[phase])
-    yield panel
+    if signals["protected"].any():
+        yield panel
 
 
-def _harmonic_panels(recording: Recording, signals: Table) -> Iterator[Panel]:
-    settings = recording.differential
+def _harmonic_panels(recording: Recording, excerpt: Excerpt) -> Iterator[Panel]:
+    settings, signals = recording.differential_of(excerpt), excerpt.signals
     for name, ordinal in _HARMONICS.items():
         panel = Panel(f"{ordinal} harmonic, % of operate current", Axis(limits=(0, 105), digits=".1f"), 56)
         if getattr(settings, f"{name}_harmonic"):
@@ -128,7 +135,8 @@ def _harmonic_panels(recording: Recording, signals: Table) -> Iterator[Panel]:
             operate_pu[operate_pu < settings.pickup_pu / 2] = np.nan  # the share of noise says nothing
             shares = 100 * signals[f"{name}_harmonic_pu_{phase.lower()}"] / operate_pu
             panel.samples(signals.time_s, shares, phase, PHASE_COLOURS[phase])
-        yield panel
+        if any(np.isfinite(each["y"]).any() for each in panel.traces):
+            yield panel
 
 
 def _timeline(title: str, table: Table, rows: list[Flags]) -> Panel:
@@ -137,21 +145,22 @@ def _timeline(title: str, table: Table, rows: list[Flags]) -> Panel:
 
 def _flags(recording: Recording, signals: Table) -> Iterator[Flags]:
     yield "protected", signals["protected"], GREEN
-    for state in State:
+    for state, words in recording.state_words.items():
         if (flags := (signals["state"] == state) & (signals["protected"] > 0)).any():
-            yield STATE_WORDS[state], flags, GREY
+            yield words, flags, GREY
     for phase in recording.phases:
         operate_pu, restraint_pu = (
             _while_protected(signals, name, phase) for name in ("operate_pu", "restraint_pu")
         )
-        if (above := operate_pu > characteristic_pu(recording.differential, restraint_pu)).any():
+        if (above := operate_pu > recording.thresholds_pu(signals, restraint_pu)).any():
             yield f"{phase} above slope", above, PHASE_COLOURS[phase]
-    for hold in Hold:
-        if hold and (flags := (signals["hold"] == hold) & (signals["trip"] == 0)).any():
-            yield f"hold: {hold_label(hold)}", flags, AMBER
+    for hold, label in recording.hold_labels.items():
+        if (flags := (signals["hold"] == hold) & (signals["trip"] == 0)).any():
+            yield f"hold: {label}", flags, AMBER
     for code in (element.code for element in ELEMENTS):
-        if code in signals.columns and signals[code].any():
-            yield code, signals[code], INK
+        for name, colour in ((f"{code}.start", AMBER), (code, INK)):
+            if name in signals.columns and signals[name].any():
+                yield name.replace(".", " "), signals[name], colour
     yield "trip", signals["trip"], RED
     for name in signals.columns:
         if name.startswith("shadow.") and name.endswith(".trip"):
@@ -159,7 +168,7 @@ def _flags(recording: Recording, signals: Table) -> Iterator[Flags]:
     for name, values in signals.columns.items():
         kind, _, label = name.partition(".")
         if kind in _BAY_COLOURS and values.dtype == np.uint8 and values.any():
-            yield label, values, _BAY_COLOURS[kind]
+            yield f"{kind} {label}", values, _BAY_COLOURS[kind]
 
 
 def _while_protected(signals: Table, name: str, phase: str) -> NDArray[Any]:

@@ -4,26 +4,31 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from relay87.engine.faults.summary import fault_rows
 from relay87.engine.offline.outcome import Outcome
-from relay87.engine.reading.course import Course, Held, StateChange
+from relay87.engine.offline.own_record import SECOND_OPINION, OwnRecord
+from relay87.engine.reading.course import HOLD_LABELS, Course, Held, StateChange
 from relay87.engine.reading.events import TRIP_KINDS, Event
 from relay87.engine.reading.samples import Samples
 from relay87.engine.reading.signals import Signals
-from relay87.protection.schemes.catalogue import summaries
+from relay87.protection.schemes.catalogue import element_codes, summaries
+from relay87.protection.schemes.routing import element_mask
 from relay87.protection.supervision.holds import HOLD_WORDS, Hold
 from relay87.protection.supervision.states import STATE_WORDS
 from relay87.reports.page import save_page
 from relay87.reports.plots import Figure
 from relay87.reports.recorded_states import RecordedState, recorded_states
-from relay87.reports.recording import MOST_TRIPS, Approach, Recording
-from relay87.reports.replay_figures import decision_figure, hold_label, overview_figure, waveforms_figure
+from relay87.reports.recording import MOST_TRIPS, Approach, Excerpt, Recording
+from relay87.reports.replay_figures import decision_figure, overview_figure, waveforms_figure
 from relay87.settings.model import Settings
 from relay87_protocols.record import Record
 
 _MOST_EVENTS = 200
+_MOST_TOLD = 6
 _MOST_STATES = 60
 _OVERVIEW_FROM_S = 0.1  # of the file that no excerpt shows
 
@@ -33,7 +38,7 @@ class Case:
     file: str
     transformer: str
     verdict: str
-    tone: str  # bad, good or warn
+    tone: str  # bad, good, warn or idle
     sentences: list[str]
     warnings: list[str] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
@@ -45,6 +50,9 @@ class Case:
     states: list[RecordedState] = field(default_factory=list)
     states_left_out: int = 0
     trip_s: float | None = None
+    faults: list[tuple[list[tuple[str, str]], str]] = field(default_factory=list)  # rows, and the evidence
+    own: OwnRecord | None = None  # if it shows what a relay did
+    is_opinion: bool = False  # if it is the replay of that relay's record
 
 
 class ReplayReport:
@@ -67,7 +75,13 @@ class ReplayReport:
         self._recordings[signals.transformer].add_signals(signals)
 
     def finish_file(self, file: str, outcomes: list[Outcome], doubts: list[str]) -> None:
-        self._cases += [_case(file, each, self._recordings[each.transformer], doubts) for each in outcomes]
+        for outcome in outcomes:
+            recording = self._recordings[outcome.transformer]
+            if own := outcome.own_record:
+                opinion = _opinion(file, outcome, recording, own, self._settings)
+                self._cases += [_own_case(file, own, doubts), opinion]
+            else:
+                self._cases.append(_case(file, outcome, recording, doubts))
         self._start_file()
 
     def refuse_file(self, file: str, cause: str) -> None:
@@ -81,7 +95,8 @@ class ReplayReport:
             cases=self._cases,
             settings=self._settings,
             settings_name=self._settings_name,
-            elements_of=partial(summaries, self._settings),
+            summaries=summaries,
+            blocked_in=_blocked_in,
         )
 
     def _start_file(self) -> None:
@@ -90,11 +105,60 @@ class ReplayReport:
         }
 
 
-def _case(file: str, outcome: Outcome, recording: Recording, doubts: list[str]) -> Case:
+def _own_case(file: str, own: OwnRecord, doubts: list[str]) -> Case:
+    recording, trips = Recording.of_own(own), own.trips
+    general = [each for each in trips if each.kind == "trip"]
+    verdict = "Trip" if general else "Trip of some breakers" if trips else "The relay did not trip"
+    verdict += ", breaker failure" * any(each.kind == "breaker_failure" for each in trips)
+    sentences = [words for each in trips[:_MOST_TOLD] for words in _operation(each, dated=True)]
+    sentences = sentences or [f"The record was taken for: {each.message}." for each in own.events[:1]]
+    sentences.append(
+        f"Setting group “{own.group}” was in force" + f", in mode {own.story.mode}" * bool(own.story.mode) + "."
+    )
+    if math.isfinite(recording.hottest_c):
+        sentences.append(f"The hot spot reached {recording.hottest_c:.0f} °C.")
+    verdict, tone = (f"Test: {verdict.lower()}", "warn") if own.is_test else (verdict, "bad" if trips else "idle")
+    if np.isfinite(own.waveforms.values[:, :, 0]).all():  # the relay's signals begin a little after its samples
+        doubts = [each for each in doubts if not each.startswith("values are missing")]
+    case = Case(file, own.transformer.name, verdict, tone, sentences, doubts, own.events, own=own)
+    case.faults = _faults(own.faults)
+    case.excerpts = [_excerpt("The record", recording, recording.excerpts[0], own.events + own.faults)]
+    return case
+
+
+def _opinion(file: str, outcome: Outcome, recording: Recording, own: OwnRecord, settings: Settings) -> Case:
+    """It is drawn only under other settings, which is when it has something of its own to show."""
+    given, then = (
+        (each.scheme_of(transformer), transformer.model_dump(exclude={"goose"}))
+        for each, transformer in ((settings, recording.transformer), (own.settings, own.settings.transformer[0]))
+    )
+    case = _case(file, outcome, recording, [], drawn=given != then)
+    trips = outcome.trips or outcome.breaker_trips
+    case.verdict = "The replay trips" if trips else "The replay does not trip"
+    case.sentences = [*(case.sentences if trips or given != then else ()), SECOND_OPINION]
+    case.tone, case.is_opinion, case.events, case.states, case.faults = "idle", True, [], [], []
+    return case
+
+
+def _blocked_in(own: OwnRecord) -> list[str]:
+    return element_codes(
+        element_mask([code for each in own.transformer.group if each.name == own.group for code in each.block])
+    )
+
+
+def _faults(faults: list[Event]) -> list[tuple[list[tuple[str, str]], str]]:
+    return [(list(fault_rows(each.details)), each.details["evidence"]) for each in faults[:MOST_TRIPS]]
+
+
+def _excerpt(title: str, recording: Recording, excerpt: Excerpt, events: list[Event]) -> tuple[str, Figure, Figure]:
+    return title, waveforms_figure(recording, excerpt, events), decision_figure(recording, excerpt)
+
+
+def _case(file: str, outcome: Outcome, recording: Recording, doubts: list[str], drawn: bool = True) -> Case:
     case = Case(file, outcome.transformer, *_verdict(outcome, recording))
-    case.warnings = [*outcome.hints, *outcome.warnings, *doubts]
-    if any(event.kind == "setting_group" for event in outcome.events):
-        case.warnings.append("The setting group changes, and the characteristic drawn is that of the first group.")
+    case.warnings, case.faults = [*outcome.hints, *outcome.warnings, *doubts], _faults(outcome.faults)
+    if not drawn:
+        return case
     weightiest = sorted(outcome.events, key=lambda event: event.kind not in TRIP_KINDS)[:_MOST_EVENTS]
     case.events = sorted(weightiest, key=lambda event: event.time_s)
     case.events_left_out = len(outcome.events) - len(case.events)
@@ -110,7 +174,7 @@ def _case(file: str, outcome: Outcome, recording: Recording, doubts: list[str]) 
             title = f"Around the trip at {excerpt.trip_s:.4f} s"
         else:
             title = "Around the largest current" if outcome.protected else "What the relay received first"
-        case.excerpts.append((title, waveforms_figure(recording, excerpt), decision_figure(recording, excerpt)))
+        case.excerpts.append(_excerpt(title, recording, excerpt, outcome.events + outcome.faults))
     if overview := recording.overview:
         shown = recording.excerpts[0]
         if max(shown.start_s, overview.time_s[-1] - shown.end_s) > _OVERVIEW_FROM_S:
@@ -120,7 +184,7 @@ def _case(file: str, outcome: Outcome, recording: Recording, doubts: list[str]) 
 
 def _row(entry: StateChange | Held | Event) -> tuple[float, str, str]:
     if isinstance(entry, Held):
-        return entry.time_s, "warn", f"{hold_label(entry.hold)}: {entry.message}"
+        return entry.time_s, "warn", f"{HOLD_LABELS[entry.hold]}: {entry.message}"
     return entry.time_s, "bad" if isinstance(entry, Event) else "", entry.message
 
 
@@ -133,7 +197,9 @@ def _verdict(outcome: Outcome, recording: Recording) -> tuple[str, str, list[str
     others = [f"In shadow, {name} would have tripped at {at_s:.4f} s." for name, at_s in reversed(shadows.items())]
     others += _wear(outcome, recording)
     failures = [event for event in outcome.events if event.kind == "breaker_failure"]
-    of_breakers = [f"At {event.time_s:.4f} s: {event.message}." for event in (outcome.breaker_trips + failures)[:6]]
+    of_breakers = [
+        f"At {event.time_s:.4f} s: {event.message}." for event in (outcome.breaker_trips + failures)[:_MOST_TOLD]
+    ]
     if outcome.trips:
         return (
             "Trip, breaker failure" if failures else "Trip",
@@ -155,17 +221,26 @@ def _verdict(outcome: Outcome, recording: Recording) -> tuple[str, str, list[str
 def _wear(outcome: Outcome, recording: Recording) -> Iterator[str]:
     for event in [each for each in outcome.events if each.kind == "through_fault"][:MOST_TRIPS]:
         yield f"Logged at {event.time_s:.4f} s: a {event.message}."
-    if math.isfinite(recording.hottest_c):
+    if math.isfinite(recording.hottest_c) and not outcome.own_record:  # which has the real one
         yield f"The hot spot reached {recording.hottest_c:.0f} °C, starting from a steady load of at most 1 pu."
+
+
+def _operation(event: Event, dated: bool = False) -> Iterator[str]:
+    yield f"At {event.time_s:.4f} s" + f", {event.utc[:26].replace('T', ' ')} UTC" * dated + f": {event.message}."
+    for code, value in event.details.get("values", {}).items():
+        measured, threshold = (f"{value[key]:.3g} {value['unit']}" for key in ("measured", "threshold"))
+        if code != "EXT":
+            yield f"{code} measured {measured} against a threshold of {threshold}."
+    if any(code.startswith("87") for code in event.details.get("values", {})):
+        yield (
+            "These are values of that instant, not the fault's full size. A threshold stands above its setting "
+            "where the relay allows for restraint, harmonics or CT error."
+        )
 
 
 def _why_tripped(trips: list[Event], course: Course) -> Iterator[str]:
     first = trips[0]
-    yield f"At {first.time_s:.4f} s: {first.message}."
-    for code, value in first.details["values"].items():
-        measured, threshold = (f"{value[key]:.3g} {value['unit']}" for key in ("measured", "threshold"))
-        if code != "EXT":
-            yield f"{code} measured {measured} against a threshold of {threshold}."
+    yield from _operation(first)
     states = [each.state for each in course.states if each.time_s <= first.time_s]
     if states and states[-1] is not None:
         yield f"The state was “{STATE_WORDS[states[-1]]}”."
@@ -182,8 +257,7 @@ def _longest_hold(holds: list[Held]) -> Iterator[str]:
     for each in holds:
         totals_s[each.hold] += each.held_s
     if totals_s:
-        words = HOLD_WORDS[max(totals_s, key=totals_s.__getitem__)]
-        yield f"The main reason to hold: {words[0].lower()}{words[1:]}"
+        yield f"The main reason to hold: {_lower(HOLD_WORDS[max(totals_s, key=totals_s.__getitem__)])}"
 
 
 def _why_held(approach: Approach | None) -> Iterator[str]:
@@ -201,4 +275,17 @@ def _why_held(approach: Approach | None) -> Iterator[str]:
         each / approach.operate_pu for each in (approach.second_harmonic_pu, approach.fifth_harmonic_pu)
     )
     yield f"The operate current rose above the characteristic and the scheme held. It went furthest with {reading}."
+    settings = approach.settings
     yield f"It then carried {100 * second:.0f} % of 2nd harmonic and {100 * fifth:.0f} % of 5th."
+    if approach.hold:
+        yield f"The reason to hold then: {_lower(HOLD_WORDS[Hold(approach.hold)])}"
+    if settings.second_harmonic and 0.02 < second < settings.second_harmonic_percent / 100:
+        others = "adds to the slope" if settings.harmonic_mode == "restraint" else "may be higher in another phase"
+        yield (
+            f"That is less 2nd harmonic than the setting of {settings.second_harmonic_percent:g} %, "
+            f"so it does not hold by itself, but it {others}."
+        )
+
+
+def _lower(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]

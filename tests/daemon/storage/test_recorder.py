@@ -28,6 +28,7 @@ from tests.support.bench import Bench, between, frames, seconds
 from tests.support.bus import load_frames
 from tests.support.files import command
 from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.programs import relay87
 from tests.support.waves import internal_fault
 
 TICK_S = 1 / (60 * 32)
@@ -210,3 +211,20 @@ def test_the_quota_takes_the_oldest_records_and_nothing_else(tmp_path):
     settings, limits = settings_with(), Records(directory=str(tmp_path), quota_mb=1.6)
     path, _ = record_on_bench(settings, frames(settings, internal_fault(settings, 1)), limits)
     assert path.exists() and make_room(tmp_path, np.inf) <= 1.6e6
+
+
+def test_a_trip_in_a_test_mode_is_marked_and_not_counted(station, bus):
+    with station("[records]\nafter_s = 0.2\n" + transformer_toml()) as relay:
+        relay.ctl("mode", "test")
+        bus.play(relay.fault())
+        trip, fault = relay.wait_for_event("trip"), relay.wait_for_event("fault")
+        [record] = relay.wait_until(relay.records)
+        status = relay.status()["transformers"]["T1"]
+        assert trip["test"] and fault["test"] and trip["message"].startswith("test: trip by")
+        assert (status["last_trip"], status["last_fault"], status["trips"]) == (None, None, 0)
+        counters = ("trips_total", "element_operations_total", "test_trips_total")
+        assert [relay.total(f"relay87_{name}") for name in counters] == [0, 0, 1]
+    replay = "replay", record, "--config", record.with_suffix(".hdr"), "--report", record.with_suffix(".html")
+    assert record.name.endswith("_test.cfg") and "TEST TRIP" in relay87(*replay).stdout
+    assert "<strong>Test: trip</strong>" in record.with_suffix(".html").read_text()
+    assert all(channel.unit for channel in read_comtrade(record).analog)

@@ -7,9 +7,9 @@ import numpy as np
 from relay87.testset.emulator.frames import frames_from_waveforms
 from tests.support.browser import browsing
 from tests.support.inputs import input_toml
-from tests.support.nameplates import transformer_toml
+from tests.support.nameplates import locking_toml, transformer_toml
 from tests.support.programs import endless_demo
-from tests.support.waves import load
+from tests.support.waves import internal_fault, load, through_fault
 
 LOAD_THEN_FAULT = """duration_s = 4
 [[side]]
@@ -39,6 +39,7 @@ def test_the_demo_shows_load_a_trip_and_its_report_and_is_then_lost(tmp_path):
         browser.wait_for("T1: Protectedin serviceload 6", "#verdict")
         assert "Trip by 87" in browser.wait_for("Open its report", "#last-trip")
         browser.wait_for("trip reset", "#events")
+        assert "Phase-to-phase fault, phases A, B" in browser.wait_for("kA", "#fault")
         browser.run("document.querySelector('#settings').open = true")
         browser.wait_for("slope1_percent = 25", "#settings")
         browser.open(browser.run("document.querySelector('#last-trip a').href"))
@@ -85,3 +86,82 @@ def test_a_reversed_ct_shows_and_names_stay_text(station, network, bus):
             browser.run("document.querySelector('nav a:last-child').click()")
             browser.wait_for("T28: Not protected", "#verdict")
         assert browser.complaints == []
+
+
+def test_a_trip_stays_in_view_and_rows_keep_their_place(station, network, bus):
+    group = '[[transformer.group]]\nname = "storm"\nset.differential.pickup_pu = 0.4\n'
+    tables = (
+        "[records]\nafter_s = 0.3\n"
+        + locking_toml()
+        + transformer_toml("T2")
+        + "[transformer.through_faults]\n"
+        + group
+    )
+    with station(tables) as relay, browsing(network) as browser:
+        settings, focused = relay.settings, "document.activeElement"
+
+        def play(waveforms, number):
+            bus.play(frames_from_waveforms(waveforms, settings.transformer[number], start_ns=0))
+
+        def is_in_view(selector):
+            top = f"document.querySelector('{selector}').getBoundingClientRect().top"
+            return browser.run(f"scrollTo(0, 1e5), scrollY > 300 && {top} >= 0")
+
+        browser.resize(390, 700)
+        browser.open("http://127.0.0.1:9870/#T2")
+        outside = through_fault(settings, 1.1, number=1)
+        outside.values[1900:] = load(settings, 1.1, number=1).values[1900:]
+        play(outside, 1)
+        browser.wait_for("through fault", "#records")
+        link = browser.run(f"document.querySelector('#records a').focus(), {focused}.href")
+
+        inside = internal_fault(settings, 1.1, at_s=0.55, until_s=0.6, number=1)
+        inside.values[:1900] = outside.values[:1900]
+        play(inside, 1)  # a through fault opens the record, and a trip follows
+        play(internal_fault(settings, until_s=0.36), 0)
+        browser.wait_for("Locked out: T1 · Tripped: T2", "#summary")
+        browser.wait_for("Open its report", "#last-trip")
+        assert (
+            browser.run(f"{focused}.href") == link
+            and link.endswith("_through_fault.html")
+            and is_in_view("#summary")
+        )
+        assert relay.wait_for_event("trip", "T2")["time"][11:23] in browser.wait_for("trip", "#records tr")
+        assert browser.run("document.querySelector('#events td:nth-child(3)').offsetWidth") > 300
+
+        browser.run(
+            "document.querySelector('#words').value = 'trip BY'; document.querySelector('#least').value = 'critical'"
+        )
+        browser.wait_until("document.querySelectorAll('#events tr').length == 1")
+        link = browser.run(f"document.querySelector('#events a').focus(), {focused}.href")
+        assert link == browser.run("document.querySelector('#last-trip a').href") and " UTC" in browser.text(
+            "#events time"
+        )
+        browser.run("document.querySelector('#words').value = ''; document.querySelector('#least').value = 'info'")
+        relay.ctl("group", "storm", "-t", "T2")
+        browser.wait_for("setting group storm is in force", "#events")
+        assert (
+            "trip by 87" in browser.run(f"{focused}.closest('tr').textContent")
+            and browser.run(f"{focused}.href") == link
+        )
+        browser.run("document.querySelector('#settings').open = true")
+        assert browser.wait_for("pickup_pu", "#settings .group") == "pickup_pu = 0.4"
+
+        for path in relay.folder.glob("records/*.dat"):
+            path.unlink()
+        browser.run("document.querySelector('#records a[download]').click()")
+        browser.wait_for("The download failed", "#records")
+
+        browser.run("document.querySelector('#seen').click()")
+        assert "Tripped" not in browser.wait_for("Locked out: T1", "#summary")
+        relay.process.send_signal(signal.SIGSTOP)
+        try:
+            browser.wait_for("Contact with the relay is lost", "#lost")
+            assert is_in_view("#lost") and "Locked out: T1" in browser.text("#summary")
+        finally:
+            relay.process.send_signal(signal.SIGCONT)
+        relay.ctl("reset", "-t", "T1")
+        browser.wait_until(
+            "!document.body.className && !document.querySelector('#summary').textContent.includes('T1')"
+        )
+        assert "lockout (86) holds" in relay.wait_for_event("trip_reset")["message"] and browser.complaints == []

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from relay87.daemon.storage.event_file import EVENT_VERSION, append_lines, parse_line, read_lines
-from relay87.engine.reading.events import Event
+from relay87.engine.reading.events import TEST_MODES, Event
 from relay87.settings.model import Settings
 
 HELD_EVENTS = 10_000
@@ -30,6 +30,7 @@ class Journal:
         self._quota_octets, self._stopped_run = 0, ""
         self.last_trips: dict[str, dict[str, str]] = {}  # the time and the message, by transformer
         self.crashed_run: str | None = None  # the latest in the log, unless it was stopped
+        self.last_faults: dict[str, dict[str, Any]] = {}  # that trip's event `fault`, once there is one
         with suppress(OSError):  # the first write raises the alarm
             for line in deque(read_lines(folder), HELD_EVENTS):
                 if event := parse_line(line):
@@ -54,10 +55,12 @@ class Journal:
         }
         if len(self._entries) == HELD_EVENTS and self._entries[0].seq > self._stored_seq:
             self.never_stored += 1
-        self._append(fields, to_json(fields | event.details | fields) + b"\n")
+        whole = fields | event.details | fields
+        self._append(whole, to_json(whole) + b"\n")
 
     def rename(self, renamed: dict[str, str]) -> None:
-        self.last_trips |= {new: self.last_trips[old] for old, new in renamed.items() if old in self.last_trips}
+        for latest in (self.last_trips, self.last_faults):
+            latest |= {new: latest[old] for old, new in renamed.items() if old in latest}
 
     def after(self, seq: int) -> list[Entry]:
         """Safe on any thread."""
@@ -75,8 +78,14 @@ class Journal:
 
     def _append(self, fields: dict[str, Any], line: bytes) -> None:
         self._entries.append(Entry(fields["seq"], fields["kind"], line))
+        if fields.get("mode") in TEST_MODES:
+            return
+        name = str(fields.get("transformer"))
         if fields["kind"] in ("trip", "breaker_trip"):
-            self.last_trips[str(fields.get("transformer"))] = {key: fields[key] for key in ("time", "message")}
+            self.last_trips[name] = {key: fields[key] for key in ("time", "message")}
+            self.last_faults.pop(name, None)
+        elif fields["kind"] == "fault":
+            self.last_faults[name] = fields
 
     def store(self) -> None:
         entries = self.after(self._stored_seq)

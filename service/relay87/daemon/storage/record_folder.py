@@ -14,6 +14,7 @@ import tomli_w
 from relay87 import __version__
 from relay87.commit import commit
 from relay87.daemon.storage.recording import Recording
+from relay87.engine.offline.own_record import story_line
 from relay87.engine.reading.events import TRIP_KINDS
 from relay87.settings.changes import settings_id
 from relay87.settings.load import settings_from_data
@@ -22,9 +23,8 @@ from relay87_protocols.comtrade.writer import write_comtrade
 from relay87_protocols.errors import InputError
 
 RECORD_VERSION = 1
-_OWN_FILE = re.compile(
-    r"(\d{8}T\d{6}_\d{6}Z_.+_(?:trip|stage|shadow_trip|through_fault|manual))\.(?:cfg|dat|hdr)|\.[0-9a-f]{16}\.partial"
-)
+_CAUSES = "trip|test|stage|shadow_trip|through_fault|manual"
+_OWN_FILE = re.compile(rf"(\d{{8}}T\d{{6}}_\d{{6}}Z_.+_(?:{_CAUSES}))\.(?:cfg|dat|hdr)|\.[0-9a-f]{{16}}\.partial")
 SUFFIXES = (".cfg", ".dat", ".hdr")  # in the order of deletion: a record that shows is whole
 _TIME_STEP_NS = 2_000_000_000  # the coarsest that a file system keeps
 _ABANDONED_S = 60  # another relay may be writing to the same folder
@@ -38,7 +38,7 @@ def store_record(recording: Recording, limits: Records) -> Path | None:
     folder.mkdir(parents=True, exist_ok=True)
     kinds = {event.kind for event in recording.events}
     lesser = next((kind for kind in ("stage", "shadow_trip", "through_fault") if kind in kinds), "manual")
-    cause = "trip" if kinds & TRIP_KINDS else lesser
+    cause = ("test" if recording.trigger.is_test else "trip") if kinds & TRIP_KINDS else lesser
     stamp = re.sub("[-:]", "", recording.trigger.utc).replace(".", "_")
     path = folder / f"{stamp}_{source_name(recording.settings.name, recording.transformer.name)}_{cause}.cfg"
     # Room is made first, so that the quota holds at every moment and a disk of just that size suffices.
@@ -73,12 +73,13 @@ def stored_records(folder: Path) -> list[str]:
     return []
 
 
-def name_parts(name: str) -> tuple[str, str, str]:
-    """A record's UTC, its `source_name` and its cause."""
+def name_parts(name: str, source: str) -> tuple[str, str] | None:
+    """The UTC and the cause of a record, if it is of this `source_name`."""
     stamp, microseconds, rest = name.split("_", 2)
-    cause = "shadow_trip" if rest.endswith("_shadow_trip") else rest.rpartition("_")[2]
+    if (cause := rest.removeprefix(f"{source}_")) not in _CAUSES.split("|"):
+        return None
     utc = re.sub(r"(....)(..)(..)T(..)(..)(..)", r"\1-\2-\3T\4:\5:\6", stamp)
-    return f"{utc}.{microseconds}", rest.removesuffix(f"_{cause}"), cause
+    return f"{utc}.{microseconds}", cause
 
 
 def make_room(folder: Path, allowed_octets: float) -> int:
@@ -144,6 +145,7 @@ def _header(recording: Recording) -> str:
         f"software {__version__}, settings {settings_id(settings)}" + f", commit {commit()}" * bool(commit()),
         *(f"{event.utc} {event.message}" for event in recording.events),
         *filter(None, [recording.shortfall]),
+        story_line(recording.trigger, recording.events, recording.mode),
     ]
     alone = recording.transformer.model_copy(update={"goose": settings.goose_of(recording.transformer)})
     own = settings.model_copy(update={"transformer": (alone,)})

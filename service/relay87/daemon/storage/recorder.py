@@ -41,7 +41,11 @@ class Recorder:
                 number, clock = list(self._relay.bays).index(name), self._relay.clock
                 self._open[name] = Recording(self._relay.engine, number, event, limits, clock.error_s)
                 return
-        elif not recording or event.kind == "record" or len(recording.events) > _LISTED_EVENTS:
+        elif (
+            not recording
+            or event.kind == "record"
+            or (len(recording.events) > _LISTED_EVENTS and event.kind != "fault")
+        ):
             return
         recording.events.append(event)
 
@@ -55,7 +59,8 @@ class Recorder:
                 self.written += 1
                 name, lack = recording.transformer.name, recording.shortfall
                 message = f"fault record {path}" + (f"; {lack}" if lack else "")
-                self._relay.announce("record", "warning" if lack else "info", message, name, file=str(path))
+                details = {"file": str(path), "covers": [min(recording.event_times), max(recording.event_times)]}
+                self._relay.announce("record", "warning" if lack else "info", message, name, **details)
             self._settle(recording, path)
             del recording  # the last hold on its samples
             release_free_memory()
@@ -99,6 +104,8 @@ class Recorder:
             self.writing.request()
         else:  # the first records of a disturbance say most
             self._settle(recording, None)
+        if (fault := self._relay.faults.so_far(name)) and fault.details["trip_time"] in recording.event_times:
+            recording.events.append(fault)
 
     def _settle(self, recording: Recording, path: Path | None) -> None:
         if path is None:

@@ -22,7 +22,12 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "ticks_total": (_TRANSFORMER, "Runs of the elements."),
     "protected_ticks_total": (_TRANSFORMER, "Those in which the differential was not blocked."),
     "trip_asserted": (_TRANSFORMER, "1 while the general trip stands."),
-    "trips_total": (_TRANSFORMER, "Rising edges of the general trip."),
+    "trips_total": (_TRANSFORMER, "Rising edges of the general trip, outside the test modes."),
+    "test_trips_total": (_TRANSFORMER, "Those in a test mode."),
+    "last_fault_timestamp_seconds": (
+        (*_TRANSFORMER, "summary"),
+        "When the latest fault tripped, with its summary.",
+    ),
     "last_trip_timestamp_seconds": (_TRANSFORMER, "When the latest trip in the event log was decided, or 0."),
     "locked_out": (_TRANSFORMER, "1 while lockout holds the trip."),
     "element_enabled": (_ELEMENT, "1 if the settings put the element in service."),

@@ -108,6 +108,10 @@ class RelayMetrics:
         yield "trip_asserted", trip.asserted, name
         yield "trips_total", trip.count, name
         yield "last_trip_timestamp_seconds", datetime.fromisoformat(last["time"]).timestamp() if last else 0, name
+        yield "test_trips_total", relay.test_trips[name], name
+        if fault := relay.journal.last_faults.get(name):
+            tripped_s = datetime.fromisoformat(fault["trip_time"]).timestamp()
+            yield "last_fault_timestamp_seconds", tripped_s, name, fault["message"]
         yield "locked_out", bay.locked_out or bay.locked_out_in_test, name
         elements = int(trip.elements | bay.breakers.operated)
         for element in ELEMENTS:

@@ -6,7 +6,10 @@ from typing import Any
 
 from relay87.acquisition.waveforms import Waveforms
 from relay87.engine.engine import Engine
+from relay87.engine.faults.summary import start_s_of
+from relay87.engine.faults.watch import FaultWatch
 from relay87.engine.inputs.subscription import Reception
+from relay87.engine.offline.own_record import OwnRecord
 from relay87.engine.offline.replay import Replay
 from relay87.engine.reading.course import Course, CourseReader
 from relay87.engine.reading.events import Event, describe_obstacle, describe_refusals
@@ -32,6 +35,8 @@ class Outcome:
     events: list[Event] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     course: Course = field(default_factory=Course)
+    faults: list[Event] = field(default_factory=list)  # their summaries, if asked for
+    own_record: OwnRecord | None = None  # what the relay itself did, if the file is one of its fault records
 
     @property
     def trips(self) -> list[Event]:
@@ -50,16 +55,14 @@ class Outcome:
         return list(dict.fromkeys(event.details["hint"] for event in self.events if "hint" in event.details))
 
     def as_json(self) -> dict[str, Any]:
-        trips: list[dict[str, Any]] = []
-        for event in self.events:
-            if event.kind == "trip":
-                trips.append(_timed(event, _TRIP_KEYS) | {"later_elements": []})
-            elif event.kind == "element":
-                trips[-1]["later_elements"] += event.details["elements"]
-        return {
+        own = self.own_record
+        return ({"recorded_trips": _trips(own.events)} if own else {}) | {
             "transformer": self.transformer,
             "protected": self.protected,
-            "trips": trips,
+            "trips": _trips(self.events),
+            "faults": [
+                {"start_s": start_s_of(each)} | each.details for each in (own and own.faults) or self.faults
+            ],
             "breaker_trips": [_timed(event, ("breaker", "elements", "phases")) for event in self.breaker_trips],
             "retrips": [_timed(event, ("breaker",)) for event in self.events if event.kind == "retrip"],
             "breaker_failures": [
@@ -99,26 +102,30 @@ def replay_waveforms(
     taps: Taps | None = None,
     start_utc_ns: int = 0,
     until_trip: bool = False,
+    with_faults: bool = False,
 ) -> Outcome:
     """With `until_trip`, the replay ends soon after the first trip, and the outcome's course is left empty."""
     alone = transformer.model_copy(update={"goose": settings.goose_of(transformer)})
-    run = _Run(settings.model_copy(update={"transformer": (alone,)}), taps or Taps(), not until_trip)
+    run = _Run(settings.model_copy(update={"transformer": (alone,)}), taps or Taps(), not until_trip, with_faults)
     run.replay.feed_waveforms(waveforms, start_utc_ns, lambda: until_trip and run.has_tripped)
     return run.finish()[0]
 
 
-def replay_frames(settings: Settings, batches: Iterable[FrameBatch], taps: Taps | None = None) -> list[Outcome]:
-    run = _Run(settings, taps or Taps())
+def replay_frames(
+    settings: Settings, batches: Iterable[FrameBatch], taps: Taps | None = None, with_faults: bool = False
+) -> list[Outcome]:
+    run = _Run(settings, taps or Taps(), True, with_faults)
     run.replay.feed_frames(batches)
     return run.finish()
 
 
 class _Run:
-    def __init__(self, settings: Settings, taps: Taps, with_course: bool = True) -> None:
+    def __init__(self, settings: Settings, taps: Taps, with_course: bool, with_faults: bool) -> None:
         self._engine, self._taps, self._with_course = Engine(settings), taps, with_course
         self._engine.bus.lan_count = 1  # a file does not say which LAN a frame came by
         self.replay = Replay(self._engine, self._drain)
         self._events: list[Event] = []
+        self._watch = FaultWatch(self._engine) if with_faults else None
         self._courses = [CourseReader(self._engine, number) for number in range(len(settings.transformer))]
         self._rows_read = [0] * len(settings.transformer)
         self._samples_read = {
@@ -132,10 +139,12 @@ class _Run:
         return any(event.kind == "trip" for event in self._events)
 
     def finish(self) -> list[Outcome]:
+        self._events += self._watch.follow([], closing=True) if self._watch else []
         return [self._outcome(number, each) for number, each in enumerate(self._engine.settings.transformer)]
 
     def _drain(self) -> None:
-        self._events += self._engine.read_events()
+        events = self._engine.read_events()
+        self._events += events + (self._watch.follow(events) if self._watch else [])
         for number, reader in enumerate(self._courses if self._with_course else ()):
             reader.read(self.replay.origin_s(number))
         if self._taps.goose:
@@ -161,7 +170,10 @@ class _Run:
         bay, origin_s = self._engine.bays[number], self.replay.origin_s(number)
         own = [event for event in self._events if event.transformer == transformer.name]
         events = [replace(event, time_s=max(0.0, event.time_s - origin_s)) for event in own]
-        outcome = Outcome(transformer.name, bool(bay.protected_ticks), events, course=self._courses[number].course)
+        faults, events = ([each for each in events if (each.kind == "fault") == wanted] for wanted in (True, False))
+        outcome = Outcome(
+            transformer.name, bool(bay.protected_ticks), events, [], self._courses[number].course, faults
+        )
         if not outcome.protected:
             outcome.warnings.append(f"protection never became active: {self._why_unprotected(number, transformer)}")
         else:
@@ -205,6 +217,16 @@ def _goose_warnings(bus: Bus, bay: Bay, transformer: Transformer) -> Iterator[st
             yield f"no GOOSE of {gocb_ref}; `relay87 inspect` lists what the file holds"
     if transformer.input and (malformed := bus.goose_frames[GooseOutcome.NOT_GOOSE + 1 :].sum()):
         yield f"{malformed} malformed GOOSE frames were dropped"
+
+
+def _trips(events: list[Event]) -> list[dict[str, Any]]:
+    trips: list[dict[str, Any]] = []
+    for event in events:
+        if event.kind == "trip":
+            trips.append(_timed(event, (*_TRIP_KEYS, "mode", "test")) | {"later_elements": []})
+        elif event.kind == "element" and trips:
+            trips[-1]["later_elements"] += event.details["elements"]
+    return trips
 
 
 def _timed(event: Event, keys: Iterable[str]) -> dict[str, Any]:

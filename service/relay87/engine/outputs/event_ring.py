@@ -16,7 +16,7 @@ RING_EVENTS = 4096
 class Kind(IntEnum):
     TRIP = 0  # code: the scheme; detail: the elements
     ELEMENT = 1  # more elements joined a standing trip
-    TRIP_RESET = 2
+    TRIP_RESET = 2  # detail: whether a lockout holds the trip
     SHADOW_TRIP = 3
     PROTECTION = 4  # code: the Condition; detail: the stream
     STREAM = 5

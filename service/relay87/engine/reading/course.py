@@ -15,6 +15,7 @@ from relay87.protection.supervision.states import STATE_WORDS, State
 from relay87_protocols.structs import Floats
 
 PAUSE_S = 0.05  # holds take turns within a cycle, so one that returns as soon as this is the same one
+HOLD_LABELS = {hold: hold.name.lower().replace("_", " ").replace("ct f", "CT f") for hold in Hold if hold}
 _UNKNOWN = -1
 
 

@@ -1,7 +1,7 @@
 """Events in words and numbers, for logs, MQTT and replay."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from relay87.acquisition import conditions
@@ -24,6 +24,8 @@ from relay87.settings.transformer import SCHEMES, Transformer
 
 TRIP_KINDS = {"trip", "breaker_trip", "retrip", "breaker_failure"}  # events that command a breaker
 MODE_NAMES = {mode: mode.name.lower().replace("_", "/") for mode in Mode}
+TEST_MODES = (MODE_NAMES[Mode.TEST], MODE_NAMES[Mode.TEST_BLOCKED])
+_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,19 @@ class Event:
 
     @property
     def utc(self) -> str:
-        seconds, nanoseconds = divmod(self.utc_ns, 1_000_000_000)
-        return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds // 1000:06d}Z"
+        return utc_text(self.utc_ns)
+
+    @property
+    def is_test(self) -> bool:
+        return "test" in self.details
+
+
+def utc_text(utc_ns: int) -> str:
+    return f"{_EPOCH + timedelta(microseconds=utc_ns // 1000):%Y-%m-%dT%H:%M:%S.%fZ}"
+
+
+def utc_ns_of(text: str) -> int:
+    return 1000 * ((datetime.fromisoformat(text) - _EPOCH) // timedelta(microseconds=1))
 
 
 def describe_event(raw: RawEvent, settings: Settings) -> Event:
@@ -49,6 +62,8 @@ def describe_event(raw: RawEvent, settings: Settings) -> Event:
         details["smp_cnt"] = int(raw.smp_cnt)
     if raw.mode != Mode.ON:
         details["mode"] = MODE_NAMES[Mode(raw.mode)]
+    if details.get("mode") in TEST_MODES and kind.name.lower() in (*TRIP_KINDS, "element"):
+        details["test"], message = True, f"test: {message}"
     return Event(
         kind.name.lower(), transformer.name, message, severity, float(raw.time_s), int(raw.utc_ns), details
     )
@@ -183,6 +198,12 @@ def _mode(raw: RawEvent, _: Transformer) -> Description:
     return message, "info" if raw.code == Mode.ON else "warning", {"mode": name, "simulation": simulation}
 
 
+def _trip_reset(raw: RawEvent, _: Transformer) -> Description:
+    if raw.detail:
+        return "the elements have dropped out, but the lockout (86) holds the trip", "info", {"locked_out": True}
+    return "trip reset", "info", {}
+
+
 def _lockout(raw: RawEvent, _: Transformer) -> Description:
     if raw.detail:
         return "locked out (86): the trip stands until it is reset", "warning", {"active": True}
@@ -193,7 +214,7 @@ _DESCRIBERS = {
     Kind.TRIP: _operation,
     Kind.ELEMENT: _operation,
     Kind.SHADOW_TRIP: _operation,
-    Kind.TRIP_RESET: lambda raw, transformer: ("trip reset", "info", {}),
+    Kind.TRIP_RESET: _trip_reset,
     Kind.PROTECTION: _condition,
     Kind.STREAM: _condition,
     Kind.ALARM: _alarm,

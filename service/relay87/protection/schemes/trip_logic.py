@@ -18,7 +18,7 @@ class Trip(Struct):
     phases: int
     quiet_s: float
     asserted_ns: int
-    count: int
+    count: int  # outside the test modes
 
 
 @kernel
@@ -29,7 +29,6 @@ def update_trip(trip: Trip, verdict: Verdict, elapsed_s: float, now_ns: int) -> 
         return
     if not trip.asserted:
         trip.asserted, trip.asserted_ns = True, now_ns
-        trip.count += 1
     trip.quiet_s = 0.0
     trip.elements |= trip.joined
     for element in range(MAX_ELEMENTS):

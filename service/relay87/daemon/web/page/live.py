@@ -4,7 +4,8 @@ import json
 import time
 from collections import deque
 from datetime import UTC, datetime
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,29 @@ from relay87.daemon.readings import usable_channels
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.journal import to_json
 from relay87.daemon.web.page.detail import transformer_detail
-from relay87.engine.reading.events import Event
+from relay87.engine.faults.summary import fault_rows
+from relay87.engine.reading.events import TEST_MODES, Event
 from relay87.protection.measuring.measurements import IA, IN
 
 _FRESH_S, _OLDEST_S = 0.2, 0.5
 _MOST_OF_THE_TIME = 0.2  # for the overview, whose cost grows with the number of transformers
 _HELD_EVENTS, _LISTED_EVENTS = 2000, 200
+_SEVERITIES = ("info", "warning", "critical")
+
+
+class _Listed(NamedTuple):
+    transformer: str | None
+    severity: str
+    text: str  # what the filter searches
+    line: bytes
 
 
 class LiveView:
     def __init__(self, relay: Relay) -> None:
         self._relay = relay
-        self._events: deque[tuple[str | None, bytes]] = deque(maxlen=_HELD_EVENTS)  # each with its transformer
+        self._events: deque[_Listed] = deque(maxlen=_HELD_EVENTS)
+        self._reset: set[str] = set()  # the transformers whose lockout was reset since their last trip
+        self.covers: dict[str, list[str]] = {}  # by record, the times of its first and last event
         self._operations: dict[str, dict[str, Any] | None] = {}  # by transformer, of 87R in its latest trip
         self._seq = max(0, relay.journal.last_seq - _HELD_EVENTS)
         self._made_for, self._overview_json = relay.settings, b""
@@ -48,19 +60,38 @@ class LiveView:
             self._details[place] = to_json(self._detail(place))
         return self._overview_json[:-1] + b',"detail":' + self._details[place] + b"}"
 
-    def events(self, name: str) -> bytes:
-        """The transformer's and the relay's own, newest first."""
-        lines = [line for transformer, line in reversed(self._events) if transformer in (name, None)]
+    def events(self, name: str, words: str = "", least: str = "") -> bytes:
+        """The transformer's and the relay's own, newest first, that hold the words and are at least so severe."""
+        wanted, severities = (
+            words.casefold().split(),
+            _SEVERITIES[_SEVERITIES.index(least) if least in _SEVERITIES else 0 :],
+        )
+        lines = [
+            each.line
+            for each in reversed(self._events)
+            if each.transformer in (name, None)
+            and each.severity in severities
+            and all(word in each.text for word in wanted)
+        ]
         return b'{"events":[' + b",".join(lines[:_LISTED_EVENTS]) + b"]}"
 
     def _take_events(self, _: Event | None = None) -> None:
         for entry in self._relay.journal.after(self._seq):
             self._seq, event = entry.seq, json.loads(entry.line)
-            self._events.append((event.get("transformer"), entry.line))
+            name, text = event.get("transformer"), f"{event['time']} {entry.kind} {event['message']}".casefold()
+            self._events.append(_Listed(name, event["severity"], text, entry.line))
             if entry.kind in ("trip", "element") and "87R" in event.get("elements", ()):
-                self._operations[event.get("transformer")] = event
+                self._operations[name] = event
             elif entry.kind == "trip":
-                self._operations[event.get("transformer")] = None
+                self._operations[name] = None
+            if entry.kind in ("trip", "breaker_trip") and event.get("mode") not in TEST_MODES:
+                self._reset.discard(name)
+            elif entry.kind == "lockout" and not event["active"]:
+                self._reset.add(name)
+            elif entry.kind == "record" and "covers" in event:
+                self.covers[Path(event["file"]).stem] = event["covers"]
+                if len(self.covers) > _HELD_EVENTS:
+                    del self.covers[next(iter(self.covers))]
 
     def _overview(self) -> dict[str, Any]:
         relay, status = self._relay, self._relay.status()
@@ -68,7 +99,11 @@ class LiveView:
             measured = bay.protection.measured
             lines = np.s_[: measured.winding_count, IA:IN]
             sizes_pu = np.abs(measured.phasors[lines][usable_channels(relay.engine.bus, bay)[lines]])
-            status["transformers"][name]["load_pu"] = round(float(sizes_pu.max()), 3) if sizes_pu.size else None
+            own, differential = status["transformers"][name], bay.protection.differential
+            own["load_pu"] = round(float(sizes_pu.max()), 3) if sizes_pu.size else None
+            own["drawn_pu"] = round(float(differential.operate_pu.max()), 3) if differential.ready else None
+            own["was_reset"] = name in self._reset
+            del own["last_fault"]  # only the chosen transformer's is shown
         return status | {
             "time": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}",
             "order": list(status["transformers"]),  # a browser sorts keys that look like numbers
@@ -80,4 +115,6 @@ class LiveView:
         engine = self._relay.engine
         transformer = engine.settings.transformer[place]
         detail = transformer_detail(engine.settings, transformer, engine.bus, engine.bays[place])
-        return detail | {"operation": self._operations.get(transformer.name)}
+        fault = self._relay.journal.last_faults.get(transformer.name)
+        told = fault and {"rows": list(fault_rows(fault)), "evidence": fault["evidence"]}
+        return detail | {"operation": self._operations.get(transformer.name), "fault": told}

@@ -32,14 +32,14 @@ class RecordRoutes:
         self._listed_s = -math.inf
         relay.listeners.append(self._hear)
 
-    async def listing(self, transformer: str) -> dict[str, Any]:
+    async def listing(self, transformer: str, covers: dict[str, list[str]]) -> dict[str, Any]:
         settings = self._relay.settings
-        listed: list[dict[str, str]] = []
+        listed: list[dict[str, Any]] = []
         for name in reversed(await self._names()):
-            utc, source, cause = name_parts(name)
-            if source == source_name(settings.name, transformer) and len(listed) < _LISTED:
+            if len(listed) < _LISTED and (parts := name_parts(name, source_name(settings.name, transformer))):
                 links = {"report": f"records/{quote(name)}.html", "download": f"records/{quote(name)}.zip"}
-                listed.append({"name": name, "time": utc, "cause": cause, **links})
+                span = covers.get(name, [parts[0]] * 2)
+                listed.append({"name": name, "time": parts[0], "cause": parts[1], "covers": span, **links})
         return {"enabled": settings.has_recorder, "records": listed}
 
     async def serve(self, request: web.Request) -> web.StreamResponse:

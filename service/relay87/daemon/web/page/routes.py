@@ -13,6 +13,7 @@ from relay87.daemon.storage.journal import to_json
 from relay87.daemon.web.page.guard import HEADERS, Guard
 from relay87.daemon.web.page.live import LiveView
 from relay87.daemon.web.page.records import RecordRoutes
+from relay87.daemon.web.page.settings_view import settings_tables
 from relay87.settings.tables.service import SERVICE_TABLES
 from relay87.settings.transformer import Transformer
 
@@ -61,16 +62,27 @@ class Page:
         return web.Response(body=self._view.live(self._chosen(request).name), content_type="application/json")
 
     async def _events(self, request: web.Request) -> web.Response:
-        return web.Response(body=self._view.events(self._chosen(request).name), content_type="application/json")
+        asked = self._chosen(request).name, request.query.get("words", ""), request.query.get("least", "")
+        return web.Response(body=self._view.events(*asked), content_type="application/json")
 
     async def _listing(self, request: web.Request) -> web.Response:
-        return _json(await self._records.listing(self._chosen(request).name))
+        return _json(await self._records.listing(self._chosen(request).name, self._view.covers))
 
     async def _settings(self, request: web.Request) -> web.Response:
         """With every default, and without the service tables, which name users and files."""
-        settings = self._relay.settings.alone(self._chosen(request))
+        transformer = self._chosen(request)
+        settings, group = (
+            self._relay.settings.alone(transformer),
+            int(self._relay.bays[transformer.name].groups.active),
+        )
         data = settings.model_dump(mode="json", exclude=set(SERVICE_TABLES), exclude_none=True)
-        return _json({"toml": tomli_w.dumps(data)})
+        return _json(
+            {
+                "toml": tomli_w.dumps(data),
+                "group": transformer.group_names[group],
+                "tables": settings_tables(settings, group),
+            }
+        )
 
 
 @cache

@@ -12,10 +12,20 @@ export function h(selector, ...rest) {
   return { tag, attributes, children: flat(rest) };
 }
 
+// A view with a `data-key` keeps its node wherever it moves in a list, and so keeps the focus.
 export function show(parent, ...views) {
-  const wanted = flat(views);
+  const wanted = flat(views), keys = new Set(wanted.map((view) => view.attributes?.["data-key"]));
+  const keyed = new Map();
+  for (const node of [...parent.children].filter((each) => "key" in each.dataset)) {
+    keys.has(node.dataset.key) ? keyed.set(node.dataset.key, node) : node.remove();
+  }
   wanted.forEach((view, place) => {
     let node = parent.childNodes[place];
+    const key = view.attributes?.["data-key"];
+    if (node?.dataset?.key !== key) {
+      const own = keyed.get(key) ?? (view.tag ? create(view.tag, parent) : document.createTextNode(""));
+      node = parent.insertBefore(own, node ?? null);
+    }
     const isText = typeof view !== "object";
     if (!node || (isText ? node.nodeType !== Node.TEXT_NODE : node.localName !== view.tag)) {
       const made = isText ? document.createTextNode("") : create(view.tag, parent);

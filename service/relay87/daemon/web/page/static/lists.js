@@ -66,22 +66,36 @@ export function elements(detail, status) {
   return card("elements", "Elements in service", `scheme ${detail.scheme}`, table(["", "", ""], rows));
 }
 
-export function events(listed) {
+// An event names its record by that record's file, or lies within it.
+export function reportLink(records, time, words, file = "") {
+  const record = records.find(({ name, covers: [first, last] }) => file.endsWith(`${name}.cfg`) || (first <= time && time <= last));
+  return record && h("a", { href: record.report, target: "_blank", "data-key": record.name }, words);
+}
+
+export function events(listed, records) {
   const rows = listed.map((event) => [
-    h("time", clock(event.time)),
-    event.severity !== "info" && badge(TONES[event.severity] ?? "idle", event.severity),
+    h("time", { datetime: event.time }, clock(event.time)),
+    event.test ? badge("idle", "test") : event.severity !== "info" && badge(TONES[event.severity] ?? "idle", event.severity),
     [event.message, event.hint && h("small", ` Hint: ${event.hint}`)],
+    event.transformer && reportLink(records, event.trip_time ?? event.time, "Report", event.file ?? ""),
   ]);
-  return card("events", "Events", "newest first", table(["", "", ""], rows));
+  return rows.length ? table(["", "", "", ""], rows, listed.map((event) => event.id)) : h("p", "No event matches.");
 }
 
 export function records({ enabled, records: listed }) {
   const rows = listed.map((record) => [
     h("time", clock(record.time)),
-    record.cause.replace("_", " "),
+    record.cause === "test" ? "test trip" : record.cause.replace("_", " "),
     h("a", { href: record.report, target: "_blank" }, "Report"),
-    h("a", { href: record.download }, "Download"),
+    h("a", { href: record.download, download: `${record.name}.zip` }, "Download"),
   ]);
   const none = enabled ? "There are none yet." : "The settings turn the recorder off.";
-  return card("records", "Fault records", "COMTRADE", rows.length ? table(["", "", "", ""], rows) : h("p", none));
+  return rows.length ? table(["", "", "", ""], rows, listed.map((record) => record.name)) : h("p", none);
+}
+
+export function settings({ group, tables }) {
+  const parts = tables.map(({ title, rows }) =>
+    h(rows.every((row) => row.origin === "default") ? "div.default" : "div", h("h3", title), rows.map(({ text, origin }) => h(`p.${origin}`, text))),
+  );
+  return [h("p", `Setting group ${group}. What it changes is in bold.`), h("div.tables", parts)];
 }

@@ -22,8 +22,11 @@ export function degrees(phasor) {
   return phasor?.pu >= 0.005 ? `${fixed(phasor.degrees, 1)}°` : "–";
 }
 
+// In the zone that the reader has chosen, which it names.
 export function clock(utc, length = 23) {
-  return utc.slice(0, length).replace("T", " ");
+  const east = document.getElementById("zone").value === "local" ? -new Date(utc).getTimezoneOffset() : 0;
+  const offset = east ? `${east > 0 ? "+" : "−"}${new Date(Math.abs(east) * 60000).toISOString().slice(11, 16)}` : "";
+  return `${new Date(Date.parse(utc) + east * 60000).toISOString().slice(0, length).replace("T", " ")} UTC${offset}`;
 }
 
 export function secondsSince(utc, now) {
@@ -50,18 +53,18 @@ export function badge(tone, words) {
 }
 
 export function banner(tone, id, headline, ...details) {
-  return h(`div.banner.${tone}`, { id }, h("strong", `${MARKS[tone]} ${headline}`), details.flat().map((each) => each && h("span", each)));
+  return h(`div.banner.${tone}`, { id, "data-key": id }, h("strong", `${MARKS[tone]} ${headline}`), details.flat().map((each) => each && h("span", each)));
 }
 
 export function card(id, title, note, ...content) {
   return h("section.card", { id }, h("h2", title, note && h("small", note)), content);
 }
 
-// A heading that starts with # is over numbers.
-export function table(headings, rows) {
+// A heading that starts with # is over numbers. Rows with keys keep their identity.
+export function table(headings, rows, keys = []) {
   const kinds = headings.map((heading) => (heading.startsWith("#") ? ".number" : ""));
   const head = h("tr", headings.map((heading, column) => h(`th${kinds[column]}`, heading.replace("#", ""))));
-  const body = rows.map((row) => h("tr", row.map((cell, column) => h(`td${kinds[column]}`, [cell]))));
+  const body = rows.map((row, place) => h("tr", { "data-key": keys[place] }, row.map((cell, column) => h(`td${kinds[column]}`, [cell]))));
   return h("div.scroll", h("table", headings.some(Boolean) && h("thead", head), h("tbody", body)));
 }
 
