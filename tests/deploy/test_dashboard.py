@@ -59,13 +59,23 @@ def test_every_panel_has_data_from_the_demo_and_its_trip_raises_the_alert(networ
         [start_prometheus(network, tmp_path), start_demo(network, tmp_path)],
         time.monotonic() + 380,
     )
-    while not (query('ALERTS{alertname="Relay87Tripped"}') and query("relay87_records_total > 0")):
+    while not (
+        query('ALERTS{alertname="Relay87Tripped"}')
+        and query("relay87_records_total > 0")
+        and query("relay87_last_fault_timestamp_seconds")
+    ):
         assert time.monotonic() < deadline_s and all(each.poll() is None for each in processes)
         time.sleep(0.5)
 
     dashboard = json.loads((DEPLOY / "grafana/dashboards/relay87.json").read_text())
     targets = [target for panel in dashboard["panels"] for target in panel.get("targets", [])]
+    targets += dashboard["annotations"]["list"]
     assert len(targets) > 30
+    for panel in (each for each in dashboard["panels"] if each["type"] == "state-timeline"):
+        style = panel["fieldConfig"]["defaults"]  # colours by thresholds would hide the mappings' words
+        assert style["color"]["mode"] == "fixed" and all(
+            "color" in each for each in style["mappings"][0]["options"].values()
+        )
     assert [target["expr"] for target in targets if not query(target["expr"])] == []
     for variable in dashboard["templating"]["list"][1:]:
         expression, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
