@@ -44,7 +44,7 @@ def test_the_demo_shows_load_a_trip_and_its_report_and_is_then_lost(tmp_path):
         browser.wait_for("slope1_percent = 25", "#settings")
         browser.open(browser.run("document.querySelector('#last-trip a').href"))
         assert "_T1_trip.cfg" in browser.wait_for("87R", timeout_s=300)
-        assert browser.run("document.querySelectorAll('svg, img').length") > 0
+        browser.wait_for("HV currents", ".plot .infolayer")
 
         browser.open(address)
         for interruption in (signal.SIGSTOP, signal.SIGTERM):
