@@ -17,6 +17,7 @@ from relay87.testset.acceptance.injection import crest_values
 from relay87.testset.acceptance.outputs import Wiring
 from relay87.testset.acceptance.overexcitation import overexcitation_tests
 from relay87.testset.acceptance.stages import Stage, stages_of
+from relay87.testset.acceptance.thermal import thermal_tests
 from relay87.testset.acceptance.timing import stage_tests
 
 Model = Characteristic | Stage | Breaker
@@ -25,7 +26,7 @@ _MOST_PU, _MOST_COUNTS = 100.0, 1.4e9  # an INT32, with room for a harmonic
 _NO_TEST = {
     "87F": "it has no characteristic of its own, and only makes a trip sooner",
     "87S": "it has no characteristic of its own, and only makes a trip sooner",
-    "49": "a thermal model takes hours; see its checks in the manual",
+    "49": "it is set only to alarm",
     "EXT": "operate each trip input at its source",
     "86": "reset it by hand after a trip",
 }
@@ -67,6 +68,7 @@ def _all_tests(plan: Plan, breakers: list[Breaker]) -> Iterator[Planned]:
         yield from stage_tests(stage)
     for breaker in breakers:
         yield from breaker_failure_tests(plan.hookup, plan.characteristic, breaker)
+    yield from thermal_tests(plan.hookup)
     yield from overexcitation_tests(plan.hookup)
 
 
