@@ -6,8 +6,9 @@ import zipfile
 import pytest
 from packaging.version import Version
 
+from relay87 import __version__
 from tests.compat import ROOT, floors
-from tests.support.programs import need
+from tests.support.programs import need, relay87
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,12 @@ from tests.support.programs import need
 def test_no_version_is_allowed_that_is_known_to_fail(name, first, reason):
     """`make compat` finds these, but needs a package index."""
     assert Version(floors()[name]) >= Version(first), reason
+
+
+def test_the_version_names_the_checkouts_commit():
+    head = subprocess.run([need("git"), "rev-parse", "HEAD"], cwd=ROOT, capture_output=True, text=True).stdout
+    expected = f"relay87, version {__version__}" + (f" (commit {head[:12]}" if head else "\n")
+    assert relay87("--version").stdout.startswith(expected)
 
 
 def test_the_wheel_holds_every_source_and_data_file_and_its_commit(tmp_path):

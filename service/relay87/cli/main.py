@@ -1,5 +1,7 @@
 """The `relay87` command. A command's module loads only when it is called, so `check` never waits for numba."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -8,6 +10,7 @@ from importlib import import_module
 import click
 
 from relay87 import __version__
+from relay87.commit import commit, with_commit
 from relay87_protocols.errors import InputError
 
 # Each name is a module of this package with a click `command`.
@@ -44,13 +47,27 @@ class LazyGroup(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
 
+def _show_version(context: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        click.echo(f"relay87, version {with_commit(__version__, commit())}")
+        context.exit()
+
+
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(__version__, prog_name="relay87")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def relay87() -> None:
     """A transformer protection relay: IEC 61850 sampled values in, GOOSE trips out."""
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python would walk all of numba once more as it exits
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would spin on the relay's core
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a record's names may not fit the terminal's code page
