@@ -9,6 +9,7 @@ class Attribute(NamedTuple):
     basic_type: str  # as SCL names it; `Object` for a data object within another
     type: str = ""  # a key of ENUMERATIONS, STRUCTURES or OBJECT_TYPES
     value: str = ""  # if it is the same wherever the type is used
+    dupd: bool = False  # IEC 61850-7-3 lets a mere update set off a report
 
     @property
     def trigger(self) -> str | None:
@@ -23,6 +24,7 @@ class ObjectType(NamedTuple):
     attributes: tuple[Attribute, ...]
 
 
+TRANSIENT_OBJECTS = ("Op", "OpIn", "OpEx", "RcdMade")  # as IEC 61850-7-4 marks them
 ENUMERATIONS = {
     "BehaviourModeKind": {"on": 1, "blocked": 2, "test": 3, "test/blocked": 4, "off": 5},
     "HealthKind": {"Ok": 1, "Warning": 2, "Alarm": 3},
@@ -62,13 +64,13 @@ OBJECT_TYPES = {
     "Operate": _stamped("ACT", _GENERAL),
     "Start": _stamped("ACD", _GENERAL, Attribute("dirGeneral", "ST", "Enum", "FaultDirectionKind")),
     "Mode": _stamped("ENC", _MODE, _STATUS_ONLY),
-    "Behaviour": _stamped("ENS", _MODE),
-    "Health": _stamped("ENS", Attribute("stVal", "ST", "Enum", "HealthKind")),
+    "Behaviour": _stamped("ENS", _MODE._replace(dupd=True)),
+    "Health": _stamped("ENS", Attribute("stVal", "ST", "Enum", "HealthKind", dupd=True)),
     "Indication": _stamped("SPS", Attribute("stVal", "ST", "BOOLEAN")),
     "Switch": _stamped("SPC", Attribute("stVal", "ST", "BOOLEAN"), _STATUS_ONLY),
-    "Count": _stamped("INS", Attribute("stVal", "ST", "INT32")),
-    "Value": _stamped("MV", Attribute("mag", "MX", "Struct", "AnalogueValue"), _UNITS),
-    "Phasor": _stamped("CMV", Attribute("cVal", "MX", "Struct", "Vector"), _UNITS),
+    "Count": _stamped("INS", Attribute("stVal", "ST", "INT32", dupd=True)),
+    "Value": _stamped("MV", Attribute("mag", "MX", "Struct", "AnalogueValue", dupd=True), _UNITS),
+    "Phasor": _stamped("CMV", Attribute("cVal", "MX", "Struct", "Vector", dupd=True), _UNITS),
     "OnePhase": _wye("phsA"),
     "OnePhaseAndNeutral": _wye("phsA", "neut"),
     "Phases": _wye("phsA", "phsB", "phsC"),

@@ -8,6 +8,7 @@ from xml.parsers import expat
 
 from relay87_protocols.errors import InputError
 from relay87_protocols.files import read_bounded
+from relay87_protocols.scl.model import MANUFACTURER
 from relay87_protocols.text import decode_text
 
 MAX_FILE_MIB = 512
@@ -18,6 +19,7 @@ SUFFIXES = (".scd", ".cid", ".icd", ".iid", ".sed", ".ssd", ".scl", ".xml")
 # A station's file is mostly other things than SV and GOOSE, which are dropped as they are read.
 _KEPT = {
     *("Communication", "SubNetwork", "ConnectedAP", "SMV", "GSE", "GSEControl", "Address", "P"),
+    *("MinTime", "MaxTime"),
     *("Substation", "VoltageLevel", "Bay", "ConductingEquipment", "SubEquipment"),
     *("IED", "AccessPoint", "Server", "LDevice", "LN0", "LN", "DataSet", "FCDA", "SampledValueControl"),
     *("DOI", "SDI", "DAI", "Val", "DataTypeTemplates", "LNodeType", "DO", "DOType", "SDO", "DA", "DAType", "BDA"),
@@ -36,7 +38,7 @@ def is_scl(path: Path) -> bool:
 
 
 def read_document(path: Path) -> Element:
-    """The root, with tags free of namespaces and only the elements that bear on SV and GOOSE."""
+    """The root, with tags free of namespaces and only the elements that bear on SV, GOOSE and our own IEDs."""
     text = _text(read_bounded(path, MAX_FILE_MIB, "an SCL file"))
     if declaration := _DECLARATION.match(text):  # its encoding may no longer be true
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
@@ -83,7 +85,7 @@ class _Builder:
         if parent is self.document:
             if tag != "SCL":
                 raise self._error(f"is XML but not SCL: its root is <{tag:.40}>")
-        elif self._dropped_depth or not _is_kept(tag, attributes, parent):
+        elif self._dropped_depth or not (self._is_in_own_ied() or _is_kept(tag, attributes, parent)):
             self._dropped_depth += 1
             return
         self._kept_count += 1
@@ -91,6 +93,9 @@ class _Builder:
             raise self._error(f"has more than {MAX_KEPT_ELEMENTS:,} elements that describe datasets and types")
         self._open.append(Element(tag, attributes))
         parent.append(self._open[-1])
+
+    def _is_in_own_ied(self) -> bool:
+        return len(self._open) > 2 and self._open[2].get("manufacturer") == MANUFACTURER
 
     def _end(self, name: str) -> None:
         if self._dropped_depth:
@@ -100,7 +105,7 @@ class _Builder:
 
     def _characters(self, text: str) -> None:
         element = self._open[-1]
-        if not self._dropped_depth and element.tag in ("P", "Val"):
+        if not self._dropped_depth and element.tag in ("P", "Val", "MinTime", "MaxTime"):
             element.text = ((element.text or "") + text)[:1000]
 
     def _error(self, cause: str) -> InputError:

@@ -8,12 +8,14 @@ from xml.etree.ElementTree import Element
 from relay87_protocols.errors import InputError
 from relay87_protocols.scl.document import read_document
 from relay87_protocols.scl.streams import MAX_ALL_MEMBERS, Address, read_address, whole_number
+from relay87_protocols.scl.values import Templates
 
 
 @dataclass(frozen=True)
 class SclMember:
     data_object: str  # such as BAY1CTRL/XCBR1.Pos
     attribute: str  # empty for the whole object
+    leaves: tuple[tuple[str, str], ...] = ()  # each plain attribute's path in the object, and its type, if declared
 
     @property
     def reference(self) -> str:
@@ -32,6 +34,7 @@ class SclMember:
 
 @dataclass(frozen=True)
 class SclGoose:
+    ied: str
     gocb_ref: str
     address: Address
     conf_rev: int | None
@@ -40,6 +43,7 @@ class SclGoose:
 
 def read_goose(path: Path, warn: Callable[[str], None]) -> list[SclGoose]:
     root, blocks, member_count = read_document(path), [], 0
+    templates = Templates(root)
     addresses = {
         (point.get("iedName"), gse.get("ldInst"), gse.get("cbName")): gse
         for point in reversed(root.findall("Communication/SubNetwork/ConnectedAP"))
@@ -47,7 +51,8 @@ def read_goose(path: Path, warn: Callable[[str], None]) -> list[SclGoose]:
     }
     for ied in root.iterfind("IED"):
         name, devices = ied.get("name", ""), ied.findall("AccessPoint/Server/LDevice")
-        names = {each.get("inst", ""): each.get("ldName") or name + each.get("inst", "") for each in devices}
+        names = device_names(ied)
+        nodes = {(device.get("inst"), node_name(node)): node for device in devices for node in device}
         for device in devices:
             inst, datasets = (
                 device.get("inst", ""),
@@ -66,11 +71,31 @@ def read_goose(path: Path, warn: Callable[[str], None]) -> list[SclGoose]:
                 except ValueError as error:
                     warn(f"GOOSE {gocb_ref!r:.140} is left out: {error}")
                     continue
-                members = (_member(names.get(each.get("ldInst") or inst, name), each) for each in entries)
-                blocks.append(SclGoose(gocb_ref, address, conf_rev, tuple(members)))
+                members = [
+                    _member(names.get(at, name), each, nodes.get((at, node_name(each))), templates)
+                    for each, at in ((each, each.get("ldInst") or inst) for each in entries)
+                ]
+                blocks.append(SclGoose(name, gocb_ref, address, conf_rev, tuple(members)))
     return blocks
 
 
-def _member(device_name: str, entry: Element) -> SclMember:
-    node = "".join(entry.get(key, "") for key in ("prefix", "lnClass", "lnInst"))
-    return SclMember(f"{device_name}/{node}.{entry.get('doName', '')}", entry.get("daName", ""))
+def device_names(ied: Element) -> dict[str, str]:
+    """The whole name of each logical device, by its inst."""
+    return {
+        each.get("inst", ""): each.get("ldName") or ied.get("name", "") + each.get("inst", "")
+        for each in ied.iterfind("AccessPoint/Server/LDevice")
+    }
+
+
+def node_name(element: Element) -> str:
+    """Of a logical node, or of the one that an FCDA or an ExtRef points to."""
+    return "".join(element.get(key, "") for key in ("prefix", "lnClass", "lnInst", "inst"))
+
+
+def _member(device_name: str, entry: Element, node: Element | None, templates: Templates) -> SclMember:
+    data_object, attribute = entry.get("doName", ""), entry.get("daName", "")
+    leaves = templates.leaves(
+        node, tuple(f"{data_object}.{attribute}".rstrip(".").split(".")), entry.get("fc", "ST")
+    )
+    below = tuple((path.removeprefix(f"{data_object}."), basic_type) for path, basic_type in leaves)
+    return SclMember(f"{device_name}/{node_name(entry)}.{data_object}", attribute, below)

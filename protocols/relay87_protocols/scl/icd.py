@@ -3,9 +3,20 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from relay87_protocols.scl.model import DataObject, Device, Entry, GooseBlock, Ied, ReportBlock, Server, node_parts
+from relay87_protocols.scl.model import (
+    MANUFACTURER,
+    DataObject,
+    Device,
+    Entry,
+    GooseBlock,
+    Ied,
+    ReportBlock,
+    Server,
+    node_parts,
+)
 from relay87_protocols.scl.templates import Templates
 
+TEMPLATE_NAME = "TEMPLATE"  # of the IED in an ICD
 _ACCESS_POINT = "P1"
 _ROOT = {
     "xmlns": "http://www.iec.ch/61850/2003/SCL",
@@ -24,7 +35,7 @@ def icd_document(ied: Ied) -> bytes:
     point = SubElement(network, "ConnectedAP", iedName=ied.name, apName=_ACCESS_POINT)
     if ied.server:
         _add_server_address(point, ied.server)
-    element = SubElement(root, "IED", name=ied.name, type="relay87", manufacturer="relay87")
+    element = SubElement(root, "IED", name=ied.name, type="relay87", manufacturer=MANUFACTURER)
     element.set("configVersion", ied.version)
     element.attrib.update(originalSclVersion="2007", originalSclRevision="B", originalSclRelease="4")
     _add_services(element, ied)
@@ -51,11 +62,12 @@ def _add_services(element: Element, ied: Ied) -> None:
         SubElement(services, "ConfReportControl", max=str(count), bufMode="both")
         changeable = dict.fromkeys(("datSet", "rptID", "optFields", "bufTime", "trgOps", "intgPd"), "Dyn")
         SubElement(services, "ReportSettings", changeable, cbName="Fix", resvTms="true", owner="true")
-    SubElement(services, "GSESettings", cbName="Fix", datSet="Fix", appID="Fix")
+    sizes = [len(entries) for device in ied.devices for entries in device.datasets.values()]
+    SubElement(services, "ConfDataSet", max=str(len(sizes)), maxAttributes=str(max(sizes)), modify="false")
+    SubElement(services, "ConfLdName")
+    SubElement(services, "GSESettings", cbName="Conf", datSet="Fix", appID="Conf")
     SubElement(services, "GOOSE", max=str(sum(len(device.goose_blocks) for device in ied.devices)))
-    client = SubElement(services, "ClientServices", sv="true")
-    if any(each.service == "GOOSE" for device in ied.devices for each in device.inputs):
-        client.set("goose", "true")
+    SubElement(services, "ClientServices", goose="true", sv="true", supportsLdName="true")
 
 
 def _add_parameters(parent: Element, parameters: dict[str, str]) -> None:
@@ -67,7 +79,8 @@ def _add_parameters(parent: Element, parameters: dict[str, str]) -> None:
 def _add_server_address(point: Element, server: Server) -> None:
     """A server that listens on every address leaves the choice to the station's tool."""
     has_one = re.fullmatch(r"[1-9][\d.]+", server.host)
-    _add_parameters(point, ({"IP": server.host} if has_one else {}) | _SELECTORS | {"MMS-Port": str(server.port)})
+    address = {"IP": server.host, "IP-SUBNET": server.subnet_mask} if has_one else {}
+    _add_parameters(point, address | _SELECTORS | {"MMS-Port": str(server.port)})
 
 
 def _add_goose_address(point: Element, device: Device, block: GooseBlock) -> None:
@@ -139,7 +152,11 @@ def _add_inputs(element: Element, device: Device) -> None:
     if device.inputs:
         inputs = SubElement(element, "Inputs")
         for each in device.inputs:
-            SubElement(inputs, "ExtRef", intAddr=each.address, desc=each.description, pServT=each.service)
+            fitting = {"pServT": each.service, "pLN": each.node_class, "pDO": each.data_object}
+            for part in each.attributes:
+                SubElement(
+                    inputs, "ExtRef", fitting, pDA=part, intAddr=each.address_of(part), desc=each.description
+                )
 
 
 def _stated(**attributes: str) -> dict[str, str]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+MANUFACTURER = "relay87"
 _NODE_NAME = re.compile(r"(.*)([A-Z]{4})(\d+)")
 
 
@@ -61,12 +62,22 @@ class ReportBlock:
 
 
 @dataclass(frozen=True)
-class Subscribed:
-    """A signal that the device takes from another IED. A station's tool fills in its source."""
+class Wanted:
+    """A value and its quality that the device takes from another IED. A station's tool binds them to a source."""
 
     address: str
     description: str
     service: str  # GOOSE or SMV
+    node_class: str  # these three say what kind of source fits
+    data_object: str
+    attribute: str
+
+    @property
+    def attributes(self) -> tuple[str, str]:
+        return self.attribute, "q"
+
+    def address_of(self, attribute: str) -> str:
+        return f"{self.address}:{'q' if attribute == 'q' else 'value'}"
 
 
 @dataclass(frozen=True)
@@ -80,13 +91,14 @@ class Device:
     datasets: dict[str, tuple[Entry, ...]]
     goose_blocks: tuple[GooseBlock, ...]
     report_blocks: tuple[ReportBlock, ...] = ()
-    inputs: tuple[Subscribed, ...] = ()
+    inputs: tuple[Wanted, ...] = ()
 
 
 @dataclass(frozen=True)
 class Server:
     host: str
     port: int
+    subnet_mask: str
     max_clients: int
 
 

@@ -239,9 +239,13 @@ def _node_key(device: Element, member: Element) -> tuple[str | None, str]:
     return member.get("ldInst") or device.get("inst"), node_name
 
 
+def address_parameters(element: Element) -> dict[str, str]:
+    return {each.get("type", ""): (each.text or "").strip() for each in element.iterfind("Address/P")}
+
+
 def read_address(element: Element) -> Address:
     """Of an SMV or a GSE. Raises ValueError for a malformed one."""
-    parameters = {each.get("type"): (each.text or "").strip() for each in element.iterfind("Address/P")}
+    parameters = address_parameters(element)
     appid, vlan = (whole_number(parameters.get(name), name, 16) for name in ("APPID", "VLAN-ID"))
     return Address(_mac(parameters.get("MAC-Address")), appid, vlan)
 

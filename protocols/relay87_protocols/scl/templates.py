@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement
 
-from relay87_protocols.scl.data_types import ENUMERATIONS, OBJECT_TYPES, STRUCTURES, Attribute
+from relay87_protocols.scl.data_types import ENUMERATIONS, OBJECT_TYPES, STRUCTURES, TRANSIENT_OBJECTS, Attribute
 from relay87_protocols.scl.model import Node, node_parts
 
 _Shape = tuple[str, tuple[tuple[str, str], ...]]  # a node's class, and its objects' names and types
@@ -27,7 +27,8 @@ class Templates:
         for (ln_class, objects), type_id in self._node_types.items():
             node_type = SubElement(templates, "LNodeType", id=type_id, lnClass=ln_class)
             for name, kind in objects:
-                SubElement(node_type, "DO", name=name, type=f"relay87_{kind}")
+                marks = {"transient": "true"} if name in TRANSIENT_OBJECTS else {}
+                SubElement(node_type, "DO", marks, name=name, type=f"relay87_{kind}")
         used = _with_parts(kind for _, objects in self._node_types for _, kind in objects)
         for name in filter(used.__contains__, OBJECT_TYPES):
             object_type = SubElement(templates, "DOType", id=f"relay87_{name}", cdc=OBJECT_TYPES[name].data_class)
@@ -62,5 +63,7 @@ def _add_attribute(parent: Element, attribute: Attribute) -> None:
         element.set("type", f"relay87_{attribute.type}")
     if attribute.trigger:
         element.set(attribute.trigger, "true")
+    if attribute.dupd:
+        element.set("dupd", "true")
     if attribute.value:
         SubElement(element, "Val").text = attribute.value

@@ -33,9 +33,13 @@ class Templates:
 
     def basic_types(self, node: Element | None, path: tuple[str, ...], fc: str) -> list[tuple[str, str]]:
         """The name and type of each plain attribute at or below `path`, in wire order. Empty if undeclared."""
+        return [(each.rpartition(".")[2], basic_type) for each, basic_type in self.leaves(node, path, fc)]
+
+    def leaves(self, node: Element | None, path: tuple[str, ...], fc: str) -> list[tuple[str, str]]:
+        """The same with each one's whole path."""
         declaration = None if node is None else self._declaration(node, path)
         found: list[tuple[str, str]] = []
-        waiting = [] if declaration is None else [(path[-1], declaration)]
+        waiting = [] if declaration is None else [(".".join(path), declaration)]
         for _ in range(_MOST_ATTRIBUTES):  # a type may contain itself
             if not waiting:
                 return found
@@ -48,7 +52,7 @@ class Templates:
                 return []
             else:
                 parts = [part for part in own_type if part.get("fc", fc) == fc]
-                waiting += [(part.get("name", ""), part) for part in reversed(parts)]
+                waiting += [(f"{name}.{part.get('name', '')}", part) for part in reversed(parts)]
         return []
 
     def _declaration(self, node: Element, path: tuple[str, ...]) -> Element | None:

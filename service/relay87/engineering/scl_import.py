@@ -10,19 +10,22 @@ from pydantic import ValidationError
 from relay87.engineering.template import Nameplate, Source, settings_text, winding_names
 from relay87.engineering.toml_text import toml_value
 from relay87.settings.problems import explain, key_name
+from relay87.settings.tables.goose import Goose
 from relay87.settings.tables.source import CtSet, VtStream
 from relay87_protocols.errors import InputError
+from relay87_protocols.scl.configured import Station, read_station
 from relay87_protocols.scl.streams import USUAL_SCALES, SclStream, read_streams
 from relay87_protocols.sv.layout import parse_layout
 
 _LISTED_STREAMS = 200
+_GOOSE_PLACES = 0x4000  # as many as there are APPIDs for trips
 _SPARE_HEADING = (
     "Also in the file. Choose with --stream or --ct; a stream that is named again gives its next currents."
 )
 
 
 @dataclass(frozen=True)
-class _Set:
+class ChannelSet:
     """Three phase currents of a stream with what goes with them, or three voltages alone. Places count from 1."""
 
     stream: SclStream
@@ -52,7 +55,7 @@ def settings_from_scl(
         raise InputError(f"{path}: describes no SV stream: it has no usable SampledValueControl")
     sets = [each for stream in streams if not _obstacle(stream) for each in _sets(stream)]
     usable = {name for each in sets for name in (each.stream.sv_id, each.stream.ied)}
-    voltage_sets = [each for stream in streams if not _flaw(stream) for each in _voltage_sets(stream)]
+    voltage_sets = [each for stream in streams if not flaw(stream) for each in _voltage_sets(stream)]
     lending = _chosen(path, voltage_sets, [name for _, name in vts], "voltages")
     wanted_currents = [*wanted, *(name for _, name in ct_sets)]
     for stream in filter(_obstacle, streams):
@@ -66,7 +69,7 @@ def settings_from_scl(
         if wanted
         else _in_file_order(sets, nameplate.winding_count, warn)
     )
-    for doubt in dict.fromkeys(doubt for each in (*chosen, *lending) for doubt in _doubts(each)):
+    for doubt in dict.fromkeys(doubt for each in (*chosen, *lending) for doubt in doubts(each)):
         warn(doubt)
     if nameplate.frequency_hz is None:
         stated = {stream.frequency_hz for stream in streams} - {None}
@@ -91,12 +94,30 @@ def settings_from_scl(
     ]
     spare = [each for each in sets if each not in chosen][:_LISTED_STREAMS]
     closing = [f"{each.stream.sv_id!r}, currents {toml_value(each.currents)}. {_origin(each)}" for each in spare]
-    text = settings_text(nameplate, sources, interface, [_SPARE_HEADING, *closing] if closing else [])
+    station = read_station(path)
+    for ied in station.own_ieds:
+        warn(
+            f"the addresses and bindings of the relay {ied.name} are not used; --config applies them to its settings"
+        )
+    text = settings_text(
+        nameplate, sources, interface, [_SPARE_HEADING, *closing] if closing else [], _free_goose_number(station)
+    )
     if not nameplate.is_complete:
         warn("the nameplate is not complete: set the keys marked FILL IN, or give --mva, --kv and --vector-group")
     if count < (nameplate.winding_count or 2):
         warn("not every winding has a stream yet: set sv_id on the others")
     return text
+
+
+def _free_goose_number(station: Station) -> int:
+    """The first place whose default addresses, of all three blocks, nobody in the station uses."""
+    taken = {value for _, address in station.addresses for value in (address.mac, address.appid)}
+    for number in range(1, _GOOSE_PLACES):
+        first = Goose().with_defaults("relay87", "T", number)
+        blocks = first, first.further_block(2), first.further_block(3)
+        if taken.isdisjoint(value for block in blocks for value in (block.mac, block.appid)):
+            return number
+    raise InputError("the file leaves no GOOSE address free")
 
 
 def _place_of(option: str, winding: str, names: list[str]) -> int:
@@ -105,7 +126,7 @@ def _place_of(option: str, winding: str, names: list[str]) -> int:
     return names.index(winding)
 
 
-def _flaw(stream: SclStream) -> str:
+def flaw(stream: SclStream) -> str:
     """Why none of its channels can be used, if so."""
     if not stream.problem and (shifted := [each.reference for each in stream.channels if each.offset]):
         return f"{shifted[0]} has an offset in its sVC, and the relay takes none"
@@ -114,8 +135,8 @@ def _flaw(stream: SclStream) -> str:
 
 def _obstacle(stream: SclStream) -> str:
     """Why no winding can take its currents, if so."""
-    if _flaw(stream) or _phase_places(stream, "A"):
-        return _flaw(stream)
+    if flaw(stream) or _phase_places(stream, "A"):
+        return flaw(stream)
     if len(unknown := [each.reference for each in stream.channels if each.unit == "A" and not each.phase]) >= 3:
         return (
             f"the file does not say which phases its {len(unknown)} currents from {unknown[0]} on are; "
@@ -125,7 +146,7 @@ def _obstacle(stream: SclStream) -> str:
     return f"it has no three phase currents that can be told apart{advice}"
 
 
-def _doubts(found: _Set) -> Iterator[str]:
+def doubts(found: ChannelSet) -> Iterator[str]:
     stream, name = found.stream, f"stream {found.stream.sv_id!r}"
     if not stream.has_qualities:
         yield f"{name} has values with no quality, so the relay cannot know when the merging unit doubts them"
@@ -135,16 +156,18 @@ def _doubts(found: _Set) -> Iterator[str]:
         yield f"{name} has no address in the file, so its svID alone selects it"
 
 
-def _sets(stream: SclStream) -> Iterator[_Set]:
+def _sets(stream: SclStream) -> Iterator[ChannelSet]:
     currents, voltages = _phase_places(stream, "A"), _phase_places(stream, "V")
     for number, phases in enumerate(currents):
         following = stream.channels[max(phases) : max(phases) + 1]
         neutral = max(phases) + 1 if [(each.unit, each.phase) for each in following] == [("A", "N")] else None
-        yield _Set(stream, number, phases, neutral, voltages[number] if number < len(voltages) else ())
+        yield ChannelSet(stream, number, phases, neutral, voltages[number] if number < len(voltages) else ())
 
 
-def _voltage_sets(stream: SclStream) -> Iterator[_Set]:
-    return (_Set(stream, number, (), None, phases) for number, phases in enumerate(_phase_places(stream, "V")))
+def _voltage_sets(stream: SclStream) -> Iterator[ChannelSet]:
+    return (
+        ChannelSet(stream, number, (), None, phases) for number, phases in enumerate(_phase_places(stream, "V"))
+    )
 
 
 def _phase_places(stream: SclStream, unit: str) -> list[tuple[int, ...]]:
@@ -158,7 +181,7 @@ def _phase_places(stream: SclStream, unit: str) -> list[tuple[int, ...]]:
     return [(b - 1, b, b + 1) for b in places["B"] if b - 1 in places["A"] and b + 1 in places["C"]]
 
 
-def _in_file_order(sets: list[_Set], count: int | None, warn: Callable[[str], None]) -> list[_Set]:
+def _in_file_order(sets: list[ChannelSet], count: int | None, warn: Callable[[str], None]) -> list[ChannelSet]:
     several_streams = sum(each.number == 0 for each in sets) > 1
     candidates = [each for each in sets if each.number == 0] if several_streams and count is None else sets
     chosen = sorted(candidates, key=lambda each: each.number)[: count or 3]
@@ -168,9 +191,9 @@ def _in_file_order(sets: list[_Set], count: int | None, warn: Callable[[str], No
     return chosen
 
 
-def _chosen(path: Path, sets: list[_Set], wanted: Sequence[str], quantity: str) -> list[_Set]:
+def _chosen(path: Path, sets: list[ChannelSet], wanted: Sequence[str], quantity: str) -> list[ChannelSet]:
     """A stream that is named again gives its next three currents or voltages."""
-    chosen: list[_Set] = []
+    chosen: list[ChannelSet] = []
     for name in wanted:
         named = [each for each in sets if each.stream.sv_id == name] or [s for s in sets if s.stream.ied == name]
         if not named:
@@ -186,7 +209,7 @@ def _chosen(path: Path, sets: list[_Set], wanted: Sequence[str], quantity: str) 
     return chosen
 
 
-def _keys(found: _Set, frequency_hz: int | None) -> dict[str, Any]:
+def stream_keys(found: ChannelSet, frequency_hz: int | None) -> dict[str, Any]:
     stream = found.stream
     per_cycle = stream.samples_per_cycle and frequency_hz and stream.samples_per_cycle * frequency_hz
     rate_hz = per_cycle or stream.rate_hz
@@ -207,9 +230,9 @@ def _keys(found: _Set, frequency_hz: int | None) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def _source(path: Path, found: _Set, frequency_hz: int | None, **further_keys: str) -> Source:
+def _source(path: Path, found: ChannelSet, frequency_hz: int | None, **further_keys: str) -> Source:
     model = CtSet if found.currents else VtStream
-    keys, place = further_keys | _keys(found, frequency_hz), f"{path}: stream {found.stream.sv_id!r}"
+    keys, place = further_keys | stream_keys(found, frequency_hz), f"{path}: stream {found.stream.sv_id!r}"
     for places in (found.currents, found.voltages):
         if len({found.stream.channels[each - 1].scale for each in places}) > 1:
             raise InputError(
@@ -223,13 +246,13 @@ def _source(path: Path, found: _Set, frequency_hz: int | None, **further_keys: s
     return Source(keys, list(_notes(found)))
 
 
-def _origin(found: _Set) -> str:
+def _origin(found: ChannelSet) -> str:
     stream = found.stream
     references = ", ".join(stream.channels[place - 1].reference for place in found.currents or found.voltages)
     return f"From IED {stream.ied}, {stream.control_block}: {references}."
 
 
-def _notes(found: _Set) -> Iterator[str]:
+def _notes(found: ChannelSet) -> Iterator[str]:
     channels = found.stream.channels
     yield _origin(found)
     if found.currents and found.voltages:

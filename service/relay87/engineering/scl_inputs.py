@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from relay87.engineering.toml_text import toml_value
+from relay87.engineering.toml_text import key_value
 from relay87.settings.problems import explain, key_name
 from relay87.settings.tables.inputs import USES, Input
 from relay87_protocols.errors import InputError
@@ -43,16 +43,14 @@ def input_tables(path: Path, blocks: Sequence[SclGoose], wanted: Sequence[str]) 
         data_object = block.members[place - 1].data_object
         stem = data_object.partition("/")[2][:60]
         names.add(name := stem if stem not in names else f"{stem} {len(names) + 1}")
-        keys = {"name": name, "use": use, **_member_keys(block, place)}
+        keys = {"name": name, "use": use, **member_keys(block, place)}
         try:
             Input.model_validate(keys)
         except ValidationError as error:
             causes = "; ".join(f"{key_name(key)}: {cause}" for key, cause in explain(error, Input))
             raise InputError(f"{path}: {reference}: {causes}") from None
         yield from ("", printable(f"[[transformer.input]]  # {block.members[place - 1].reference}"))
-        yield from (
-            f"{key} = {f'0x{value:04X}' if key == 'appid' else toml_value(value)}" for key, value in keys.items()
-        )
+        yield from (f"{key} = {key_value(key, value)}" for key, value in keys.items())
         if use in _TO_FILL_IN:
             yield f"# Also set {_TO_FILL_IN[use]}"
 
@@ -75,7 +73,7 @@ def _find(path: Path, blocks: Sequence[SclGoose], reference: str) -> tuple[SclGo
     return found[0]
 
 
-def _member_keys(block: SclGoose, place: int) -> dict[str, Any]:
+def member_keys(block: SclGoose, place: int) -> dict[str, Any]:
     keys = {
         "gocb_ref": block.gocb_ref,
         "member": place,

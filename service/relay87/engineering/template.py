@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from relay87.engineering.reference import summary_of
-from relay87.engineering.toml_text import toml_value
+from relay87.engineering.toml_text import key_value, toml_value
 from relay87.settings.load import settings_from_data
 from relay87.settings.model import Settings
 from relay87.settings.tables.bus import Bus
@@ -69,7 +69,11 @@ class Source:
 
 
 def settings_text(
-    nameplate: Nameplate, sources: Sequence[Source], interface: str | None = None, closing: Sequence[str] = ()
+    nameplate: Nameplate,
+    sources: Sequence[Source],
+    interface: str | None = None,
+    closing: Sequence[str] = (),
+    goose_number: int = 1,
 ) -> str:
     """Raises InputError if the nameplate is complete and yet gives no valid settings."""
     count = nameplate.winding_count or max(2, len(sources))
@@ -85,7 +89,7 @@ def settings_text(
         *_table("", Settings, {"frequency_hz": nameplate.frequency_hz}, {"frequency_hz": 50}),
         *_table("[bus]", Bus, {"interface": interface}, {"interface": "eth1"}),
         *_table("[[transformer]]", Transformer, stated, examples),
-        *_goose(nameplate.name),
+        *_goose(nameplate.name, goose_number),
     ]
     for index, name in enumerate(winding_names(nameplate.rated_kv, count)):
         rated_kv = nameplate.rated_kv[index] if nameplate.rated_kv else None
@@ -96,10 +100,10 @@ def settings_text(
     return text
 
 
-def _goose(name: str) -> Iterator[str]:
+def _goose(name: str, number: int) -> Iterator[str]:
     yield from ("", "[transformer.goose]")
     yield from _comments([_GOOSE_NOTE])
-    yield from identity_lines(Goose().following_place(Settings.model_fields["name"].default, name, 1))
+    yield from identity_lines(Goose().following_place(Settings.model_fields["name"].default, name, number))
 
 
 def winding_names(rated_kv: Sequence[float], count: int) -> list[str]:
@@ -141,7 +145,7 @@ def _table(
     for key, info in model.model_fields.items():
         if stated.get(key) is not None:
             yield from _comments([_description(info)])
-            yield f"{key} = {f'0x{stated[key]:04X}' if key.endswith('appid') else toml_value(stated[key])}"
+            yield f"{key} = {key_value(key, stated[key])}"
         elif key in examples:
             yield from _comments([("FILL IN: " if info.is_required() else "") + _description(info)])
             yield f"#{key} = {toml_value(examples[key])}"

@@ -4,6 +4,10 @@ import json
 from typing import Any
 
 
+def key_value(key: str, value: Any) -> str:
+    return f"0x{value:04X}" if key.endswith("appid") else toml_value(value)
+
+
 def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from relay87 import __version__
 from relay87.engine.outputs.dataset import Member, published
-from relay87.ied.nodes import nodes_of, subscribed
+from relay87.ied.nodes import nodes_of
+from relay87.ied.wanted import wanted_signals
 from relay87.settings.model import Settings
 from relay87.settings.problems import report
 from relay87.settings.tables.goose import Goose, identifier
@@ -27,14 +28,18 @@ _REPORTS = (
 
 def describe_ied(settings: Settings, origin: str) -> Ied:
     """Raises InputError for GOOSE references that IEC 61850 cannot express."""
-    name = identifier(settings.name, "relay87")
+    name = settings.ied_name or identifier(settings.name, "relay87")
     devices: list[Device] = []
     for index in range(len(settings.transformer)):
         try:
             devices.append(_device(settings, index, name, devices))
         except ValueError as error:
             raise report(origin, [(("transformer", index, "goose"), str(error))]) from None
-    server = Server(*settings.mms.host_and_port, settings.mms.max_clients) if settings.mms else None
+    server = (
+        Server(*settings.mms.host_and_port, settings.mms.subnet_mask, settings.mms.max_clients)
+        if settings.mms
+        else None
+    )
     return Ied(name, __version__, tuple(devices), server)
 
 
@@ -56,11 +61,22 @@ def _device(settings: Settings, index: int, ied_name: str, earlier: list[Device]
             ReportBlock(block, dataset, buffered, _revision(datasets[dataset]), settings.mms.max_clients)
             for block, dataset, buffered in _REPORTS
         )
-    inst = name.removeprefix(ied_name)
-    if not (inst != name and inst[:1].isalnum() and all(each.inst != inst for each in earlier)):
-        inst = f"Transformer{index + 1}"
+    insts = (name.removeprefix(each) for each in (ied_name, identifier(settings.name, "relay87")))
+    free = (
+        each
+        for each in insts
+        if each != name and each[:1].isalnum() and all(each != other.inst for other in earlier)
+    )
+    inst = next(free, f"Transformer{index + 1}")
     return Device(
-        inst, name, transformer.name, nodes, datasets, goose_blocks, report_blocks, subscribed(transformer)
+        inst,
+        name,
+        transformer.name,
+        nodes,
+        datasets,
+        goose_blocks,
+        report_blocks,
+        tuple(wanted_signals(transformer)),
     )
 
 

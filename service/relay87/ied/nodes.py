@@ -1,6 +1,7 @@
 """The logical nodes of one transformer, with the data objects of IEC 61850-7-4 that the relay fills."""
 
 import re
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import starmap
@@ -13,7 +14,7 @@ from relay87.settings.model import Settings
 from relay87.settings.tables.inputs import Input
 from relay87.settings.transformer import Transformer
 from relay87_protocols.scl.data_types import OBJECT_TYPES
-from relay87_protocols.scl.model import DataObject, Node, Subscribed, node_parts, visible
+from relay87_protocols.scl.model import DataObject, Node, node_parts, visible
 
 ALARM_NODE, INPUT_NODE, GROUP_NODE = "AlmGGIO1", "InGGIO1", "GrpGGIO1"
 THROUGH_FAULT_NODE = "ThfGGIO1"
@@ -30,7 +31,9 @@ def nodes_of(settings: Settings, transformer: Transformer, members: Sequence[Mem
     objects: dict[str, dict[str, DataObject]] = defaultdict(dict)
     descriptions: dict[str, str] = {}
     further = *_further_nodes(settings, transformer), *_input_nodes(transformer)
-    for node in (*_device_nodes(transformer), *_published(members), *further):
+    others = *_published(members), *further
+    revision = zlib.crc32(repr(others).encode())
+    for node in (*_device_nodes(transformer, revision), *others):
         descriptions[node.name] = descriptions.get(node.name) or node.description
         for each in (_BEHAVIOUR,) * (node.name != "LPHD1") + node.objects:
             objects[node.name].setdefault(each.name, each)
@@ -50,23 +53,6 @@ def operations(settings: Settings, transformer: Transformer) -> list[Member]:
     return members
 
 
-def subscribed(transformer: Transformer) -> tuple[Subscribed, ...]:
-    streams = (
-        Subscribed(f"LSVS{number}", f"{source.name}: svID {source.sv_id}", "SMV")
-        for number, source in enumerate(transformer.analog_inputs, 1)
-        if source.sv_id
-    )
-    inputs = (
-        Subscribed(
-            f"{INPUT_NODE}.{input_object(place, each).name}",
-            f"{each.name}: {each.gocb_ref}, member {each.member}",
-            "GOOSE",
-        )
-        for place, each in enumerate(transformer.input)
-    )
-    return *streams, *inputs
-
-
 def input_object(place: int, each: Input) -> DataObject:
     """Numbered by its place in the settings, whatever its kind."""
     description = f"{each.name} ({each.use})"
@@ -80,9 +66,9 @@ def alarm_object(alarm: Alarm) -> str:
     return f"Alm{alarm + 1}"
 
 
-def _device_nodes(transformer: Transformer) -> Iterator[Node]:
+def _device_nodes(transformer: Transformer, revision: int) -> Iterator[Node]:
     software = {"swRev": __version__}
-    nameplate = DataObject("NamPlt", "Nameplate", transformer.name, software)
+    nameplate = DataObject("NamPlt", "Nameplate", transformer.name, software | {"configRev": str(revision)})
     yield Node("LLN0", "", (DataObject("Mod", "Mode"), nameplate))
     yield Node(
         "LPHD1",

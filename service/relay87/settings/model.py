@@ -20,6 +20,8 @@ class Settings(Section):
     """Rated frequency of the power system."""
     name: Label = "relay87"
     """Names this relay in GOOSE references, MQTT topics and fault records."""
+    ied_name: Annotated[str, Field(pattern=r"^[A-Za-z][0-9A-Za-z_]{0,63}$")] | None = None
+    """The IED's name in SCL and over MMS, where a configurator has given it another than `name`."""
     scheme: Scheme = "default"
     """The scheme that trips."""
     shadow_schemes: tuple[Scheme, ...] = ()

@@ -36,7 +36,7 @@ def read_toml(path: Path, warn: Callable[[str], None] | None = None) -> dict[str
     if any(_is_deep_key(line) for line in lines):  # the parser's time grows with the square of a key's depth
         raise too_deep
     try:
-        tables = _lower_keys(path, tomllib.loads(text), 0)
+        tables = lower_keys(path, tomllib.loads(text))
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
@@ -59,18 +59,18 @@ def _is_deep_key(line: str) -> bool:
     return any(piece.count(".") > MAX_NESTING for piece in re.split(r"[=,]", bare.partition("#")[0]))
 
 
-def _lower_keys(path: Path, value: Any, depth: int) -> Any:
+def lower_keys(path: Path, value: Any, depth: int = 0) -> Any:
     if depth > MAX_NESTING:
         raise RecursionError
     if isinstance(value, list):
-        return [_lower_keys(path, each, depth + 1) for each in value]
+        return [lower_keys(path, each, depth + 1) for each in value]
     if not isinstance(value, dict):
         return value
     table = {}
     for key, each in value.items():
         if key.lower() in table:
             raise InputError(f"{path}: {key.lower()!r} is given twice, in different letter case")
-        table[key.lower()] = _lower_keys(path, each, depth + 1)
+        table[key.lower()] = lower_keys(path, each, depth + 1)
     return table
 
 

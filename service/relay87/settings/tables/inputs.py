@@ -1,5 +1,6 @@
 """The settings of one input: a member of another device's GOOSE, and what the relay does with it."""
 
+import re
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -85,6 +86,8 @@ class Input(Section):
     """For `tap`: the highest position that exists."""
     step_percent: Number | None = Field(None, ge=-5, le=5)
     """For `tap`: what each higher position adds to the winding's voltage. Without it, the ratio is not corrected."""
+    expects: str | None = None
+    """The kind of source that `scl export` asks for, such as `SPRS.Trip.stVal`. Without it, the use's usual one."""
     record_channel: str | None = None
     """Its channel in a COMTRADE record, read as the member would be. Without it, the channel of the input's name."""
 
@@ -93,6 +96,10 @@ class Input(Section):
         for key, uses in _USES_OF_KEY.items():
             if getattr(self, key) != type(self).model_fields[key].default and self.use not in uses:
                 raise ValueError(f"{key} does not apply to use = {self.use!r}, only to {' or '.join(uses)}")
+        if self.expects is not None and not re.fullmatch(
+            r"[A-Z]{4}\.[A-Z][A-Za-z0-9]{0,11}(\.[a-zA-Z][A-Za-z0-9]*)+", self.expects
+        ):
+            raise ValueError("expects must name a node's class, a data object and an attribute: SPRS.Trip.stVal")
         if self.step_percent is not None and self.middle_tap is None:
             raise ValueError("step_percent needs middle_tap, the position at which the winding has its rated_kv")
         middle_tap = self.lowest_tap if self.middle_tap is None else self.middle_tap

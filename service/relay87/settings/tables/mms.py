@@ -10,6 +10,8 @@ from relay87.settings.fields import Section, Whole
 class Mms(Section):
     listen: str = "127.0.0.1:102"
     """IPv4 address and port; `0.0.0.0:102` for every address. Port 102 needs CAP_NET_BIND_SERVICE."""
+    subnet_mask: str = "255.255.255.0"
+    """The mask of that address, for `scl export` alone."""
     max_clients: Whole = Field(4, ge=1, le=16)
     """The most clients at once, and the number of instances of each report control block."""
     allowed_clients: tuple[str, ...] | None = Field(None, min_length=1)
@@ -24,6 +26,14 @@ class Mms(Section):
         except ValueError:
             raise ValueError("must be an IPv4 address and a port, such as 127.0.0.1:102") from None
         return text
+
+    @field_validator("subnet_mask")
+    @classmethod
+    def _is_mask(cls, text: str) -> str:
+        try:
+            return str(IPv4Network(f"0.0.0.0/{text}").netmask)
+        except ValueError:
+            raise ValueError("must be a mask such as 255.255.255.0") from None
 
     @field_validator("allowed_clients")
     @classmethod
