@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline trip-reports mutations bench soak lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline trip-reports mutations disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -27,6 +27,13 @@ trip-reports: .venv/tools
 
 mutations: .venv/tools
 	$(BIN)/python -m tests.mutations
+
+# For instance: make disturbances DRAWS="--count 2000 --seed 1 --save wrong"
+disturbances: .venv/tools
+	$(BIN)/python -m tests.campaigns.disturbances $(DRAWS)
+
+frequencies: .venv/tools
+	$(BIN)/python -m tests.campaigns.frequency $(DRAWS)
 
 # For instance: sudo make bench BENCH="latency --seconds 20"
 bench: .venv/tools

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from relay87.engine.engine import Engine
+from relay87.engine.handover import hand_over
 from relay87.engine.offline.replay import Replay
 from relay87.engine.outputs.dataset import GENERAL_TRIP, HEALTH
 from relay87.engine.reading.signals import read_signals
@@ -56,6 +57,23 @@ class Bench:
         self._replay.feed_waveforms(waveforms, DEFAULT_START_NS)
         return self
 
+    def reload(self, settings):
+        engine = Engine(settings)
+        hand_over(self.engine, engine)
+        return self._run(engine)
+
+    def restart(self):
+        """With nothing stored."""
+        return self._run(Engine(self.engine.settings))
+
+    def _run(self, engine):
+        for clock in ("started_ns", "now_ns", "next_due_ns"):  # as the live loop sets them when it starts
+            engine.bus[clock] = self.engine.bus.now_ns
+        engine.bus.utc_offset_ns = self.engine.bus.utc_offset_ns
+        self.engine = self._replay.engine = engine
+        self.bay = engine.bays[-1]
+        return self
+
     def events(self, *kinds):
         """Events of these kinds, or of all, with `time_s` from the first sample."""
         names = [transformer.name for transformer in self.engine.settings.transformer]
@@ -64,6 +82,11 @@ class Bench:
             for event in self._events
             if not kinds or event.kind in kinds
         ]
+
+    def real_events(self, kind):
+        """Those in mode on, with `time_s` from DEFAULT_START_NS by their dates, which a restart does not move."""
+        own = [event for event in self._events if event.kind == kind and "mode" not in event.details]
+        return [replace(event, time_s=seconds(event.utc_ns)) for event in own]
 
     @property
     def trips(self):

@@ -50,3 +50,13 @@ def without_voltages(waveforms):
     values = waveforms.values.copy()
     values[:, :, VOLTAGES] = np.nan
     return Waveforms(waveforms.rate_hz, values)
+
+
+def at_frequency(waveforms, rated_hz, frequency_hz):
+    """The same flux and currents, cycle for cycle, at `frequency_hz[sample]`. It ends when either runs out."""
+    places = (np.cumsum(frequency_hz) - frequency_hz[0]) / rated_hz
+    places = places[places < len(waveforms.values) - 1]
+    before, share = places.astype(int), (places % 1)[:, None, None]
+    values = (1 - share) * waveforms.values[before] + share * waveforms.values[before + 1]
+    values[:, :, VOLTAGES] *= frequency_hz[: len(places), None, None] / rated_hz
+    return Waveforms(waveforms.rate_hz, values)

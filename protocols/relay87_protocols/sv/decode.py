@@ -37,6 +37,7 @@ CHANNEL_OCTETS = 8  # a 32-bit value and its quality word
 
 QUALITY_VALIDITY = 0x0003  # publishers write "invalid" as 1 or as 2; 3 is "questionable"
 QUALITY_INVALID, QUALITY_OVERFLOW = 0x0001, 0x0004
+QUALITY_OUT_OF_RANGE, QUALITY_INACCURATE = 0x0008, 0x0200
 QUALITY_DETAILS = 0x03FC  # overflow, outOfRange, badReference, oscillatory, failure, oldData and so on
 QUALITY_SUBSTITUTED = 0x0400
 QUALITY_TEST = 0x0800

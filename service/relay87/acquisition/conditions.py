@@ -27,6 +27,7 @@ class Condition(IntEnum):
     WRONG_RATE = 18
     REFUSED = 19
     WRONG_LAYOUT = 20
+    FREQUENCY = 21
     BLOCKED = 24
 
 
@@ -49,6 +50,7 @@ EXPLANATIONS = {
     Condition.MISALIGNED: "the windings' currents are out of phase: a wrong clock number or smpCnt, or clock drift",
     Condition.SWITCHED_OFF: "the mode is off",
     Condition.NO_VOLTAGES: "the scheme needs good voltages",
+    Condition.FREQUENCY: "the frequency is under 10 Hz, or over 1.4 times the rated one",
     Condition.WRONG_RATE: "the stream has {heard_hz:g} samples/s, but sv_rate_hz is {set_hz}",
     Condition.REFUSED: "samples arrive, but sv_mac, sv_source_mac, sv_appid or sv_vlan refuses them",
     Condition.WRONG_LAYOUT: "values are impossibly large, as when FLOAT32 is read as INT32; check sv_layout and scale",

@@ -31,11 +31,12 @@ def resample(timeline: Timeline, stream: Stream, filtered_pu: Floats, prompt_pu:
     age = max(0.0, (timeline.tick_s - stream.epoch_s) * stream.rate_hz - newest)  # in samples
     knots_per_sample = 1 / (stream.rate_hz * timeline.knot_s)
     condition, total_weight, is_whole = Condition.GOOD.value, 0.0, True
-    sums = _NO_SUMS
+    sums, stream.clipped = _NO_SUMS, False
     for back in range(math.ceil(KERNEL_KNOTS / knots_per_sample - age - 1e-3)):
         sample = slot(stream, newest - back)
         is_held = sample.index == newest - back
         condition, is_whole = max(condition, sample.flaw if is_held else stream.absence), is_whole & is_held
+        stream.clipped |= is_held and sample.clipped
         weight = _b_spline((age + back) * knots_per_sample)
         total_weight += weight
         sums = _add_weighted(sums, weight, sample.values)

@@ -24,6 +24,7 @@ class Sample(Struct):
     followers: Short  # the ASDUs after it in its frame, for which it waited in the sender
     flaw: Tiny  # the Condition of the currents
     bridged: Flag
+    clipped: Flag  # some current is only a lower bound
 
 
 class SampleCounts(Struct):
@@ -75,12 +76,10 @@ class Stream(Struct):
     doubted_until_ns: int
     rival_frames: int
     rival_ns: int
-    paused_index: int  # the newest sample before a long pause, until it is known whether laps were lost; else 0
-    paused_ns: int
-    resumed_ns: int
     strays: int  # samples in a row that were far from the timeline
     backlogged: bool  # the first of them was one that the timeline had missed
     refused: int  # strays and late samples in a row
+    refused_ns: int  # when the latest came
     probation_ns: int  # still to serve
     probation_cause: int
 
@@ -93,6 +92,7 @@ class Stream(Struct):
     absence: int  # the Condition to report for a missing sample
     absence_ns: int  # when it was last found
     condition: int
+    clipped: bool  # at the latest tick
     counts: SampleCounts
     ended_run_count: int
     ended_runs: Annotated[Sequence[Run], KEPT_RUNS]  # their samples stay in the ring until it wraps
@@ -134,7 +134,7 @@ def begin_run(stream: Stream, smp_cnt: int) -> int:
     index = max(stream.newest, stream.settled) + RING_SAMPLES + 1
     stream.heard = True
     stream.first, stream.newest, stream.count_origin = index, index - 1, index - smp_cnt
-    stream.surveyed_rate_hz, stream.next_survey_ns, stream.paused_index, stream.strays = 0.0, 0, 0, 0
+    stream.surveyed_rate_hz, stream.next_survey_ns, stream.strays = 0.0, 0, 0
     return index
 
 

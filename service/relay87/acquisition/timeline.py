@@ -25,7 +25,7 @@ from relay87_protocols.structs import Struct
 KERNEL_KNOTS = 4  # the resampler's filter spans this many knot spacings
 IN_STEP_S = 0.02  # beyond the wait; further off than this, a sample is a stray
 _START_WITHOUT_PEERS_S = 0.12  # longer than rate detection takes
-_SAME_GRID_S = 0.05  # counters that fit the elapsed time this well have run on through an outage
+SAME_GRID_S = 0.05  # counters that fit the elapsed time this well have run on through an outage
 _RECENT_SAMPLES = 128
 _JUST_HEARD_NS = 10_000_000
 
@@ -35,6 +35,7 @@ class Timeline(Struct):
     stream_count: int  # with those that bring only voltages
     wait_s: float
     nominal_hz: float
+    frequency_hz: float  # as it is tracked
     relay_rate_hz: float
     slowest_period_s: float
     knot_s: float  # the relay's sample period, or the slowest stream's if that is longer
@@ -57,7 +58,7 @@ def configure_timeline(timeline: Timeline, settings: Settings, transformer: Tran
     inputs = transformer.analog_inputs
     timeline.input_count, timeline.stream_count = len(transformer.current_inputs), len(inputs)
     timeline.wait_s = settings.bus.wait_ms / 1e3
-    timeline.nominal_hz = settings.frequency_hz
+    timeline.nominal_hz = timeline.frequency_hz = settings.frequency_hz
     timeline.relay_rate_hz = settings.frequency_hz * settings.samples_per_cycle
     for stream, source in zip(timeline.streams, inputs, strict=False):
         stream.voltages_only = not source.sv_currents
@@ -92,7 +93,7 @@ def join(timeline: Timeline, stream: Stream) -> None:
         expected_s = timeline.left_s + max(elapsed_s, 1 / stream.rate_hz)
     start_s = timeline.lap_origin_s + count_s
     start_s += lap_s * round((expected_s - start_s) / lap_s)
-    if alone and not (timeline.anchored and abs(start_s - expected_s) < _SAME_GRID_S and start_s > timeline.left_s):
+    if alone and not (timeline.anchored and abs(start_s - expected_s) < SAME_GRID_S and start_s > timeline.left_s):
         start_s = expected_s
     timeline.lap_origin_s = start_s - count_s
     if not timeline.anchored or (

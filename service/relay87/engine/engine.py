@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from relay87.acquisition.conditions import Condition
+from relay87.acquisition.frequency import configure_tracker
 from relay87.acquisition.streams.subscription import configure_subscription
 from relay87.acquisition.streams.synchronisation import sync_policy
 from relay87.acquisition.timeline import configure_timeline
@@ -75,7 +76,7 @@ class Engine:
         bay.obstacle, bay.obstacle_stream = Condition.STARTING, -1
         bay.sync_policy = sync_policy(settings, transformer.current_inputs)
         bay.voltage_sync_policy = sync_policy(settings, transformer.analog_inputs)
-        bay.tracker.nominal_hz = bay.tracker.frequency_hz = settings.frequency_hz
+        configure_tracker(bay.tracker, settings, transformer)
         configure_timeline(bay.timeline, settings, transformer)
         configure_protection(bay.protection, settings, transformer)
         configure_starts(bay.starts, settings, transformer)
@@ -93,6 +94,8 @@ class Engine:
         for place, source in enumerate(transformer.analog_inputs):
             configure_subscription(bay.subscriptions[place], source, transformer.phase_count)
             bay.winding_of[place] = source.winding_index
+            first = transformer.analog_inputs[source.winding_index]
+            bay.in_first_stream |= (source.stream_identity == first.stream_identity) << place
             if place == source.winding_index or not source.sv_currents:
                 bay.voltage_stream_of[source.winding_index] = place
             bay.timeline.streams[place].condition = bay.stream_reports[place].condition = Condition.STARTING

@@ -4,6 +4,7 @@ import functools
 import operator
 
 from relay87.acquisition.conditions import Condition
+from relay87.acquisition.streams.adrift import keep_adrift, may_drift
 from relay87.acquisition.streams.alignment import accept
 from relay87.acquisition.streams.rate import forget_rate
 from relay87.acquisition.streams.refusal import note_refused_frame
@@ -122,10 +123,12 @@ def _deliver(bus: Bus, bay: Bay, place: int, frame: Octets, asdu: Asdu, lan: int
         forget_source(bay, place)
     if not is_sole_sender(subscription, stream, bus.decoded.source, lan, arrival_ns):
         return False
-    read_sample(subscription, frame, asdu, testing, bus.sample)
     bus.sample.arrival_ns = arrival_ns
+    read_sample(subscription, stream, frame, asdu, testing, bus.sample)
     if stream.rate_hz == 0.0:
         stream.declared_rate_hz = declared_rate_hz(asdu, bay.timeline.nominal_hz)
+    if may_drift(stream) and bay.timeline.running and not stream.voltages_only:
+        keep_adrift(bay.adrift, bay.timeline, place, bay.winding_of[place], asdu.smp_cnt, bus.sample)
     quiet_ns = arrival_ns - stream.heard_ns
     accept(bay.timeline, stream, asdu.smp_cnt, bus.sample)
     if bay.obstacle == Condition.GOOD and not bay.timeline.running:

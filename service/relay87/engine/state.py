@@ -10,6 +10,7 @@ import numpy as np
 
 from relay87.acquisition.frequency import FrequencyTracker
 from relay87.acquisition.stream import CHANNEL_COUNT, Sample
+from relay87.acquisition.streams.adrift import Adrift
 from relay87.acquisition.streams.subscription import Subscription
 from relay87.acquisition.timeline import Timeline
 from relay87.engine.inputs.bank import Inputs
@@ -81,6 +82,7 @@ class Bay(Struct):
     sync_policy: int
     voltage_sync_policy: int
     winding_of: Annotated[Ints, MAX_STREAMS]
+    in_first_stream: int  # one bit for each input that comes in the same frames as its winding's first CT set
     voltage_stream_of: Annotated[Ints, MAX_WINDINGS]
     locks_out: bool
     control: Control
@@ -126,6 +128,7 @@ class Bay(Struct):
     groups: Groups
     protection: Protection
     timeline: Timeline
+    adrift: Adrift
     history: Trace
 
 

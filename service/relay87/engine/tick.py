@@ -1,7 +1,7 @@
 """The step function: runs a bay's protection for every tick that its samples allow."""
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.frequency import track_frequency
+from relay87.acquisition.frequency import meter_periods, track_frequency
 from relay87.acquisition.resampler import filter_gain
 from relay87.acquisition.streams.readiness import settle_tick
 from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
@@ -53,11 +53,11 @@ def advance(bus: Bus, bay: Bay, words: Floats, arrival_ns: int) -> None:
             protection.functions.through_faults.has_ended = False
             record_event(bus, bay, Kind.THROUGH_FAULT.value, 0, 0)
         bay.in_tick = False
-        clock = protection.measured.clock
+        measured, clock = protection.measured, protection.measured.clock
+        meter_periods(bay.tracker, measured.values_pu, measured.good_ticks, timeline.tick_s, clock.tick_s)
         if clock.angle == 0:
-            track_frequency(
-                bay.tracker, protection.measured.phasors, protection.measured.good_ticks, 2 * clock.cycle_ticks
-            )
+            if track_frequency(bay.tracker, measured.phasors, measured.good_ticks, clock.cycle_ticks):
+                interrupt(protection)
             _retune(bus, bay)
             if bay.tap.enabled:
                 follow_tap(bay.tap, bay.inputs.numbers[Use.TAP.value], protection.measured, protection.differential)
@@ -83,6 +83,7 @@ def _judge_readiness(bus: Bus, bay: Bay) -> None:
     if bay.mode == Mode.OFF:
         obstacle = Condition.SWITCHED_OFF.value
     elif not protection.measured.aligned:
+        obstacle = Condition.FREQUENCY.value
         for place in range(bay.timeline.input_count):
             if bay.timeline.streams[place].condition != Condition.GOOD:
                 obstacle, culprit = bay.timeline.streams[place].condition, place
@@ -102,7 +103,8 @@ def _judge_readiness(bus: Bus, bay: Bay) -> None:
 def _retune(bus: Bus, bay: Bay) -> None:
     """Once a cycle: follow the frequency, the streams' rates and the host's clock."""
     timeline, clock = bay.timeline, bay.protection.measured.clock
-    bay.tuned, clock.frequency_hz = True, bay.tracker.frequency_hz
+    bay.tuned = True
+    clock.frequency_hz = timeline.frequency_hz = bay.tracker.frequency_hz
     clock.tick_s = 1 / (clock.frequency_hz * clock.cycle_ticks)
     clock.input_period_s = timeline.slowest_period_s
     bay.fundamental_gain = 1 / filter_gain(clock.frequency_hz, timeline.knot_s)

@@ -2,7 +2,7 @@
 
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import explain_absence, slot, why_not_joined
-from relay87.acquisition.timeline import restart
+from relay87.acquisition.timeline import leave
 from relay87.engine.announce import is_testing, record_event, set_obstacle, update_outputs
 from relay87.engine.batching import run_overdue_ticks
 from relay87.engine.inputs.bank import notice_silence
@@ -73,8 +73,8 @@ def _obey(bus: Bus, bay: Bay) -> None:
 @kernel
 def _discard_test_state(bus: Bus, bay: Bay) -> None:
     """Nothing taken in under one set of rules may reach an output under the other."""
-    restart(bay.timeline)
     for place in range(bay.timeline.stream_count):
+        leave(bay.timeline, bay.timeline.streams[place])
         if bay.subscriptions[place].on_simulated:
             bay.subscriptions[place].on_simulated = False
             forget_source(bay, place)

@@ -16,7 +16,17 @@ SETTINGS = settings_with()
 SAMPLES, CYCLE_S, LASTS_S = 4800, 1 / 60, 0.3
 HARMLESS = [
     *("loss=1", "loss=20", "burst=1", "burst=2", "skew=2", "jitter=1", "jitter=2", "duplicate=100", "reorder=5"),
-    *("derived", "simulated-twin", "prp", "hsr", "lan-a-down", "lan-b-down", "foreign=50000", "malformed=50000"),
+    *(
+        "derived",
+        "clip",
+        "simulated-twin",
+        "prp",
+        "hsr",
+        "lan-a-down",
+        "lan-b-down",
+        "foreign=50000",
+        "malformed=50000",
+    ),
 ]
 BLOCKING = {
     "burst=3": "lost_samples",

@@ -38,7 +38,7 @@ SLOW = Mix(
         pytest.param(Mix(33), 12, range(16, 18), "tripped", id="a distorted fault that is soon cleared"),
         pytest.param(Mix(2802), 154, range(54, 56), "tripped", id="two breakers feed a fault by two lines"),
         pytest.param(Mix(2802), 178, range(41, 43), "tripped", id="a ring's CT is left with an offset"),
-        pytest.param(Mix(2704), 34, range(35, 37), "tripped", id="and the core with slow pulses"),
+        pytest.param(Mix(2704, bus_faults=()), 34, range(35, 37), "tripped", id="and the core with slow pulses"),
         pytest.param(Mix(2903), 201, range(39, 41), "held", id="a storm had left a breaker's pole no zero"),
         pytest.param(Mix(2905), 295, range(18, 20), "tripped", id="a saturated CT keeps the detector up"),
         pytest.param(Mix(4001), 108, range(37), "tripped", id="a weak storm's pulses fit as negative sequence"),

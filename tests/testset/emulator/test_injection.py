@@ -36,7 +36,7 @@ def delays_ms(batch, sv_id="T1LV"):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_repeatable_keeps_time_order_and_spares_other_streams(clean, kind):
-    text = ("loss=20" if kind == "loss" else "reorder=20" if kind == "reorder" else kind) + WINDOW
+    text = {"loss": "loss=20", "reorder": "reorder=20", "clip": "clip=1"}.get(kind, kind) + WINDOW
     struck = inject(clean, text, seed=3)
     assert list(struck.frames()) == list(inject(clean, text, seed=3).frames()) != list(clean.frames())
     assert (np.diff(struck.times_ns) >= 0).all()

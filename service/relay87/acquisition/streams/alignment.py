@@ -23,7 +23,16 @@ from relay87.acquisition.streams.rate import (
     forget_rate,
     rate_from_wrap,
 )
-from relay87.acquisition.timeline import IN_STEP_S, Timeline, has_currents, join, lead_s, leave, restart
+from relay87.acquisition.timeline import (
+    IN_STEP_S,
+    SAME_GRID_S,
+    Timeline,
+    has_currents,
+    join,
+    lead_s,
+    leave,
+    restart,
+)
 from relay87_protocols.jit import kernel
 
 DOUBT_NS = 30_000_000  # how long a conflict spoils a stream; with a cycle to start up, under 100 ms
@@ -64,18 +73,11 @@ def accept(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> 
 
 @kernel
 def _review_counter(timeline: Timeline, stream: Stream, smp_cnt: int, arrival_ns: int) -> None:
-    if arrival_ns - stream.newest_arrival_ns > _DETECT_AGAIN_NS:
-        if smp_cnt != (0 if stream.last_smp_cnt + 1 == stream.modulus else stream.last_smp_cnt + 1):
-            leave(timeline, stream)
-            forget_rate(stream)
-            return
-        stream.paused_index, stream.paused_ns, stream.resumed_ns = (
-            stream.newest,
-            stream.newest_arrival_ns,
-            arrival_ns,
-        )
-    elif stream.paused_index and stream.joined and arrival_ns - stream.resumed_ns > _CATCH_UP_NS:
-        _count_lost_laps(stream)
+    is_stale = arrival_ns - stream.newest_arrival_ns > _DETECT_AGAIN_NS
+    if is_stale and not _has_only_paused(stream, smp_cnt, 1e-9 * (arrival_ns - stream.heard_ns)):
+        leave(timeline, stream)
+        forget_rate(stream)
+        return
     if smp_cnt == 0:
         wrap_hz = rate_from_wrap(stream)
         _change_rate(timeline, stream, wrap_hz)
@@ -86,13 +88,12 @@ def _review_counter(timeline: Timeline, stream: Stream, smp_cnt: int, arrival_ns
 
 
 @kernel
-def _count_lost_laps(stream: Stream) -> None:
-    """After an outage of whole seconds the counter runs on as after a pause, but it never catches up."""
-    taken = 1e-9 * (stream.newest_arrival_ns - stream.paused_ns) * stream.rate_hz
-    stream.counts.lost += stream.modulus * max(
-        0, round((taken - stream.newest + stream.paused_index) / stream.modulus)
-    )
-    stream.paused_index = 0
+def _has_only_paused(stream: Stream, smp_cnt: int, silence_s: float) -> bool:
+    """The next count follows a pause, but also an outage of whole seconds, since smpCnt does not name the second."""
+    if smp_cnt != (0 if stream.last_smp_cnt + 1 == stream.modulus else stream.last_smp_cnt + 1):
+        return False
+    lap_s = stream.modulus / stream.rate_hz if stream.rate_hz else 1.0
+    return abs(silence_s - lap_s * max(1, round(silence_s / lap_s))) > SAME_GRID_S
 
 
 @kernel

@@ -16,7 +16,7 @@ _REFUSED_FOR_S = 0.005  # a few late samples are only jitter
 @kernel
 def note_refusal(stream: Stream) -> None:
     """A sample was late, or far from the timeline."""
-    stream.refused += 1
+    stream.refused, stream.refused_ns = stream.refused + 1, stream.heard_ns
     if stream.refused > _REFUSED_FOR_S * stream.rate_hz:
         stream.probation_ns, stream.probation_cause = _PROBATION_NS, stream.absence
 

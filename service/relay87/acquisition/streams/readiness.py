@@ -32,7 +32,7 @@ def settle_tick(timeline: Timeline, arrival_ns: int) -> bool:
         return False
     for place in range(timeline.stream_count):
         if timeline.streams[place].joined:
-            _give_up_missing(timeline, timeline.streams[place])
+            give_up_missing(timeline, timeline.streams[place])
     return True
 
 
@@ -75,7 +75,7 @@ def _drifts_alone(timeline: Timeline, stream: Stream) -> bool:
 
 
 @kernel
-def _give_up_missing(timeline: Timeline, stream: Stream) -> None:
+def give_up_missing(timeline: Timeline, stream: Stream) -> None:
     needed = index_at(stream, timeline.tick_s)
     while stream.settled < needed:
         index = stream.settled + 1
@@ -83,7 +83,7 @@ def _give_up_missing(timeline: Timeline, stream: Stream) -> None:
             stream.counts.processed += 1
             stream.settled = index
         else:
-            missing = max(1, _bridge(stream, index, 2 * math.pi * timeline.nominal_hz / stream.rate_hz))
+            missing = max(1, _bridge(stream, index, 2 * math.pi * timeline.frequency_hz / stream.rate_hz))
             stream.counts.lost += missing
             stream.settled += missing
 
@@ -105,6 +105,7 @@ def _bridge(stream: Stream, index: int, step_rad: float) -> int:
         sample.index, sample.bridged, sample.checksum = index - 1 + step, True, 0
         sample.arrival_ns, sample.flaw = after.arrival_ns, max(before.flaw, after.flaw)
         sample.smp_synch, sample.gm_identity = after.smp_synch, after.gm_identity
+        sample.clipped = before.clipped or after.clipped
         for channel in range(CHANNEL_COUNT):
             sample.values[channel] = _on_sine(
                 before.values[channel], after.values[channel], gap + 1, step, step_rad

@@ -6,6 +6,7 @@ from typing import Annotated
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.stream import CHANNEL_COUNT, Sample, Stream, spoil
 from relay87.acquisition.streams.alignment import DOUBT_NS
+from relay87.acquisition.streams.clipping import CLIPPING_FLAGS, Clipping, is_clipped
 from relay87.acquisition.streams.rate import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from relay87.acquisition.streams.refusal import Refusal
 from relay87.acquisition.waveforms import CURRENTS, DELTA_CT_STEPS, NEUTRAL, VOLTAGES
@@ -57,6 +58,7 @@ class Subscription(Struct):
     voltages_assumed: bool  # trust their positions only in a dataset of the 9-2LE size
 
     refusal: Refusal
+    clipping: Clipping
     senders: Annotated[Ints, MAX_LANS]
     heard_ns: Annotated[Ints, MAX_LANS]
     on_simulated: bool  # once on a simulated source, a stream stays there until simulation ends
@@ -129,9 +131,12 @@ def is_sole_sender(subscription: Subscription, stream: Stream, source: int, lan:
 
 
 @kernel
-def read_sample(subscription: Subscription, frame: Octets, asdu: Asdu, testing: bool, sample: Sample) -> None:
+def read_sample(
+    subscription: Subscription, stream: Stream, frame: Octets, asdu: Asdu, testing: bool, sample: Sample
+) -> None:
+    """Into a sample that has its time of arrival."""
     sample.smp_synch, sample.gm_identity = asdu.smp_synch, asdu.gm_identity
-    _read_channels(subscription, frame, asdu, testing, sample)
+    _read_channels(subscription, stream, frame, asdu, testing, sample)
     if subscription.delta_ct_step:
         _to_line_currents(sample, subscription.delta_ct_step)
     subscription.refusal.conf_rev, subscription.refusal.data_size = asdu.conf_rev, asdu.data_size
@@ -144,8 +149,11 @@ def read_sample(subscription: Subscription, frame: Octets, asdu: Asdu, testing: 
 
 
 @kernel
-def _read_channels(subscription: Subscription, frame: Octets, asdu: Asdu, testing: bool, sample: Sample) -> None:
+def _read_channels(
+    subscription: Subscription, stream: Stream, frame: Octets, asdu: Asdu, testing: bool, sample: Sample
+) -> None:
     checksum, voltages_only, sample.flaw = 0, subscription.positions[0] == _UNUSED, Condition.GOOD
+    sample.clipped = False
     for channel in range(CHANNEL_COUNT):
         position, flaw = subscription.positions[channel], Condition.GOOD
         if channel > NEUTRAL and subscription.voltages_assumed and asdu.data_size != _LIGHT_EDITION_OCTETS:
@@ -159,6 +167,10 @@ def _read_channels(subscription: Subscription, frame: Octets, asdu: Asdu, testin
             quality = 0 if quality_position == NO_QUALITY else dataset_word(frame, asdu, quality_position)
             checksum = (checksum * 1_000_003 + word) & 0xFFFF_FFFF_FFF
             value = word_value(word, subscription.floats >> channel & 1 != 0) * subscription.scales[channel]
+            if channel <= NEUTRAL and is_clipped(
+                subscription.clipping, channel, value * stream.per_unit[channel], quality, sample.arrival_ns
+            ):
+                quality, sample.clipped = quality & ~CLIPPING_FLAGS, True
             flaw = _judge_quality(quality, testing)
             if flaw == Condition.GOOD:
                 flaw = _judge_value(value, channel <= NEUTRAL)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.stream import Stream, holds, index_at, slot
+from relay87.acquisition.stream import Sample, Stream, holds, index_at, slot
 from relay87.acquisition.timeline import Timeline
 from relay87.settings.model import Settings
 from relay87.settings.tables.source import AnalogInput
@@ -47,6 +47,12 @@ def check_clocks(timeline: Timeline, policy: int) -> None:
 
 
 @kernel
+def share_a_clock(one: Sample, other: Sample) -> bool:
+    other_master = one.gm_identity != 0 and other.gm_identity != 0 and one.gm_identity != other.gm_identity
+    return one.smp_synch != 0 and one.smp_synch == other.smp_synch and not other_master
+
+
+@kernel
 def check_voltage_clock(timeline: Timeline, stream: Stream, policy: int) -> None:
     """Mark a stream of voltages that is not in time with the currents. It is never the currents that give way."""
     if stream.condition != Condition.GOOD:
@@ -60,10 +66,8 @@ def check_voltage_clock(timeline: Timeline, stream: Stream, policy: int) -> None
         sample = slot(peer, index_at(peer, timeline.tick_s))
         ahead_ns = max(0, sample.arrival_ns - own.arrival_ns)
         lead_ns = ahead_ns if lead_ns < 0 else min(lead_ns, ahead_ns)
-        other_master = sample.gm_identity != 0 and own.gm_identity != 0 and sample.gm_identity != own.gm_identity
-        if policy != SyncPolicy.IGNORE and peer.condition == Condition.GOOD:
-            if sample.smp_synch != own.smp_synch or other_master:
-                stream.condition = Condition.DIFFERENT_CLOCK
+        if policy != SyncPolicy.IGNORE and peer.condition == Condition.GOOD and not share_a_clock(sample, own):
+            stream.condition = Condition.DIFFERENT_CLOCK
     if 1e-9 * lead_ns > timeline.wait_s:  # a counter that runs ahead; one that lags shows as lateness
         stream.condition = Condition.OUT_OF_STEP
     if policy != SyncPolicy.IGNORE and (

@@ -32,6 +32,7 @@ _START_NS = 1_000_000_000  # the steady clock's first reading; 0 means "never" i
 _STRETCH_NS = 250_000_000  # the longest run between looks at the engine's rings, which hold twice that
 _LONGEST_QUIET_NS = 10_000_000_000  # beyond this a gap is skipped, not filled with heartbeats
 _REORDERED_NS = 10_000_000  # a larger step back is the capturing host's clock
+_ZONE_NS = 1800 * 1_000_000_000  # and so is a step ahead by whole half hours
 _STRETCH_FRAMES = 4096  # for captures whose timestamps do not move
 _NO_WRAP = 1 << 40
 
@@ -74,7 +75,7 @@ class Replay:
         (bay,) = self.engine.bays
         if self._samples_fed == 0:
             self.engine.bus.utc_offset_ns = start_utc_ns - _START_NS
-            bay.sync_policy = SyncPolicy.IGNORE  # one recorder, one clock
+            bay.sync_policy = bay.voltage_sync_policy = SyncPolicy.IGNORE  # one recorder, one clock
             bay.protection.watch.misalignment.vouched_for = True
             bay.timeline.stream_count = bay.timeline.input_count  # waveforms have the voltages with the currents
             bay.voltage_stream_of[:] = range(len(bay.voltage_stream_of))
@@ -144,7 +145,8 @@ def _replay_frames(state: State, clock: ReplayClock, batch: FrameBatch, position
         if bus.outbox.count >= stretch.until_frame_out or bus.events.count >= stretch.until_event:
             break
         step_ns = batch.times_ns[position] - bus.utc_offset_ns - clock.arrival_ns
-        if step_ns < -_REORDERED_NS:
+        is_other_zone = step_ns > _ZONE_NS // 2 and (step_ns + _REORDERED_NS) % _ZONE_NS < 2 * _REORDERED_NS
+        if step_ns < -_REORDERED_NS or is_other_zone:
             bus.utc_offset_ns += step_ns
         arrival_ns = clock.arrival_ns + max(step_ns, 0)
         if bus.next_due_ns <= arrival_ns:

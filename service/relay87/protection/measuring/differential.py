@@ -60,7 +60,7 @@ def configure_differential(differential: Differential, measured: Measurements, t
 @kernel
 def update_differential(differential: Differential, measured: Measurements) -> None:
     differential.good_ticks = differential.good_ticks + 1 if measured.aligned else 0
-    differential.ready = differential.good_ticks >= measured.clock.cycle_ticks
+    differential.ready = differential.good_ticks >= measured.clock.cycle_ticks and not measured.seeks_frequency
     for row in range(measured.row_count):
         _compensate(differential, measured, row)
     for phase in range(3):

@@ -57,6 +57,9 @@ class Measurements(Struct):
     ]  # from a tap position: multiplies a row's current in the differential
     aligned: bool  # every input's currents are good and share a clock
     clipped: bool  # some current of this tick is held at its merging unit's range, as if its CT had saturated
+    seeks_frequency: bool  # so a cycle of ticks may be only a part of one
+    split_windings: int  # one bit for each whose CT sets are not on one clock, so that their sum means nothing
+    split_voltages: int  # and for each whose voltages are good, but at an unknown angle to its currents
     values_pu: Annotated[Floats, MAX_ROWS, CHANNEL_COUNT]  # NaN on the way in where unusable; then 0
     prompt_pu: Annotated[Floats, MAX_ROWS, CHANNEL_COUNT]  # the same without the anti-alias filter
     good_ticks: Annotated[Ints, MAX_ROWS, CHANNEL_COUNT]  # in a row; kept at IA, IN and VA for their groups
@@ -107,6 +110,8 @@ def measure(measured: Measurements) -> None:
     for row in range(measured.row_count):
         for first, end in ((IA, IN), (IN, VA), (VA, CHANNEL_COUNT)):
             _check_group(measured, row, first, end)
+        if measured.split_windings >> row & 1:
+            measured.good_ticks[row, IA] = 0
         for channel in range(CHANNEL_COUNT):
             value_pu = measured.values_pu[row, channel]
             change_pu = value_pu - measured.history_pu[cycle_ago, row, channel]
@@ -129,6 +134,13 @@ def _check_group(measured: Measurements, row: int, first: int, end: int) -> None
     measured.good_ticks[row, first] = 0
     for channel in range(first, end):
         measured.values_pu[row, channel] = measured.prompt_pu[row, channel] = 0.0
+
+
+@kernel
+def break_row(measured: Measurements, row: int) -> None:
+    """Its next values do not follow on from its last."""
+    for channel in range(CHANNEL_COUNT):
+        measured.good_ticks[row, channel] = 0
 
 
 @kernel

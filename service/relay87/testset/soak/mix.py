@@ -22,7 +22,15 @@ from relay87.testset.simulator.nameplate import fitted_to, relay_settings, with_
 from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario, kinds_for
 from relay87.testset.simulator.stated_plant import within_tap_range
 from relay87.testset.soak.bay import INPUT_TRIP, as_input_trip, bay_frames, draw_input_fault, inputs_for, with_bay
-from relay87.testset.soak.bus_faults import BLOCKING, BUS_FAULTS, LEAD_FOR_BLOCKING_S, draw_bus_fault
+from relay87.testset.soak.bus_faults import (
+    BLOCKING,
+    BURNS_ON_S,
+    BUS_FAULTS,
+    CLIP,
+    LEAD_FOR_BLOCKING_S,
+    draw_bus_fault,
+    draw_clipping,
+)
 from relay87.testset.soak.recorded import recorded_story
 from relay87.testset.soak.simulated import on_plant, simulated_story
 from relay87.testset.soak.story import Room, Story
@@ -64,6 +72,7 @@ class Episode:
     frames: FrameBatch  # timed from DEFAULT_START_NS, whatever `start_s` is
     sample_count: int  # that the merging units took, over all windings
     input_fault: str | None = None
+    is_blinded: bool = False  # amid its event, so that a trip's time says nothing of the relay's speed
 
     @property
     def end_s(self) -> int:
@@ -101,10 +110,18 @@ class Stretch:
     def episode(self, number: int, start_s: int = 0) -> Episode:
         mix, dice = self._mix, Dice(f"{self._mix.seed} {self.number} {number} bus")
         kind = dice.pick(mix.bus_faults) if mix.bus_faults and dice.chance(_BUS_FAULT_SHARE) else None
-        story = self._story(number, Room(mix.spacing_s, LEAD_FOR_BLOCKING_S if kind in BLOCKING else _LEAD_S))
+        is_amid, lead_s = (
+            kind in BLOCKING and dice.chance(0.5),
+            LEAD_FOR_BLOCKING_S if kind in BLOCKING else _LEAD_S,
+        )
+        story = self._story(number, Room(mix.spacing_s, lead_s, BURNS_ON_S * is_amid))
+        is_amid &= story.truth.trip == "never" or story.burns_on
         (parts, rates_hz), bus_fault = self._streams(story.waveforms_at), None
-        if kind:
-            bus_fault = draw_bus_fault(dice, kind, story, rates_hz, self.settings.bus.wait_ms)
+        if kind == CLIP:
+            bus_fault = draw_clipping(dice, story.waveforms_at(self._rates_hz[0]), self._transformer, 0)
+        elif kind:
+            bus_fault = draw_bus_fault(dice, kind, story, rates_hz, self.settings.bus.wait_ms, is_amid)
+        if bus_fault:
             injector = Injector([bus_fault], rates_hz, int(dice.random() * 2**31))
             parts = [lan for lans in injector.carry([merge(parts)]) for lan in lans]
         dice = Dice(f"{mix.seed} {self.number} {number} bay")
@@ -112,7 +129,9 @@ class Stretch:
         if self._transformer.input:
             parts.append(bay_frames(dice, story, input_fault, self._transformer, number, mix.simulated))
         sample_count = story.seconds * sum(self._rates_hz)
-        return Episode(self.number, number, start_s, story, bus_fault, merge(parts), sample_count, input_fault)
+        return Episode(
+            self.number, number, start_s, story, bus_fault, merge(parts), sample_count, input_fault, is_amid
+        )
 
     def dead_second(self) -> tuple[FrameBatch, int]:
         """Frames of a transformer that is switched off, and how many samples they hold."""

@@ -157,6 +157,8 @@ def played(episode: Episode, referee: Referee, settings: Settings, reading: Read
     if referee.backups:
         backup_trips, mistake = referee.backups.judge(episode, judgement.trip_s)
         judgement, detail = mistake if mistake and judgement.result not in WRONG else (judgement, detail)
+    if episode.is_blinded:
+        judgement = judgement._replace(operate_s=None)
     return Played(
         episode.stretch,
         episode.number,

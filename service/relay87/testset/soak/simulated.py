@@ -50,6 +50,10 @@ def _with_errors(ct: CurrentTransformer, fixed: CurrentTransformer) -> CurrentTr
 
 
 def simulated_story(kind: str, scenario: Scenario, room: Room, rate_hz: int) -> Story:
+    fault = scenario.first_internal_fault
+    burns_on = fault is not None and fault.clear_after_s is None
+    if fault and burns_on:
+        scenario = scenario.model_copy(update={"duration_s": max(scenario.duration_s, fault.at_s + room.burning_s)})
     seconds, lead_s = room.around(scenario.duration_s)
     # Before an energisation the transformer is in service for a while, so the relay is not left at the last
     # story's frequency, which may be 10 Hz away.
@@ -75,7 +79,15 @@ def simulated_story(kind: str, scenario: Scenario, room: Room, rate_hz: int) -> 
         for name, conducts in solved(rate_hz).conducting.items()
     }
     return Story(
-        kind, seconds, lead_s + scenario.first_event_s, truth, waveforms_at, source, opened_s, _stuck(scenario)
+        kind,
+        seconds,
+        lead_s + scenario.first_event_s,
+        truth,
+        waveforms_at,
+        source,
+        opened_s,
+        _stuck(scenario),
+        burns_on,
     )
 
 

@@ -23,6 +23,7 @@ class Story:
     source: Scenario | str  # or the name of a record
     opened_s: dict[str, float] = field(default_factory=dict)  # when each breaker last conducted, if that is known
     stuck_breaker: str | None = None
+    burns_on: bool = False  # its fault lasts as long as its room asks
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Room:
 
     seconds: int
     lead_s: float
+    burning_s: float = 0.0  # and for a fault that the story does not clear
 
     def around(self, event_duration_s: float) -> tuple[int, float]:
         """The story's length and its lead."""

@@ -1,6 +1,6 @@
 """What an overcurrent stage waits for: a surge, inrush, or a fault that passes through two breakers of its winding."""
 
-from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, has_phasors, magnitude
+from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, magnitude
 from relay87.protection.supervision.surge import phasors_hold_a_surge
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
@@ -51,7 +51,11 @@ def second_harmonic_pu(waveshape: Waveshape, measured: Measurements, winding: in
 
 @kernel
 def watch_passing_fault(passing: PassingFault, pickup_pu: float, measured: Measurements, winding: int) -> bool:
-    """A fault that enters by one breaker and leaves by another is in their sum only once a CT has saturated."""
+    """A fault that enters by one breaker and leaves by another is in their sum only once a CT has saturated.
+
+    So is any large current whose beginning was not seen taken to be.
+    """
+    has_past = measured.good_ticks[winding, IA] > measured.clock.cycle_ticks
     clock, in_a_set_pu, in_the_sum_pu = measured.clock, 0.0, 0.0
     cycle_ago = measured.history_pu[ago(clock, clock.cycle_ticks)]
     for line in range(3):
@@ -59,8 +63,8 @@ def watch_passing_fault(passing: PassingFault, pickup_pu: float, measured: Measu
         for place in range(measured.input_count):
             row = measured.input_rows[place]
             if measured.input_windings[place] == winding:
-                in_a_set_pu = max(in_a_set_pu, abs(measured.values_pu[row, line] - cycle_ago[row, line]))
-    passes = _PASSING_SHARE * pickup_pu < in_a_set_pu and in_the_sum_pu < _LEFT_OVER * in_a_set_pu
-    passing.ticks = passing.ticks + 1 if passes and has_phasors(measured, winding, IA) else 0
+                in_a_set_pu = max(in_a_set_pu, abs(measured.values_pu[row, line] - has_past * cycle_ago[row, line]))
+    passes = _PASSING_SHARE * pickup_pu < in_a_set_pu and (in_the_sum_pu < _LEFT_OVER * in_a_set_pu or not has_past)
+    passing.ticks = passing.ticks + 1 if passes else 0
     passing.wait_s = _PASSING_S if passing.ticks >= _PASSING_TICKS else passing.wait_s - clock.tick_s
     return passing.wait_s > 0

@@ -33,6 +33,9 @@ class Overexcitation(Struct):
     above_definite_s: float
     heat: Annotated[float, KEPT]  # trips at 1
     alarm: Annotated[bool, KEPT]
+    winding: int  # whose voltages it took
+    seen_s: Annotated[float, KEPT]  # on the host's clock
+    in_test: Annotated[bool, KEPT]
 
 
 def _configure(element: Overexcitation, _: Settings, transformer: Transformer) -> None:
@@ -48,10 +51,14 @@ def _run(
     watch: Supervision,
     verdict: Verdict,
 ) -> None:
+    if not watch.voltages.trusted >> element.winding & 1:
+        _forget(element, measured)
+    element.seen_s, element.in_test = measured.host_s, measured.in_test
     if measured.clock.angle == 3:
-        _advance_cycle(
-            element, _volts_per_hertz_pu(measured, watch.voltages.trusted), 1 / measured.clock.frequency_hz
-        )
+        for winding in range(measured.winding_count):  # taps are usually on the first, and hide its true flux
+            element.winding = winding if watch.voltages.trusted >> winding & 1 else element.winding
+        level_pu = _volts_per_hertz_pu(measured, element.winding) if watch.voltages.trusted else 0.0
+        _advance_cycle(element, level_pu, 1 / measured.clock.frequency_hz)
     verdict.alarms |= alarm_bit(Alarm.OVEREXCITATION.value, element.alarm)
     level_pu, phases = element.volts_per_hertz_pu, ALL_PHASES if measured.phase_count == 3 else 1
     verdict.starts |= (level_pu > min(element.inverse_pickup_pu, element.definite_pickup_pu)) << _NUMBER
@@ -62,17 +69,20 @@ def _run(
 
 
 @kernel
-def _volts_per_hertz_pu(measured: Measurements, trusted_windings: int) -> float:
-    """From the last winding that has voltages, since taps are usually on the first and hide its true flux."""
-    voltage_pu = 0.0
-    for winding in range(measured.winding_count):
-        if trusted_windings >> winding & 1:
-            voltage_pu = magnitude(measured.phasors[winding, VA]) if measured.phase_count == 1 else 0.0
-            for phase in range(
-                3 if measured.phase_count == 3 else 0
-            ):  # between phases: a shifted neutral is no flux
-                between = measured.phasors[winding, VA + phase] - measured.phasors[winding, VA + (phase + 1) % 3]
-                voltage_pu = max(voltage_pu, magnitude(between) / math.sqrt(3))
+def _forget(element: Overexcitation, measured: Measurements) -> None:
+    """At each tick without voltages, so also at the first after a silence or a test. What is not seen is sound."""
+    element.volts_per_hertz_pu = element.above_definite_s = 0.0
+    cooled = (measured.host_s - element.seen_s) / element.cooling_s if measured.in_test == element.in_test else 1.0
+    element.heat = max(0.0, element.heat - max(cooled, 0.0))
+
+
+@kernel
+def _volts_per_hertz_pu(measured: Measurements, winding: int) -> float:
+    """Between phases: a shifted neutral is no flux."""
+    voltages = measured.phasors[winding, VA:]
+    voltage_pu = magnitude(voltages[0]) if measured.phase_count == 1 else 0.0
+    for phase in range(3 if measured.phase_count == 3 else 0):
+        voltage_pu = max(voltage_pu, magnitude(voltages[phase] - voltages[(phase + 1) % 3]) / math.sqrt(3))
     return voltage_pu * measured.clock.nominal_hz / measured.clock.frequency_hz
 
 
@@ -87,7 +97,7 @@ def _advance_cycle(element: Overexcitation, level_pu: float, cycle_s: float) -> 
     if excess > 0:
         rate = min(excess**2 / element.inverse_factor_s, 1 / element.definite_delay_s)
         element.heat = min(1.0, element.heat + rate * cycle_s)
-    else:
+    elif level_pu:
         element.heat = max(0.0, element.heat - cycle_s / element.cooling_s)
 
 

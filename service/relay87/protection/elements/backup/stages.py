@@ -175,7 +175,8 @@ def _is_measured(stage: Stage, voltages: Voltages, measured: Measurements) -> bo
     if stage.quantity >= Quantity.VOLTAGE:
         return voltages.is_measured and (stage.quantity != Quantity.FREQUENCY or voltages.frequency_hz > 0)
     has_currents = has_phasors(measured, stage.winding, IN if stage.quantity == Quantity.STAR_POINT else IA)
-    return has_currents and (voltages.is_measured or not stage.direction.is_set)
+    is_polarised = voltages.is_measured and not measured.split_voltages >> stage.winding & 1
+    return has_currents and (is_polarised or not stage.direction.is_set)
 
 
 @kernel

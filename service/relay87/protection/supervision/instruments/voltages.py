@@ -72,7 +72,8 @@ def _judge_cycle(
         main_pu, counter_pu = 3 * main_pu, 0.0
     cycle_s = 1 / measured.clock.frequency_hz
     valid = has_phasors(measured, winding, VA)
-    if valid and _LEAST_PU < main_pu < _LARGEST_PU and counter_pu < _UNBALANCE * main_pu:
+    rated_pu = min(1.0, measured.clock.frequency_hz / measured.clock.nominal_hz)  # at rated flux, in a run-up
+    if valid and _LEAST_PU * rated_pu < main_pu < _LARGEST_PU and counter_pu < _UNBALANCE * main_pu:
         state.sound_s[winding] += cycle_s
         state.wrong_s[winding] = 0.0
         state.has_been_live |= 1 << winding
@@ -82,5 +83,5 @@ def _judge_cycle(
         state.sound_s[winding] = 0.0
         # A merging unit with no VTs wired sends zeros for good, which is no failure.
         expected = (state.has_been_live & background.loaded_windings) >> winding & 1
-        wrong = expected or (valid and main_pu > _DEAD_PU)
+        wrong = expected or (valid and main_pu > _DEAD_PU * rated_pu)
         state.wrong_s[winding] = state.wrong_s[winding] + cycle_s if wrong else 0.0

@@ -11,13 +11,14 @@ from relay87.testset.emulator.batches import delayed, merge, no_frames
 from relay87.testset.emulator.track import SECOND_NS
 from relay87.testset.emulator.unpack import Samples, unpack
 from relay87_protocols.capture import FrameBatch
-from relay87_protocols.sv.decode import QUALITY_VALIDITY
+from relay87_protocols.sv.decode import QUALITY_OUT_OF_RANGE, QUALITY_VALIDITY
 
 BURST_PERIOD_FRAMES = 1000
 USUAL_GRANDMASTER, OTHER_GRANDMASTER = 0x028700FFFE000001, 0x028700FFFE000002
 
 _MILLISECOND_NS = 1_000_000
 _DUPLICATE_DELAY_NS = 20_000
+_CURRENT_CHANNELS, _COUNTS_PER_KILOAMPERE = 4, 1e6  # as in 9-2LE
 
 
 @dataclass
@@ -99,6 +100,15 @@ def flag_quality(bits: int | None = None) -> Effect:
         return replace(samples, counts=counts, qualities=samples.qualities | np.uint32(flags)).frames()
 
     return effect
+
+
+def clip(frames: FrameBatch, strike: Strike) -> FrameBatch:
+    """As IEC 61869-9 has it: held at the limit, and flagged questionable and outOfRange."""
+    samples, limit = unpack(frames), round(strike.amount * _COUNTS_PER_KILOAMPERE)
+    currents, qualities = samples.counts[..., :_CURRENT_CHANNELS], samples.qualities[..., :_CURRENT_CHANNELS]
+    qualities[np.abs(currents) > limit] |= QUALITY_VALIDITY | QUALITY_OUT_OF_RANGE
+    currents.clip(-limit, limit, out=currents)
+    return samples.frames()
 
 
 def set_synch(frames: FrameBatch, strike: Strike) -> FrameBatch:

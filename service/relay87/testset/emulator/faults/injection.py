@@ -48,6 +48,9 @@ KINDS = {
     "test": Kind("the test flag in every quality", effects.flag_quality(QUALITY_TEST)),
     "derived": Kind("the derived flag in every quality", effects.flag_quality(QUALITY_DERIVED)),
     "quality": Kind("any quality flags", effects.flag_quality(), Amount("as a mask", 0x40, 0, 0xFFFF, whole=True)),
+    "clip": Kind(
+        "hold currents at a crest, and flag those samples outOfRange", effects.clip, Amount("kA", 20, 0.001, 2000)
+    ),
     "sync": Kind("another smpSynch; 0 is a lost clock", effects.set_synch, Amount("", 0, 0, 255, whole=True)),
     "grandmaster": Kind(
         "another gmIdentity than the one that all streams then name",
