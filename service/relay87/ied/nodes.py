@@ -8,16 +8,16 @@ from itertools import starmap
 
 from relay87 import __version__
 from relay87.engine.outputs.dataset import DATASET, Member, start_members
+from relay87.ied.measurands import NODES, Instance, instances_of
 from relay87.protection.schemes.catalogue import ELEMENTS, in_service
 from relay87.protection.supervision.alarms import Alarm
 from relay87.settings.model import Settings
 from relay87.settings.tables.inputs import Input
 from relay87.settings.transformer import Transformer
-from relay87_protocols.scl.data_types import OBJECT_TYPES
+from relay87_protocols.scl.data_types import ENUMERATIONS, OBJECT_TYPES
 from relay87_protocols.scl.model import DataObject, Node, node_parts, visible
 
 ALARM_NODE, INPUT_NODE, GROUP_NODE = "AlmGGIO1", "InGGIO1", "GrpGGIO1"
-THROUGH_FAULT_NODE = "ThfGGIO1"
 _TYPE_OF_NAME = {"Tr": "Trip", "Str": "Start", "Health": "Health"} | dict.fromkeys(
     ("Op", "OpIn", "OpEx"), "Operate"
 )
@@ -108,18 +108,13 @@ def _further_nodes(settings: Settings, transformer: Transformer) -> Iterator[Nod
         yield _supervision(
             f"LSVS{number}", f"{source.name}: svID {source.sv_id}", DataObject("SvCBRef", "Reference")
         )
+    for instance in instances_of(transformer):
+        for node, name in (each.split(".") for each in instance.objects):
+            yield Node(node, NODES.get(node, ""), (_measured(name, instance),))
     if transformer.thermal:
-        hot_spot = "hot-spot temperature"
-        alarm = DataObject("AlmThm", "Indication", "hot spot or top oil is above its alarm level")
-        yield Node("PTTR1", "", (_value("Tmp", "°C", hot_spot), alarm))
-        ageing = _value("AgeRte", "", "relative ageing rate")
-        yield Node("SPTR1", "transformer supervision", (_value("HPTmpClc", "°C", hot_spot), ageing))
-    if transformer.through_faults:
-        duties = (
-            _value(f"AnIn{number}", "", f"accumulated I2t of the worst line of {winding.name}, in kA2s")
-            for number, winding in enumerate(transformer.measured_windings, 1)
+        yield Node(
+            "PTTR1", "", (DataObject("AlmThm", "Indication", "hot spot or top oil is above its alarm level"),)
         )
-        yield Node(THROUGH_FAULT_NODE, "through faults", (DataObject("IntIn1", "Count", "their number"), *duties))
     if settings.has_recorder:
         made = DataObject("RcdMade", "Indication", "a further fault record can be fetched")
         yield Node("RDRE1", "fault recorder", (made, DataObject("FltNum", "Count", "records since the start")))
@@ -144,6 +139,14 @@ def _supervision(name: str, description: str, *further: DataObject) -> Node:
     return Node(
         name, description, (state, DataObject("SimSt", "Indication"), DataObject("ConfRevNum", "Count"), *further)
     )
+
+
+def _measured(name: str, instance: Instance) -> DataObject:
+    if instance.measurand.digits is None:
+        return DataObject(name, "Count", instance.title)
+    if (unit := instance.measurand.unit) in ("", *ENUMERATIONS["SIUnitKind"]):
+        return _value(name, unit, instance.title)
+    return _value(name, "", f"{instance.title}, in {unit.replace('²', '2')}")
 
 
 def _value(name: str, unit: str, description: str = "") -> DataObject:

@@ -12,7 +12,7 @@ from transformer_thermal_model.schemas.thermal_model.initial_state import Initia
 from transformer_thermal_model.transformer import PowerTransformer
 
 from relay87.acquisition.waveforms import CURRENTS, Waveforms
-from relay87.daemon.readings import wear_readings
+from relay87.daemon.readings import measurements
 from relay87.engine.state import Mode
 from relay87.protection.elements.backup.thermal import THERMAL
 from relay87.protection.schemes.protection import Protection, configure_protection
@@ -28,7 +28,7 @@ run_thermal, finish_thermal = THERMAL.run, THERMAL.finish
 
 
 def readings(bench):
-    return wear_readings(bench.engine.settings.transformer[0], bench.engine.bus, bench.bay)["thermal"]
+    return measurements(bench.engine.settings.transformer[0], bench.engine.bus, bench.bay)["thermal"]
 
 
 def loaded(bench, load_pu, duration_s):

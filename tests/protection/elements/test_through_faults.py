@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from relay87.acquisition.waveforms import CURRENTS, Waveforms
-from relay87.daemon.readings import wear_readings
+from relay87.daemon.readings import measurements
 from relay87.engine.state import Mode
 from relay87.testset.simulator import simulate
 from relay87.testset.simulator.random_scenarios import draw_scenario
@@ -30,7 +30,7 @@ def passing(size_pu, duration_s):
 
 
 def totals(bench):
-    return wear_readings(bench.engine.settings.transformer[0], bench.engine.bus, bench.bay)["through_faults"]
+    return measurements(bench.engine.settings.transformer[0], bench.engine.bus, bench.bay)["through_faults"]
 
 
 def test_each_fault_is_an_event_and_adds_to_the_totals():
@@ -42,6 +42,7 @@ def test_each_fault_is_an_event_and_adds_to_the_totals():
     assert totals(bench)["count"] == 2
     assert totals(bench)["windings"]["LV"] == {
         "i2t_ka2s": pytest.approx(dict.fromkeys("ABC", 12.8 * LV_KA**2), rel=0.02),
+        "worst_i2t_ka2s": pytest.approx(12.8 * LV_KA**2, rel=0.02),
         "duty_percent": pytest.approx(100 * 12.8 / (2 / 0.105**2), rel=0.02),
     }
     assert bench.signals().analog["through_fault_pu2s"].max() == pytest.approx(6.4, rel=0.02)

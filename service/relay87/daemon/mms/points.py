@@ -3,17 +3,16 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from relay87.acquisition.conditions import Condition
 from relay87.daemon.mms.messages import Value
 from relay87.daemon.mms.standing import Standing
 from relay87.daemon.phasors import take_snapshot
-from relay87.daemon.readings import is_sampling, wear_readings
+from relay87.daemon.readings import is_sampling, read_measurands
 from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.outputs.dataset import Member
 from relay87.engine.state import Bay, Bus, Mode
-from relay87.ied.nodes import ALARM_NODE, GROUP_NODE, INPUT_NODE, THROUGH_FAULT_NODE, alarm_object, input_object
+from relay87.ied.nodes import ALARM_NODE, GROUP_NODE, INPUT_NODE, alarm_object, input_object
 from relay87.protection.schemes.catalogue import ELEMENTS, in_service
 from relay87.protection.supervision.alarms import Alarm
 from relay87.settings.model import Settings
@@ -107,17 +106,10 @@ def measured_points(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Po
     rated_a, count = transformer.rated_current_a(transformer.winding[0]), transformer.phase_count
     yield from _phases("PDIF1.DifAClc", (scale * snapshot.compensated.sum(axis=0)).tolist(), rated_a)
     yield from _phases("PDIF1.RstA", (scale * differential.restraint_pu[:count]).tolist(), rated_a)
-    yield from _wear_points(wear_readings(transformer, bus, bay))
-
-
-def _wear_points(readings: dict[str, Any]) -> Iterator[Point]:
-    if thermal := readings.get("thermal"):
-        yield from ((name, _value(thermal["hot_spot_c"])) for name in ("PTTR1.Tmp", "SPTR1.HPTmpClc"))
-        yield "SPTR1.AgeRte", _value(thermal["ageing_rate"])
-    if log := readings.get("through_faults"):
-        yield f"{THROUGH_FAULT_NODE}.IntIn1", _counter(log["count"])
-        for number, own in enumerate(log["windings"].values(), 1):
-            yield f"{THROUGH_FAULT_NODE}.AnIn{number}", _value(max(own["i2t_ka2s"].values()))
+    for instance, value in read_measurands(transformer, bus, bay):
+        yield from (
+            (name, _counter(value) if isinstance(value, int) else _value(value)) for name in instance.objects
+        )
 
 
 def _counter(number: int) -> dict[str, Value]:

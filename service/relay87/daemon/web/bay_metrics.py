@@ -1,12 +1,12 @@
-"""The metrics of a transformer's inputs, breakers, setting groups, heat and through faults."""
+"""The metrics of a transformer's inputs, breakers, setting groups and measured values."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from relay87.daemon.bay_status import bay_status, frame_counts
+from relay87.daemon.readings import read_measurands
 from relay87.daemon.web.exposition import Reading
-from relay87.engine.state import Bay
+from relay87.engine.state import Bay, Bus
 from relay87.settings.transformer import Transformer
 
 
@@ -31,18 +31,8 @@ def bay_readings(transformer: Transformer, gocb_refs: list[str], bay: Bay) -> It
         yield "breaker_failures_total", each["failures"], name, breaker
 
 
-def wear_metrics(name: str, measurements: dict[str, Any]) -> Iterator[Reading]:
-    if thermal := measurements.get("thermal"):
-        for place in ("ambient", "top_oil", "hot_spot"):
-            yield "temperature_celsius", thermal[f"{place}_c"], name, place
-        yield "top_oil_measured", thermal["top_oil_measured"], name
-        yield "thermal_load_pu", thermal["load_pu"], name
-        yield "thermal_time_to_limit_seconds", thermal["time_to_limit_s"], name
-        yield "ageing_rate", thermal["ageing_rate"], name
-        yield "life_used_seconds_total", thermal["life_used_s"], name
-    if log := measurements.get("through_faults"):
-        yield "through_faults_total", log["count"], name
-        for winding, own in log["windings"].items():
-            yield "through_fault_duty_ratio", own["duty_percent"] / 100, name, winding
-            for phase, i2t_ka2s in own["i2t_ka2s"].items():
-                yield "through_fault_i2t_total", 1e6 * i2t_ka2s, name, winding, phase
+def measured_readings(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Reading]:
+    for instance, value in read_measurands(transformer, bus, bay):
+        if metric := instance.measurand.metric:
+            labels: tuple[str, ...] = instance.names + (metric.label[1:] if metric.label else ())
+            yield metric.name, float(metric.factor * value), transformer.name, *labels

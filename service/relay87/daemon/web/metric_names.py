@@ -1,9 +1,10 @@
 """Every gauge and counter, with its labels and meaning. A name that ends in `_total` is a counter."""
 
+from relay87.ied.measurands import MEASURANDS
+
 PREFIX = "relay87_"
 
 _TRANSFORMER = ("transformer",)
-_PHASE = ("transformer", "phase")
 _ELEMENT = ("transformer", "element")
 _STREAM = ("transformer", "winding")
 _INPUT = ("transformer", "input")
@@ -34,16 +35,11 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "element_asserted": (_ELEMENT, "1 if the element has operated in the trip that stands."),
     "element_operations_total": (_ELEMENT, "Trips in which the element operated."),
     "shadow_trips_total": ((*_TRANSFORMER, "scheme"), "Times that a shadow scheme would have tripped."),
-    "frequency_hertz": (_TRANSFORMER, "The tracked frequency."),
-    "operate_current_pu": (_PHASE, "Differential current, per unit of rated current."),
-    "restraint_current_pu": (_PHASE, "Restraint current, per unit of rated current."),
-    "second_harmonic_current_pu": (_PHASE, "Second harmonic of the differential current."),
-    "current_amperes": ((*_STREAM, "phase"), "Primary current, RMS of the fundamental."),
-    "ct_set_current_amperes": (
-        (*_STREAM, "ct_set", "phase"),
-        "The same for each CT set, where a winding has several.",
-    ),
-    "voltage_volts": ((*_STREAM, "phase"), "Primary voltage to ground, RMS of the fundamental."),
+    **{
+        metric.name: ((*_TRANSFORMER, *each.axes, *(metric.label or ())[:1]), metric.meaning)
+        for each in MEASURANDS
+        if (metric := each.metric)
+    },
     "stream_good": (_STREAM, "1 while the stream's samples can be used."),
     "stream_info": ((*_STREAM, "sv_id", "reason"), "The svID, and why the stream cannot be used, or good."),
     "stream_rate_hertz": (_STREAM, "The sample rate, or 0 until it is known."),
@@ -71,18 +67,6 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "breaker_trip_asserted": (_BREAKER, "1 while the general trip or the breaker's own stands."),
     "breaker_failures_total": (_BREAKER, "Back-up trips for the breaker."),
     "setting_group": ((*_TRANSFORMER, "group"), "1 for the setting group in force."),
-    "temperature_celsius": (
-        (*_TRANSFORMER, "place"),
-        "Ambient, top oil and hot spot, as the thermal model has them.",
-    ),
-    "top_oil_measured": (_TRANSFORMER, "1 while the top oil comes from an input, 0 while it is calculated."),
-    "thermal_load_pu": (_TRANSFORMER, "True RMS of the most loaded line, per unit of its winding's rating."),
-    "thermal_time_to_limit_seconds": (_TRANSFORMER, "Until a limit of 49 at this load; +Inf if not within a day."),
-    "ageing_rate": (_TRANSFORMER, "How fast the paper ages: 1 at its rated hot-spot temperature."),
-    "life_used_seconds_total": (_TRANSFORMER, "Loss of life, as time at the rated pace. It outlasts a restart."),
-    "through_faults_total": (_TRANSFORMER, "Through faults. It outlasts a restart, as do the next two."),
-    "through_fault_i2t_total": ((*_STREAM, "phase"), "Their accumulated I²t, in A²s."),
-    "through_fault_duty_ratio": (_STREAM, "The worst line's I²t over the withstand; NaN without an impedance."),
     "loop_running": ((), "1 while the live loop turns."),
     "overruns_total": ((), "Samples that took longer than the budget."),
     "budget_seconds": ((), "The latency budget."),

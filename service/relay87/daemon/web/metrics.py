@@ -16,10 +16,10 @@ from relay87.daemon.alarms import SERVICE_ALARMS
 from relay87.daemon.logs import LogWriter
 from relay87.daemon.mms.supervisor import MmsSupervisor
 from relay87.daemon.mqtt.client import MqttPublisher
-from relay87.daemon.readings import measurements, state_of
+from relay87.daemon.readings import state_of
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.recorder import Recorder
-from relay87.daemon.web.bay_metrics import bay_readings, wear_metrics
+from relay87.daemon.web.bay_metrics import bay_readings, measured_readings
 from relay87.daemon.web.exposition import Exposition, Reading, render
 from relay87.daemon.web.metric_names import PREFIX
 from relay87.engine.live.loop import LATENCY_BOUNDS_US
@@ -82,7 +82,7 @@ class RelayMetrics:
             )
             yield from self._state(transformer, bay)
             yield from self._trips(transformer.name, bay)
-            yield from self._measurements(transformer, bay)
+            yield from measured_readings(transformer, self._relay.engine.bus, bay)
             yield from _streams(transformer.name, self._sources[transformer.name], bay)
             yield from bay_readings(transformer, self._publishers[transformer.name], bay)
         yield from self._bus()
@@ -123,22 +123,6 @@ class RelayMetrics:
         for scheme in dict.fromkeys(relay.settings.shadow_schemes):
             if SCHEMES.index(scheme) != tripping:
                 yield "shadow_trips_total", bay.trips[SCHEMES.index(scheme)].count, name, scheme
-
-    def _measurements(self, transformer: Transformer, bay: Bay) -> Iterator[Reading]:
-        name, values = transformer.name, measurements(transformer, self._relay.engine.bus, bay)
-        yield from wear_metrics(name, values)
-        yield "frequency_hertz", values["frequency_hz"], name
-        for quantity in ("operate", "restraint", "second_harmonic"):
-            for phase, value in values[f"{quantity}_pu"].items():
-                yield f"{quantity}_current_pu", value, name, phase
-        for winding, own in values["windings"].items():
-            yield from (
-                ("current_amperes", value, name, winding, phase) for phase, value in own["current_a"].items()
-            )
-            yield from (("voltage_volts", value, name, winding, phase) for phase, value in own["voltage_v"].items())
-            for ct_set, each in own.get("ct_sets", {}).items():
-                for phase, value in each["current_a"].items():
-                    yield "ct_set_current_amperes", value, name, winding, ct_set, phase
 
     def _bus(self) -> Iterator[Reading]:
         live, bus = self._relay.live, self._relay.engine.bus

@@ -10,10 +10,11 @@ import numpy as np
 from relay87.acquisition.conditions import EXPLANATIONS, Condition
 from relay87.acquisition.stream import RING_SAMPLES
 from relay87.daemon.phasors import Snapshot, take_snapshot
-from relay87.daemon.readings import is_sampling, wear_readings
+from relay87.daemon.readings import is_sampling, nested, read_measurands
 from relay87.engine.inputs import conditions
 from relay87.engine.reading.bay_events import plain_value
 from relay87.engine.state import Bay, Bus
+from relay87.ied.measurands import PANELS, Instance
 from relay87.protection.measuring.measurements import IA
 from relay87.protection.schemes.catalogue import ELEMENTS
 from relay87.protection.supervision import alarms
@@ -37,6 +38,7 @@ def transformer_detail(settings: Settings, transformer: Transformer, bus: Bus, b
     comparable = bool(is_sampling(bus, bay) and bay.protection.differential.good_ticks >= _cycle_ticks(bay))
     lines = bay.protection.measured.phasors[snapshot.rows, IA : IA + 3]
     ct_sets = [_ct_set(transformer, snapshot, place, wave) for place, wave in enumerate(waves_pu)]
+    values = read_measurands(transformer, bus, bay)
     owners = np.array([each.winding_index for each in transformer.current_inputs])
     return {
         "name": transformer.name,
@@ -69,13 +71,24 @@ def transformer_detail(settings: Settings, transformer: Transformer, bus: Bus, b
         "differential": _differential(transformer, bay, snapshot, differential_wave_pu, comparable),
         "streams": _streams(transformer, bay),
         "goose_inputs": _goose_inputs(transformer, bay),
-        **wear_readings(transformer, bus, bay),
+        **nested(each for each in values if each[0].measurand.table),
+        "panels": _panels(values),
         "elements": [
             {"code": element.code, "name": element.name, "note": summary.note}
             for element in ELEMENTS
             if (summary := element.summarise(settings, transformer)).active
         ],
     }
+
+
+def _panels(values: list[tuple[Instance, Any]]) -> list[dict[str, Any]]:
+    rows: dict[str, list[tuple[str, str]]] = {}
+    for instance, value in values:
+        if (measurand := instance.measurand).title:
+            words = measurand.words or (f"{{:.4g}} {measurand.unit}".rstrip().format)
+            row = instance.title, "–" if math.isnan(value) else words(value)
+            rows.setdefault(PANELS.get(measurand.table, "Measurements"), []).append(row)
+    return [{"title": title, "rows": own} for title, own in rows.items()]
 
 
 def _cycle_ticks(bay: Bay) -> int:

@@ -27,30 +27,10 @@ export function inputs({ goose_inputs }) {
   return rows.length > 0 && card("inputs", "GOOSE inputs", null, table(["", "Use", "Value", "Source"], rows));
 }
 
-export function temperatures({ thermal }) {
-  if (!thermal) return null;
-  const celsius = (value) => (value == null ? "–" : `${fixed(value, 1)} °C`);
-  const toLimit = thermal.time_to_limit_s == null ? "never" : `${fixed(thermal.time_to_limit_s / 60, 0)} min`;
-  const row = [
-    h("b", celsius(thermal.hot_spot_c)),
-    celsius(thermal.top_oil_c),
-    celsius(thermal.ambient_c),
-    thermal.hot_spot_c == null ? "–" : toLimit,
-    fixed(thermal.ageing_rate, 3),
-    `${fixed(thermal.life_used_s / 3600, 1)} h`,
-  ];
-  const headings = ["#Hot spot", "#Top oil", "#Ambient", "#Limit at this load", "#Ageing rate", "#Life used"];
-  return card("temperatures", "Temperatures", `top oil is ${thermal.top_oil_measured ? "measured" : "calculated"}`, table(headings, [row]));
-}
-
-export function throughFaults({ through_faults: log }) {
-  if (!log) return null;
-  const rows = Object.entries(log.windings).map(([name, { i2t_ka2s, duty_percent }]) => [
-    h("b", name),
-    fixed(Math.max(...Object.values(i2t_ka2s)), 2),
-    `${fixed(duty_percent, 1)} %`,
-  ]);
-  return card("through-faults", "Through faults", `${log.count} so far`, table(["", "#Worst phase, kA²s", "#Of the withstand"], rows));
+export function panels(detail) {
+  return detail.panels.map(({ title, rows }) =>
+    card(title.toLowerCase().replaceAll(" ", "-"), title, null, table(["", ""], rows.map(([name, value]) => [name, h("b", value)]))),
+  );
 }
 
 export function elements(detail, status) {

@@ -1,7 +1,7 @@
 // Asks the relay for its state four times a second. Values that are not fresh are taken off the page.
 
 import { h, show } from "./dom.js";
-import { elements, events, inputs, records, settings, streams, temperatures, throughFaults } from "./lists.js";
+import { elements, events, inputs, panels, records, settings, streams } from "./lists.js";
 import { banner, clock } from "./parts.js";
 import { metering, phasors } from "./phasors.js";
 import { characteristic, waveforms } from "./plots.js";
@@ -43,7 +43,7 @@ function showLive(live) {
     overview(live, detail.name),
     standing(live, history.name === detail.name ? history.records : []),
     h(detail.inputs.length > 3 ? "div.grid.large" : "div.grid", singleLine(detail, status), phasors(detail), characteristic(detail, live.time), waveforms(detail), metering(detail)),
-    h("div.columns", h("div.stack", streams(detail), inputs(detail), temperatures(detail)), h("div.stack", elements(detail, status), throughFaults(detail))),
+    h("div.columns", h("div.stack", streams(detail), inputs(detail), ...panels(detail)), h("div.stack", elements(detail, status))),
   );
 }
 
