@@ -3,7 +3,8 @@ import pytest
 
 from relay87.acquisition.waveforms import CURRENTS, VOLTAGES, Waveforms
 from relay87.engine.outputs.dataset import Health
-from tests.support.bench import Bench, frames, health
+from relay87.engine.state import Mode
+from tests.support.bench import Bench, between, frames, health
 from tests.support.nameplates import settings_with, transformer_toml
 from tests.support.waves import at_frequency, internal_fault, load, through_fault, times_s, without_voltages
 
@@ -93,3 +94,13 @@ def test_a_dead_transformer_is_expected_at_the_rated_frequency():
     run_down = at_frequency(load(SETTINGS), 50, course(1.5, (0, 15)))
     run_down.values[times_s(run_down) > 1] = 0
     assert Bench(SETTINGS).play_waveforms(run_down).bay.tracker.frequency_hz == 50
+
+
+def test_a_tests_frequency_ends_with_it():
+    bench = Bench(SETTINGS)
+    bench.bay.control.mode = Mode.TEST
+    bench.play(frames(SETTINGS, at_frequency(load(SETTINGS), 50, course(1, (0, 10)))))
+    assert bench.bay.tracker.frequency_hz == pytest.approx(10, rel=0.01)
+    bench.bay.control.mode = Mode.ON
+    bench.play(between(frames(SETTINGS, load(SETTINGS, 1.04)), 1))
+    assert bench.bay.tracker.frequency_hz == 50 and bench.is_protecting

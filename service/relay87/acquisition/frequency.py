@@ -69,6 +69,13 @@ def configure_tracker(tracker: FrequencyTracker, settings: Settings, transformer
 
 
 @kernel
+def forget_frequency(tracker: FrequencyTracker) -> None:
+    """A test set's says nothing of the system's."""
+    tracker.frequency_hz, tracker.is_out_of_range = tracker.nominal_hz, False
+    tracker.locked_cycles, tracker.sought_s = 0, 0.0
+
+
+@kernel
 def meter_periods(
     tracker: FrequencyTracker, values_pu: Floats, good_ticks: Ints, time_s: float, tick_s: float
 ) -> None:

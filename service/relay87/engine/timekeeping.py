@@ -1,6 +1,7 @@
 """What happens as time passes without a sample: GOOSE repeats, silence, and the operator's requests."""
 
 from relay87.acquisition.conditions import Condition
+from relay87.acquisition.frequency import forget_frequency
 from relay87.acquisition.stream import explain_absence, slot, why_not_joined
 from relay87.acquisition.timeline import leave
 from relay87.engine.announce import is_testing, record_event, set_obstacle, update_outputs
@@ -73,6 +74,7 @@ def _obey(bus: Bus, bay: Bay) -> None:
 @kernel
 def _discard_test_state(bus: Bus, bay: Bay) -> None:
     """Nothing taken in under one set of rules may reach an output under the other."""
+    forget_frequency(bay.tracker)
     for place in range(bay.timeline.stream_count):
         leave(bay.timeline, bay.timeline.streams[place])
         if bay.subscriptions[place].on_simulated:

@@ -13,6 +13,7 @@ STAGES = "overcurrent = { instantaneous_pu = 6, pickup_pu = 1.6, time_multiplier
 SINGLE = settings_with(transformer_toml(windings=(STAGES, "")))
 RING = settings_with(transformer_toml(windings=(STAGES + ct_sets("HV", "tie"), "")))
 FAULT_S = 1.2
+JUMPS = (2, -3, 5, -8, 13, -13, 40, -40, 1000)
 TROUBLES = [
     *("outage", "invalid", "sync=0", "sync=1", "skew=5", "skew=50", "skew=700", "restart=100", "restart=600"),
     *(f"counter-jump={samples}" for samples in (20, -20, 60, 500, -500)),
@@ -47,7 +48,9 @@ def test_a_second_sender_still_takes_it_out():
 
 
 @pytest.mark.parametrize("stream", ["T1HV", "T1HVtie"])
-@pytest.mark.parametrize(("samples", "synch"), [(12, 0), (-12, 0), (12, 1), (40, 0), (40, 2), (-40, 2), (1000, 2)])
+@pytest.mark.parametrize(
+    ("samples", "synch"), [(12, 0), (-12, 0), (12, 1), (40, 0), *((each, 2) for each in JUMPS)]
+)
 def test_ct_sets_that_are_out_of_step_are_not_added_up(stream, samples, synch):
     waveforms = load(RING, 2)
     ring_pu = 4 * np.cos(2 * np.pi * (60 * times_s(waveforms)[:, None] - np.arange(3) / 3))

@@ -116,7 +116,8 @@ class Recording:
         """Analog signals line up with the samples that they describe; a status or step changes when decided."""
         parts, prefix = self._signals, self.transformer.name
         instants_s = np.concatenate([part.instant_s for part in parts])
-        tick_s = 1 / (self.settings.frequency_hz * self.settings.samples_per_cycle)
+        slowest_hz = min(part.analog["frequency_hz"].min(initial=self.settings.frequency_hz) for part in parts)
+        tick_s = 1 / (float(slowest_hz) * self.settings.samples_per_cycle)
         decided_s = np.concatenate([part.time_s for part in parts])
         rows = np.searchsorted(decided_s, grid_s + 1e-7, side="right") - 1
         current = (rows >= 0) & (grid_s - decided_s[rows] < EDGE_S)
