@@ -1,4 +1,4 @@
-# docker build -t relay87 .
+# docker build --build-arg COMMIT=$(git rev-parse --short=12 HEAD) -t relay87 .
 ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS python
@@ -14,10 +14,12 @@ FROM python AS build
 RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
 # "[mms]" adds the MMS server, and with it libiec61850, which is under the GPL, version 3.
 ARG EXTRAS=""
+ARG COMMIT=""
 COPY pyproject.toml constraints.txt README.md /src/
 COPY protocols /src/protocols
 COPY service /src/service
-RUN python3 -m venv /opt/relay87 \
+RUN echo "${COMMIT}" > /src/service/relay87/commit.txt \
+    && python3 -m venv /opt/relay87 \
     && /opt/relay87/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src${EXTRAS}" \
     && /opt/relay87/bin/relay87 compile \
     && /opt/relay87/bin/relay87 simulate load --output /tmp/load.cfg \
@@ -26,13 +28,10 @@ RUN python3 -m venv /opt/relay87 \
 FROM python
 COPY --from=build /opt/relay87 /opt/relay87
 COPY deploy/container/relay87 /usr/local/bin/relay87
-# A user other than root gets a container's capabilities only from a file that bears them.
+# The script says why its interpreter bears capabilities. Without the flag e, it starts even if the container lacks some.
 RUN chmod 755 /usr/local/bin/relay87 \
-    && for kind in raw raw-nice raw-bind raw-nice-bind; do cp /usr/bin/python3 /opt/relay87/bin/python-$kind; done \
-    && setcap cap_net_raw=ep /opt/relay87/bin/python-raw \
-    && setcap cap_net_raw,cap_sys_nice=ep /opt/relay87/bin/python-raw-nice \
-    && setcap cap_net_raw,cap_net_bind_service=ep /opt/relay87/bin/python-raw-bind \
-    && setcap cap_net_raw,cap_sys_nice,cap_net_bind_service=ep /opt/relay87/bin/python-raw-nice-bind \
+    && cp /usr/bin/python3 /opt/relay87/bin/python-capable \
+    && setcap cap_net_raw,cap_sys_nice,cap_net_bind_service=p /opt/relay87/bin/python-capable \
     && install -d -o 8787 -g 8787 -m 700 /var/lib/relay87
 ENV RELAY87_STATE_DIR=/var/lib/relay87/state
 USER 8787:8787

@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline trip-reports mutations disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -24,6 +24,13 @@ test-offline: .venv/tools
 # As root: a live trip by every element, each found again in its report. `make test` tries four.
 trip-reports: .venv/tools
 	EVERY_ELEMENT=1 $(BIN)/python -m pytest --timeout=1200 tests/daemon/web/test_trip_reports.py
+
+# These need root and the Debian packages buildah, debootstrap and systemd-container, and take some minutes each.
+test-image: .venv/tools
+	$(BIN)/python -m pytest tests/deploy/shipped.py -k test_the_image
+
+test-units: .venv/tools
+	$(BIN)/python -m pytest tests/deploy/shipped.py -k test_the_units
 
 mutations: .venv/tools
 	$(BIN)/python -m tests.mutations

@@ -35,6 +35,15 @@ def test_what_is_missing_is_named_with_its_cure(network, tmp_path, interface, ad
     assert advice in line
 
 
+def test_no_new_privileges_is_named_where_it_withholds_the_capability(network, tmp_path):
+    (config := tmp_path / "relay.toml").write_text(
+        f'frequency_hz = 60\n[bus]\ninterface = "bus"\n{transformer_toml()}'
+    )
+    as_a_user = [need("setpriv"), "--securebits=+noroot", "--no-new-privs"]
+    done = network.run([*as_a_user, *RELAY87, "run", "--config", config])
+    assert done.returncode == 2 and "no-new-privileges" in done.stderr and "--cap-add" not in done.stderr
+
+
 def test_refused_scheduling_and_a_guessed_code_page_are_only_warnings(run_relay, bus):
     relay = run_relay("[realtime]\ncpu = 1000\n" + transformer_toml())
     relay.config.write_bytes(f"# 电流\n{relay.config.read_text()}".encode("gbk"))

@@ -1,5 +1,6 @@
 """AF_PACKET sockets on the process bus, and errors that say how to fix what is missing."""
 
+import ctypes
 import errno
 import fcntl
 import socket
@@ -14,6 +15,7 @@ SOL_PACKET, SO_TIMESTAMPNS = 263, 35
 _ETH_P_ALL = 3
 _PACKET_ADD_MEMBERSHIP, _PACKET_DROP_MEMBERSHIP, _PACKET_IGNORE_OUTGOING = 1, 2, 23
 _MEMBER_MULTICAST, _MEMBER_PROMISCUOUS, _MEMBER_ALL_MULTICAST, _MEMBER_UNICAST = 0, 1, 2, 3
+_PR_CAPBSET_READ, _PR_GET_NO_NEW_PRIVS, _CAP_NET_RAW = 23, 39, 13
 _SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
 
 
@@ -33,9 +35,21 @@ def unbound_packet_socket(interface: str) -> socket.socket:
         return socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     except PermissionError:
         raise InputError(
-            f"interface {interface}: raw Ethernet needs the CAP_NET_RAW capability. Run as root, set "
-            "AmbientCapabilities=CAP_NET_RAW in a systemd unit, or give a container --cap-add NET_RAW"
+            f"interface {interface}: raw Ethernet needs the CAP_NET_RAW capability. {_cure()}"
         ) from None
+
+
+def _cure() -> str:
+    prctl, unused = ctypes.CDLL(None).prctl, [ctypes.c_ulong(0)] * 4
+    if prctl(_PR_GET_NO_NEW_PRIVS, *unused) == 1 and prctl(_PR_CAPBSET_READ, ctypes.c_ulong(_CAP_NET_RAW)) == 1:
+        return (
+            "It is allowed here, but no-new-privileges keeps this user from taking it up. In a systemd unit, set "
+            "AmbientCapabilities=CAP_NET_RAW. In a container, make relay87 the first program, with no shell or "
+            "--init before it, or drop no-new-privileges (allowPrivilegeEscalation: true)"
+        )
+    return (
+        "Run as root, set AmbientCapabilities=CAP_NET_RAW in a systemd unit, or give a container --cap-add NET_RAW"
+    )
 
 
 def interface_index(interface: str) -> int:
