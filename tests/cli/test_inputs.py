@@ -76,7 +76,7 @@ def test_a_records_status_channel_feeds_replay_and_publish(tmp_path):
 
 def test_one_relays_icd_gives_another_its_input(tmp_path):
     command("scl", "export", "--config", MAIN_1, "-o", icd := tmp_path / "main1.icd")
-    assert "buchholz: T1IO1CTRL/LLN0$GO$gcb1, member 1" in icd.read_text()
+    assert 'intAddr="goose:buchholz:value"' in icd.read_text()
     text = command("scl", "import", icd, "--goose-only", "--input", "trip=main1T1/RBRF2.OpEx").stdout
     assert "#     1  main1T1/PTRC1.Tr.general" in text
     (config := tmp_path / "other.toml").write_text(f"frequency_hz = 50\n{transformer_toml()}{text}")

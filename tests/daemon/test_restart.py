@@ -1,5 +1,6 @@
 """What blocks or restrains outlasts a restart, a crash and a new name, on a live relay."""
 
+import json
 import time
 from pathlib import Path
 
@@ -8,9 +9,14 @@ import pytest
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.state_folder import choose_folder
 from relay87.testset.emulator.frames import frames_from_waveforms
+from relay87_protocols.comtrade import read_comtrade
+from relay87_protocols.errors import InputError
 from relay87_protocols.goose.decode import decode_goose
+from tests.support.bus import load_frames
+from tests.support.files import command
 from tests.support.inputs import goose_frame, input_toml
 from tests.support.nameplates import locking_toml, settings_with, transformer_toml
+from tests.support.ring_bay import ct_sets, tie_under_test
 from tests.support.waves import load
 
 HOLD = input_toml("hold", "block", elements=["87T", "87Q"])
@@ -118,3 +124,35 @@ def test_a_lockout_that_no_transformer_inherits_is_an_alarm(start):
     start("a.toml", lock_out=True)
     is_locked_out, alarm = start("a.toml", locking_toml("T2"))
     assert not is_locked_out and "T1 is no longer in the settings" in alarm
+
+
+def test_a_ct_set_stays_out_of_service_and_its_record_replays(station, bus):
+    def play(**times_s):
+        waveforms = tie_under_test(relay.settings, **times_s)
+        bus.play(frames_from_waveforms(waveforms, relay.settings.transformer[0], start_ns=0))
+
+    with station(transformer_toml(windings=(ct_sets("HV", "tie"), ""))) as relay:
+        relay.alarms()
+        assert "HV.tie out_of_service" in relay.ctl("ct-set", "HV.tie", "out")
+        for words, refusal in (("HV out", "must stay in service"), ("tie in", "it has HV, LV, HV.tie")):
+            with pytest.raises(InputError, match=refusal):
+                relay.ctl("ct-set", *words.split())
+        relay.ctl("reload")
+    with relay:
+        assert (own_status(relay)["ct_sets_out"], own_status(relay)["alarms"]) == (["HV.tie"], ["ct_set_out"])
+        play(from_s=0, fault_s=9)
+        assert bus.trip_times_ns() == []
+        play()
+        record = Path(relay.wait_until(lambda: relay.events("record"))[0]["file"])
+        assert "HV.tie out_of_service" not in relay.ctl("ct-set", "HV.tie", "in")
+    replayed = json.loads(command("replay", record, "--config", record.with_suffix(".hdr"), "--json").stdout)
+    assert replayed["trips"][0]["time_s"] == pytest.approx(read_comtrade(record).trigger_s, abs=1 / 60)
+
+
+def test_a_relay_whose_goose_cannot_leave_is_not_protecting(station, network, bus):
+    with station(transformer_toml()) as relay, bus.playing(load_frames(relay.settings.transformer[0], 15)):
+        relay.wait_until(relay.is_ready)
+        network.run(["tc", "qdisc", "add", "dev", "bus", "root", "pfifo", "limit", "0"], check=True)
+        relay.wait_until(lambda: "a trip could not leave" in relay.get("/readyz")[1])
+        network.run(["tc", "qdisc", "del", "dev", "bus", "root"], check=True)
+        relay.wait_until(relay.is_ready)

@@ -4,6 +4,7 @@ import numpy as np
 
 from relay87.acquisition.waveforms import CURRENTS, Waveforms
 from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.waves import internal_fault, times_s
 
 
 def ct_sets(side, *names):
@@ -24,3 +25,13 @@ def with_current_in(waveforms, transformer, name, currents_pu):
         np.sqrt(2) * transformer.rated_current_a(transformer.current_inputs[place]) * currents_pu
     )
     return Waveforms(waveforms.rate_hz, values)
+
+
+def tie_under_test(settings, from_s=0.3, fault_s=0.6):
+    """Load through the HV winding's first set, a test current in its tie's from `from_s`, and an internal fault."""
+    transformer, waveforms = settings.transformer[0], internal_fault(settings, 1.0, at_s=fault_s)
+    values, time_s = waveforms.values, times_s(waveforms)
+    values[:, 0, CURRENTS] += values[:, 2, CURRENTS]
+    values[:, 2, CURRENTS] = 0
+    injected_pu = 3 * np.sin(2 * np.pi * settings.frequency_hz * time_s) * (time_s >= from_s)
+    return with_current_in(waveforms, transformer, "HV.tie", np.outer(injected_pu, (1, -1, 0)))

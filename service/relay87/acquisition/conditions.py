@@ -29,6 +29,7 @@ class Condition(IntEnum):
     WRONG_LAYOUT = 20
     FREQUENCY = 21
     BLOCKED = 24
+    OUT_OF_SERVICE = 25
 
 
 EXPLANATIONS = {
@@ -54,6 +55,7 @@ EXPLANATIONS = {
     Condition.WRONG_RATE: "the stream has {heard_hz:g} samples/s, but sv_rate_hz is {set_hz}",
     Condition.REFUSED: "samples arrive, but sv_mac, sv_source_mac, sv_appid or sv_vlan refuses them",
     Condition.WRONG_LAYOUT: "values are impossibly large, as when FLOAT32 is read as INT32; check sv_layout and scale",
+    Condition.OUT_OF_SERVICE: "the CT set is out of service",
     Condition.BLOCKED: "an input or the setting group blocks the differential, or may and is not heard yet",
 }
 

@@ -53,6 +53,7 @@ class ConfirmedRate(int):
 
 class Stream(Struct):
     per_unit: Annotated[Floats, CHANNEL_COUNT]  # factors that give a rated sine wave a peak of 1
+    is_out: bool  # its CT set is out of service, so it takes no samples
     voltages_only: bool  # such a stream follows the timeline, and can neither move nor stop it
     set_rate_hz: float  # 0 to detect it
     surveys_set_rate: bool  # whether arrival times may contradict it; a wrap of the counter always may

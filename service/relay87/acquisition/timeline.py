@@ -185,10 +185,11 @@ def restart(timeline: Timeline) -> None:
 @kernel
 def try_start(timeline: Timeline) -> bool:
     """Start from the first samples that all streams share, so the time that detection took changes no decision."""
-    joined, start_s, longest_s = 0, -np.inf, 0.0
+    joined, needed, start_s, longest_s = 0, 0, -np.inf, 0.0
     newest_s, least_delay_s, most_delay_s = -np.inf, np.inf, -np.inf
     for place in range(timeline.input_count):
         stream = timeline.streams[place]
+        needed += not stream.is_out
         if stream.joined:
             joined += 1
             start_s = max(start_s, time_of(stream, max(stream.first, stream.newest - RING_SAMPLES + 1)))
@@ -198,7 +199,7 @@ def try_start(timeline: Timeline) -> bool:
             least_delay_s, most_delay_s = min(least_delay_s, delay_s), max(most_delay_s, delay_s)
     if most_delay_s - least_delay_s > timeline.wait_s:  # samples that came too late are no better for having waited
         start_s = newest_s
-    complete = joined == timeline.input_count
+    complete = joined == needed
     for place in range(timeline.input_count, timeline.stream_count):  # voltages are awaited only while they arrive
         stream = timeline.streams[place]
         complete &= stream.joined or not stream.heard or timeline.progress_ns - stream.heard_ns > _JUST_HEARD_NS

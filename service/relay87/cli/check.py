@@ -90,7 +90,7 @@ def _describe(settings: Settings, transformer: Transformer) -> Iterator[str]:
 
 def _describe_input(each: Input, transformer: Transformer) -> str:
     subject = " ".join((*each.elements, *each.stages)) or each.group or ""
-    if each.use in ("breaker", "breaker-failure"):
+    if each.use in ("breaker", "breaker-failure", "ct-set-out"):
         subject = transformer.breakers[transformer.breaker_of(each)]
     source = f"member {each.member} of {each.gocb_ref}" if each.gocb_ref else "records only"
     return f"{each.use} {subject}".strip() + f", from {source}" + ", inverted" * each.invert

@@ -80,6 +80,15 @@ def group(group: str, **target: Any) -> None:
     _show_transformers(_act("group", group, **target))
 
 
+@command.command("ct-set")
+@click.argument("ct_set")
+@click.argument("service", type=click.Choice(["out", "in"], case_sensitive=False))
+@_acting
+def ct_set(ct_set: str, service: str, **target: Any) -> None:
+    """Take a CT set whose breaker is isolated, such as HV.tie, out of service, or bring it back in."""
+    _show_transformers(_act("ct-set", f"{ct_set} {service}", **target))
+
+
 @command.command()
 @_acting
 def reset(**target: Any) -> None:

@@ -18,6 +18,7 @@ def bay_status(transformer: Transformer, bay: Bay) -> dict[str, Any]:
         "group": transformer.group_names[bay.groups.active],
         "groups": transformer.group_names,
         "blocked_elements": element_codes(int(bay.protection.blocked_elements)),
+        "ct_sets_out": [name for place, name in enumerate(transformer.breakers) if bay.ct_sets.out >> place & 1],
         "inputs": {
             each.name: {
                 "use": each.use,

@@ -7,7 +7,7 @@ from relay87.engine.reading.events import Event
 
 BURST_EVENTS = 60
 _EVENTS_PER_S = 0.5
-_THINNED_KINDS = ("protection", "stream", "alarm", "input", "setting_group")
+_THINNED_KINDS = ("protection", "stream", "alarm", "input", "setting_group", "ct_set")
 
 
 @dataclass

@@ -25,10 +25,11 @@ class Health:
     def obstacles(self) -> dict[str, str]:
         """By name, each transformer that is not protected, and why."""
         engine, runs = self._live.engine, self.loop_runs
+        mute = "the interface refuses GOOSE, so a trip could not leave" * bool(engine.bus.transmitter.is_refused)
         return {
             transformer.name: reason
             for transformer, bay in zip(engine.settings.transformer, engine.bays, strict=True)
-            if (reason := obstacle_of(transformer, bay) if runs else "the live loop is not running")
+            if (reason := (obstacle_of(transformer, bay) or mute) if runs else "the live loop is not running")
         }
 
 

@@ -159,7 +159,7 @@ class Relay:
                 self.test_trips[event.transformer] += event.kind == "trip"
             elif event.kind in ("trip", "element", "breaker_trip"):
                 self.operations.update((event.transformer, code) for code in event.details["elements"])
-            if event.kind in ("mode", "lockout", "setting_group", "through_fault", "alarm"):
+            if event.kind in ("mode", "lockout", "setting_group", "through_fault", "alarm", "ct_set"):
                 self.saving.request()
         self._publish(self._chatter.thin(events, time.monotonic()))
         if last:

@@ -10,7 +10,7 @@ from relay87.acquisition.streams.synchronisation import SyncPolicy, check_clocks
 from relay87.acquisition.unfiltered import add_currents_at, mean_zero_voltage_pu
 from relay87.engine.state import Bay, Mode
 from relay87.protection.measuring.delta_currents import estimate_delta_currents
-from relay87.protection.measuring.measurements import VA, break_row
+from relay87.protection.measuring.measurements import IN, VA, break_row
 from relay87_protocols.jit import kernel
 
 
@@ -23,7 +23,7 @@ def acquire(bay: Bay) -> None:
     check_clocks(timeline, bay.sync_policy)
     measured.aligned = bay.mode != Mode.OFF and not bay.tracker.is_out_of_range
     for place in range(timeline.input_count):
-        measured.aligned &= timeline.streams[place].condition == Condition.GOOD
+        measured.aligned &= timeline.streams[place].condition == Condition.GOOD or timeline.streams[place].is_out
     measured.split_windings = measured.split_voltages = 0
     for place in range(measured.winding_count, 0 if measured.aligned else timeline.input_count):
         winding = bay.winding_of[place]
@@ -37,6 +37,10 @@ def _acquire_ct_set(bay: Bay, place: int) -> None:
     timeline, measured = bay.timeline, bay.protection.measured
     stream, row = timeline.streams[place], measured.input_rows[place]
     values_pu, prompt_pu, is_read = measured.values_pu[row], measured.prompt_pu[row], stream.joined
+    if stream.is_out:
+        for channel in range(CHANNEL_COUNT):
+            values_pu[channel] = prompt_pu[channel] = 0.0 if channel < IN and bay.mode != Mode.OFF else math.nan
+        return
     if stream.joined:
         stream.condition = resample(timeline, stream, values_pu, prompt_pu)
         bay.decided_s = max(bay.decided_s, time_of(stream, index_at(stream, timeline.tick_s)))
@@ -57,9 +61,13 @@ def _acquire_ct_set(bay: Bay, place: int) -> None:
 
 
 @kernel
-def _keeps_step(bay: Bay, place: int, first: int) -> bool:
+def _keeps_step(bay: Bay, place: int, winding: int) -> bool:
     """Whether a stream's samples were taken with those of its winding's first CT set, whatever the others' were."""
-    adrift = bay.adrift
+    adrift, streams, first = bay.adrift, bay.timeline.streams, winding
+    while first < place and (bay.winding_of[first] != winding or streams[first].is_out):
+        first += 1
+    if first == place or streams[place].is_out:
+        return True
     is_adrift = adrift.in_use >> first & 1
     if is_adrift != adrift.in_use >> place & 1 or (
         is_adrift and adrift.origins_s[place] != adrift.origins_s[first]
@@ -67,7 +75,9 @@ def _keeps_step(bay: Bay, place: int, first: int) -> bool:
         return False
     if bay.sync_policy == SyncPolicy.IGNORE and bay.voltage_sync_policy == SyncPolicy.IGNORE:
         return True
-    return bool(bay.in_first_stream >> place & 1) or share_a_clock(_sample(bay, place), _sample(bay, first))
+    return bool(first == winding and bay.in_first_stream >> place & 1) or share_a_clock(
+        _sample(bay, place), _sample(bay, first)
+    )
 
 
 @kernel
@@ -109,7 +119,8 @@ def feed_delta_estimator(bay: Bay, instant_s: float) -> None:
             for line in range(3):
                 estimator.currents_pu[winding, line] = 0.0
         for place in range(bay.timeline.input_count):
-            add_currents_at(streams[place], instant_s, estimator.currents_pu[bay.winding_of[place]])
+            if not streams[place].is_out:
+                add_currents_at(streams[place], instant_s, estimator.currents_pu[bay.winding_of[place]])
         if estimator.star >= 0 and streams[bay.voltage_stream_of[estimator.star]].joined:
             star = streams[bay.voltage_stream_of[estimator.star]]
             estimator.zero_voltage_pu = mean_zero_voltage_pu(star, instant_s, measured.clock.tick_s)

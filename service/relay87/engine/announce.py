@@ -13,7 +13,7 @@ from relay87.engine.state import Bay, Bus, Mode
 from relay87.protection.elements.verdict import MAX_ELEMENTS
 from relay87.protection.schemes.breakers import GENERAL_BIT
 from relay87.protection.schemes.trip_logic import LOCKOUT_NUMBER
-from relay87.protection.supervision.alarms import Alarm
+from relay87.protection.supervision.alarms import Alarm, alarm_bit
 from relay87_protocols.goose.encode import QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST
 from relay87_protocols.jit import kernel
 
@@ -50,6 +50,7 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
     if not may_trip(bay.mode):
         elements = commands = phases = started = 0
     alarms = bay.protection.alarms | bay.lan_alarms | bay.input_alarms
+    alarms |= alarm_bit(Alarm.CT_SET_OUT.value, bay.ct_sets.out != 0)
     health = Health.WARNING.value if alarms or bay.mode != Mode.ON else Health.OK.value
     if bay.obstacle != Condition.GOOD or not may_trip(bay.mode):
         health = Health.ALARM.value

@@ -22,7 +22,7 @@ from relay87_protocols.structs import KEPT, Struct
 _ALWAYS_KEPT = (
     *("control", "mode", "simulation", "lockout_resets", "locked_out", "locked_out_in_test"),
     *("obstacle", "obstacle_stream", "alarms", "decided_s", "ticks", "protected_ticks", "trips"),
-    *("group_requests", "lan_alarms", "input_alarms", "ticked_ns", "heeded_ns"),
+    *("group_requests", "ct_set_requests", "lan_alarms", "input_alarms", "ticked_ns", "heeded_ns"),
 )
 _KEPT_WITH_STREAMS = ("subscriptions", "stream_reports", "clock", "tracker")
 _ADDRESS_FIELDS = ("destination", "source", "appid", "vlan", "conf_rev")

@@ -113,6 +113,8 @@ def _route_bucket(frame: Octets, asdu: Asdu) -> int:
 @kernel
 def _deliver(bus: Bus, bay: Bay, place: int, frame: Octets, asdu: Asdu, lan: int, arrival_ns: int) -> bool:
     subscription, stream, testing = bay.subscriptions[place], bay.timeline.streams[place], is_testing(bay.mode)
+    if stream.is_out:
+        return False
     if bus.decoded.simulated != subscription.on_simulated:
         if not (bus.decoded.simulated and testing and bay.simulation):
             bus.ignored[

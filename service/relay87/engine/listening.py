@@ -2,9 +2,11 @@
 
 from relay87.engine.announce import is_testing, record_event
 from relay87.engine.inputs.bank import Identity, judge_inputs, take_frame
+from relay87.engine.inputs.ct_sets import follow_inputs
 from relay87.engine.inputs.groups import select_by_inputs, switch_group
 from relay87.engine.inputs.point import Use
 from relay87.engine.inputs.subscription import is_named
+from relay87.engine.isolating import switch_ct_sets
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.state import Bay, Bus, State
 from relay87.engine.tripping import trip_between_ticks
@@ -68,6 +70,7 @@ def reset_lockout(bus: Bus, bay: Bay, only_of_test: bool) -> None:
 @kernel
 def heed_every_bay(state: State) -> None:
     for number in range(len(state.bays)):
+        switch_ct_sets(state.bus, state.bays[number])
         if state.bays[number].heeds_inputs:
             heed_inputs(state.bus, state.bays[number], state.words[number], state.bus.now_ns, 0.0)
 
@@ -77,6 +80,9 @@ def heed_inputs(bus: Bus, bay: Bay, words: Floats, heard_ns: int, unsampled_s: f
     inputs, groups, measured = bay.inputs, bay.groups, bay.protection.measured
     judge_inputs(inputs, is_testing(bay.mode), bus.now_ns)
     select_by_inputs(groups, inputs)
+    if inputs.of_use[Use.CT_SET_OUT.value]:
+        follow_inputs(bay.ct_sets, inputs, bay.protection, is_testing(bay.mode))
+        switch_ct_sets(bus, bay)
     if not is_testing(bay.mode):
         groups.selected_in_service = groups.selected
     group = bay.chosen_group if groups.selected == ABSENT else groups.selected

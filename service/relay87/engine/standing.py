@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, Field, field_validator
 
+from relay87.acquisition.conditions import Condition
 from relay87.engine.engine import Engine
 from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.reading.events import MODE_NAMES
@@ -9,7 +10,7 @@ from relay87.engine.state import Bay, Mode
 from relay87.protection.schemes.catalogue import ELEMENTS, element_codes
 from relay87.protection.schemes.routing import element_mask
 from relay87.settings.tables.groups import FIRST_GROUP
-from relay87.settings.transformer import Transformer
+from relay87.settings.transformer import LEAST_CT_SETS, Transformer
 from relay87_protocols.ethernet import ABSENT
 
 MODES = {name: mode for mode, name in MODE_NAMES.items()}
@@ -20,6 +21,8 @@ _STAGES = ~element_mask(element.code for element in ELEMENTS)
 class CtSet(BaseModel):
     sv_id: str | None = None  # finds it under a new name
     open_lines: str = Field("", pattern="^A?B?C?$")
+    out: bool = False  # of service, by the operator
+    out_by_input: bool = False
 
 
 class Standing(BaseModel):
@@ -48,11 +51,14 @@ class Standing(BaseModel):
         parts += [f"inputs block {' '.join(self.blocked_by_inputs)}"] * bool(self.blocked_by_inputs)
         parts += ["inputs block stages"] * self.stages_blocked
         parts += [f"the CT of {name} is open" for name, each in self.ct_sets.items() if each.open_lines]
+        parts += [
+            f"{name} is out of service" for name, each in self.ct_sets.items() if each.out or each.out_by_input
+        ]
         return ", ".join(parts)
 
 
 def standing_of(transformer: Transformer, bay: Bay) -> Standing:
-    cts = bay.protection.watch.cts
+    cts, sets = bay.protection.watch.cts, bay.ct_sets
     return Standing(
         mode=MODE_NAMES[Mode(bay.mode)],
         simulation=bool(bay.simulation),
@@ -61,17 +67,27 @@ def standing_of(transformer: Transformer, bay: Bay) -> Standing:
         group_by_input=dict(enumerate(transformer.group_names)).get(int(bay.groups.selected_in_service)),
         blocked_by_inputs=element_codes(int(bay.inputs.blocks_in_service)),
         stages_blocked=bool(bay.inputs.blocks_in_service & _STAGES),
-        ct_sets=ct_sets_of(transformer, int(cts.open_lines)),
+        ct_sets=ct_sets_of(
+            transformer,
+            int(cts.open_lines),
+            int(sets.by_operator & sets.out),
+            int(sets.by_input_in_service & sets.out),
+        ),
         shorted_pu=float(cts.shorted_pu) if cts.open_lines else 0.0,
     )
 
 
-def ct_sets_of(transformer: Transformer, open_lines: int) -> dict[str, CtSet]:
-    ct_sets = {}
-    for place, source in enumerate(transformer.current_inputs):
-        if lines := "".join(letter for line, letter in enumerate("ABC") if open_lines >> 3 * place + line & 1):
-            ct_sets[source.name] = CtSet(sv_id=source.sv_id, open_lines=lines)
-    return ct_sets
+def ct_sets_of(transformer: Transformer, open_lines: int, out: int, out_by_input: int) -> dict[str, CtSet]:
+    every = {
+        source.name: CtSet(
+            sv_id=source.sv_id,
+            open_lines="".join(letter for line, letter in enumerate("ABC") if open_lines >> 3 * place + line & 1),
+            out=bool(out >> place & 1),
+            out_by_input=bool(out_by_input >> place & 1),
+        )
+        for place, source in enumerate(transformer.current_inputs)
+    }
+    return {name: each for name, each in every.items() if each != CtSet(sv_id=each.sv_id)}
 
 
 def resume(engine: Engine, number: int, standing: Standing) -> None:
@@ -98,3 +114,17 @@ def resume_guards(engine: Engine, number: int, standing: Standing) -> None:
     for place, source in enumerate(transformer.current_inputs):
         ct_set = standing.ct_sets.get(source.name) or by_stream.get(source.sv_id or "", CtSet())
         cts.open_lines |= sum(1 << 3 * place + "ABC".index(letter) for letter in ct_set.open_lines)
+        watched = any(each.use == "ct-set-out" and each.breaker == source.name for each in transformer.input)
+        by_input = ct_set.out_by_input and watched  # without its input, only the operator can bring it back
+        _take_out(bay, place, ct_set.out or (ct_set.out_by_input and not watched), by_input, transformer)
+    bay.control.ct_sets_out = bay.ct_sets.by_operator
+
+
+def _take_out(bay: Bay, place: int, by_operator: bool, by_input: bool, transformer: Transformer) -> None:
+    sets, stream = bay.ct_sets, bay.timeline.streams[place]
+    can_spare = len(transformer.current_inputs) - int(sets.out).bit_count() > LEAST_CT_SETS
+    stream.is_out = bay.breakers.each[place].is_isolated = (by_operator or by_input) and can_spare
+    if stream.is_out:
+        stream.condition = bay.stream_reports[place].condition = Condition.OUT_OF_SERVICE
+        sets.out, sets.by_operator = sets.out | 1 << place, sets.by_operator | by_operator << place
+        sets.by_input = sets.by_input_in_service = sets.by_input | by_input << place

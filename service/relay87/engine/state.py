@@ -14,6 +14,7 @@ from relay87.acquisition.streams.adrift import Adrift
 from relay87.acquisition.streams.subscription import Subscription
 from relay87.acquisition.timeline import Timeline
 from relay87.engine.inputs.bank import Inputs
+from relay87.engine.inputs.ct_sets import CtSets
 from relay87.engine.inputs.groups import Groups
 from relay87.engine.outputs.event_ring import EventRing
 from relay87.engine.outputs.publisher import Outbox, Publisher
@@ -64,6 +65,9 @@ class Control(Struct):
     lockout_resets: int
     group: int
     group_requests: int  # counted once `group` is set
+    ct_sets_out: int
+    ct_sets_in: int  # overrules the last word of an input that is lost
+    ct_set_requests: int
 
 
 class StreamReport(Struct):
@@ -93,6 +97,7 @@ class Bay(Struct):
     locked_out_in_test: bool  # kept apart, so that a test can never leave a real trip standing
     chosen_group: int  # by the operator
     group_requests: int
+    ct_set_requests: int
     heeds_inputs: bool  # it has inputs, groups or single breakers to look after between ticks
 
     obstacle: int  # the Condition that keeps the differential from protecting; GOOD if none
@@ -126,6 +131,7 @@ class Bay(Struct):
     retained: Annotated[Sequence[Retained], 1]
     inputs: Inputs
     groups: Groups
+    ct_sets: CtSets
     protection: Protection
     timeline: Timeline
     adrift: Adrift

@@ -73,6 +73,7 @@ def _trace_tick(bay: Bay, words: Floats, instant_s: float, status: int) -> None:
     row.starts, row.stages = bay.starts.now.started, bay.starts.now.operated
     row.inputs = inputs.on_since_tick | inputs.unusable << MAX_GOOSE_INPUTS
     row.commands, row.group, inputs.on_since_tick = bay.breakers.commands, bay.groups.active, inputs.on
+    row.ct_sets_out = bay.ct_sets.out
     end_row(bay.history, words)
 
 
@@ -85,7 +86,7 @@ def _judge_readiness(bus: Bus, bay: Bay) -> None:
     elif not protection.measured.aligned:
         obstacle = Condition.FREQUENCY.value
         for place in range(bay.timeline.input_count):
-            if bay.timeline.streams[place].condition != Condition.GOOD:
+            if bay.timeline.streams[place].condition != Condition.GOOD and not bay.timeline.streams[place].is_out:
                 obstacle, culprit = bay.timeline.streams[place].condition, place
                 bay.stream_reports[place].worst = obstacle
     elif not protection.differential.ready:

@@ -9,6 +9,7 @@ from relay87.engine.batching import run_overdue_ticks
 from relay87.engine.inputs.bank import notice_silence
 from relay87.engine.inputs.subscription import forget_publisher
 from relay87.engine.intake import forget_source
+from relay87.engine.isolating import obey_ct_sets
 from relay87.engine.listening import heed_inputs, reset_lockout
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.publisher import publish_repeat
@@ -66,6 +67,10 @@ def _obey(bus: Bus, bay: Bay) -> None:
     if requests != bay.group_requests:
         bay.chosen_group, bay.group_requests = bay.control.group, requests
         bay.groups.selected = bay.groups.selected_in_service = ABSENT
+    requests = bay.control.ct_set_requests
+    if requests != bay.ct_set_requests:
+        obey_ct_sets(bus, bay)
+        bay.ct_set_requests = requests
     if resets != bay.lockout_resets:
         bay.lockout_resets = resets
         reset_lockout(bus, bay, False)
@@ -105,6 +110,8 @@ def _watch_streams(bus: Bus, bay: Bay, heard_until_ns: int) -> None:
     bay.lan_alarms = 0
     for place in range(bay.timeline.stream_count):
         stream, report = bay.timeline.streams[place], bay.stream_reports[place]
+        if stream.is_out:
+            continue
         if heard_until_ns - max(stream.heard_ns, bus.started_ns) > SILENCE_NS:
             stream.condition = report.worst = _why_unheard(bay, place, heard_until_ns)
             explain_absence(stream, stream.condition, heard_until_ns)
@@ -155,6 +162,8 @@ def _watch_timeline(bus: Bus, bay: Bay, heard_until_ns: int) -> None:
         obstacle, culprit = Condition.OUT_OF_STEP.value, NO_STREAM
         for place in range(bay.timeline.input_count):
             stream = bay.timeline.streams[place]
+            if stream.is_out:
+                continue
             if heard_until_ns - stream.heard_ns > SILENCE_NS // 2:
                 obstacle, culprit = _why_unheard(bay, place, heard_until_ns), place
             elif not stream.joined and stream.heard_ns - stream.newest_arrival_ns > SILENCE_NS:

@@ -19,6 +19,7 @@ _TO_FILL_IN = {
     "block": 'elements = ["87T"]',
     "breaker": 'breaker = "HV"',
     "breaker-failure": 'breaker = "HV"',
+    "ct-set-out": 'breaker = "HV.tie"',
     "tap": "middle_tap and step_percent, if the position is to correct the ratio",
 }
 

@@ -6,7 +6,7 @@ from relay87.settings.consistency import KeyPath, Problem, repeats
 from relay87.settings.model import Settings
 from relay87.settings.stages import stage_mask, stage_tables
 from relay87.settings.tables.inputs import MAX_PUBLISHERS, SUBSCRIPTION_KEYS
-from relay87.settings.transformer import Transformer
+from relay87.settings.transformer import LEAST_CT_SETS, Transformer
 
 
 def input_problems(transformer: Transformer) -> Iterator[Problem]:
@@ -20,6 +20,10 @@ def input_problems(transformer: Transformer) -> Iterator[Problem]:
         yield from _unknown(("input", index, "breaker"), [each.breaker], breakers, "breaker")
         yield from _unknown(("input", index, "winding"), [each.winding], windings, "winding with CTs")
         yield from _unknown(("input", index, "group"), [each.group], transformer.group_names, "setting group")
+        if each.use == "ct-set-out" and each.breaker is None:
+            yield ("input", index, "use"), 'needs breaker, which is also the name of its CT set, such as "HV.tie"'
+        if each.use == "ct-set-out" and not transformer.can_spare_ct_set:
+            yield ("input", index, "use"), f"needs more than {LEAST_CT_SETS} CT sets, since that many must remain"
         for key in SUBSCRIPTION_KEYS if each.gocb_ref else ():
             stated = {getattr(other, key) for other in inputs[:index] if other.gocb_ref == each.gocb_ref} - {None}
             if stated and getattr(each, key) not in (None, *stated):

@@ -23,6 +23,7 @@ Scheme = Annotated[SchemeName, ANY_CASE]
 SCHEMES: tuple[SchemeName, ...] = get_args(SchemeName)
 MAX_WINDINGS = 3
 MAX_INPUTS = 6  # CT sets
+LEAST_CT_SETS = 2  # in service
 MAX_STREAMS = MAX_INPUTS + MAX_WINDINGS  # each winding may take its voltages from a stream of their own
 
 
@@ -147,6 +148,10 @@ class Transformer(Section):
     def breakers(self) -> list[str]:
         """There is one for each CT set, with the same name."""
         return [each.name for each in self.current_inputs]
+
+    @property
+    def can_spare_ct_set(self) -> bool:
+        return len(self.current_inputs) > LEAST_CT_SETS
 
     @property
     def group_names(self) -> list[str]:

@@ -5,10 +5,13 @@ import time
 from collections.abc import Awaitable, Callable
 
 from relay87.daemon.control.control_socket import Message
+from relay87.daemon.readings import is_sampling
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.recorder import Recorder
+from relay87.engine.inputs.ct_sets import is_loaded
 from relay87.engine.standing import MODES
 from relay87.engine.state import Bay
+from relay87.settings.transformer import LEAST_CT_SETS
 from relay87_protocols.errors import InputError
 from relay87_protocols.ethernet import ABSENT
 
@@ -64,6 +67,10 @@ class Commands:
         if command == "group":
             groups = [self._group_of(name, str(value)) for name in names]
             return lambda: self._choose_groups(names, groups)
+        if command == "ct-set":
+            ct_set, _, wanted = str(value).rpartition(" ")
+            places = [self._ct_set_of(name, ct_set, wanted == "out") for name in names]
+            return lambda: self._switch_ct_sets(names, places, wanted == "out")
         if command == "record":
             for name in names:
                 self._recorder.check_can_record(name)
@@ -84,6 +91,27 @@ class Commands:
         if bay.groups.selected != ABSENT and not bay.groups.is_held:
             raise InputError(f"{name}: an input selects the setting group {groups[bay.groups.selected]}")
         return places[wanted]
+
+    def _ct_set_of(self, name: str, wanted: str, is_out: bool) -> int:
+        bay = self._relay.bays[name]
+        ct_sets, sets = self._relay.settings.transformer[bay.number].breakers, bay.ct_sets
+        if wanted not in ct_sets:
+            raise InputError(f"{name} has no CT set {wanted!r:.80}; it has {', '.join(ct_sets)}")
+        place = ct_sets.index(wanted)
+        if is_out and len(ct_sets) - int(sets.out | 1 << place).bit_count() < LEAST_CT_SETS:
+            raise InputError(f"{name}: at least {LEAST_CT_SETS} CT sets must stay in service")
+        if is_out and is_sampling(self._relay.engine.bus, bay) and is_loaded(bay.protection, place):
+            raise InputError(f"{name}: {wanted} carries the transformer's current; without it the relay would trip")
+        if not is_out and (sets.by_input & sets.said) >> place & 1:
+            raise InputError(f"{name}: an input says that {wanted} is out of service")
+        return place
+
+    async def _switch_ct_sets(self, names: list[str], places: list[int], is_out: bool) -> Message:
+        for name, place in zip(names, places, strict=True):
+            control = self._relay.bays[name].control
+            control.ct_sets_out = control.ct_sets_out & ~(1 << place) | is_out << place
+            control.ct_sets_in = (not is_out) << place
+        return await self._request(names, "ct_set_requests", lambda bay: bay.control.ct_set_requests + 1)
 
     async def _choose_groups(self, names: list[str], groups: list[int]) -> Message:
         for name, group in zip(names, groups, strict=True):

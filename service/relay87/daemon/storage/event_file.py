@@ -11,7 +11,7 @@ from typing import Any
 EVENT_VERSION = 1
 EVENT_KINDS = (
     *("trip", "element", "trip_reset", "shadow_trip", "protection", "stream", "alarm", "mode", "lockout"),
-    *("input", "setting_group", "breaker_trip", "retrip", "breaker_failure", "through_fault", "fault"),
+    *("input", "setting_group", "ct_set", "breaker_trip", "retrip", "breaker_failure", "through_fault", "fault"),
     *("breaker_trip_reset", "retrip_reset", "breaker_failure_reset", "stage", "stage_reset"),
     *("started", "stopped", "restored", "command", "settings", "record", "link", "service_alarm"),
 )

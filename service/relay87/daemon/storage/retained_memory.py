@@ -87,7 +87,8 @@ def recover(
             standing.locked_out, message = True, "locked out (86) just before the relay ended"
             yield Event("lockout", name, message, "warning", 0.0, int(slot.trip.utc_ns), {"active": True})
         if slot.open_lines:
-            standing.ct_sets |= ct_sets_of(transformer, int(slot.open_lines))
+            for set_name, found in ct_sets_of(transformer, int(slot.open_lines), 0, 0).items():
+                standing.ct_sets.setdefault(set_name, found).open_lines = found.open_lines
             standing.shorted_pu = float(slot.shorted_pu)
 
 

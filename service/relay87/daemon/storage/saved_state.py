@@ -12,8 +12,9 @@ from relay87.daemon.storage.journal import Journal
 from relay87.daemon.storage.state_files import StateFiles, read_state_file
 from relay87.daemon.storage.state_folder import STATE_NAME
 from relay87.engine.engine import Engine
-from relay87.engine.standing import Standing, standing_of
+from relay87.engine.standing import CtSet, Standing, standing_of
 from relay87.settings.model import Settings
+from relay87.settings.renaming import streams_of
 
 _FROM_THE_LOG = "mode and lockout are taken from the event log, as far as it goes back"
 
@@ -38,12 +39,17 @@ def standings(engine: Engine) -> dict[str, Standing]:
 def left_behind(before: Mapping[str, Standing], renamed: Mapping[str, str], settings: Settings) -> Iterator[str]:
     """In words, what stood and has no place in these settings. A transformer may be taken out of them on purpose."""
     present = {each.name: each for each in settings.transformer}
+    sv_ids = {sv_id for each in streams_of(settings).values() for sv_id in each}
     has_newcomers = bool(present.keys() - before.keys() - set(renamed.values()))
     for name, standing in before.items():
         if (transformer := present.get(renamed.get(name, name))) is None:
             if standing.locked_out or (has_newcomers and standing != Standing()):
                 yield f"{name} is no longer in the settings, and stood thus: {standing.in_words()}"
-        elif standing.group not in transformer.group_names:
+            continue
+        for ct_set in (each for each, kept in standing.ct_sets.items() if kept.out or kept.out_by_input):
+            if ct_set not in transformer.breakers and standing.ct_sets[ct_set].sv_id not in sv_ids:
+                yield f"the CT set {ct_set} of {name}, which was out of service, is no longer in the settings"
+        if standing.group not in transformer.group_names:
             yield f"the setting group {standing.group} of {name} is no longer in the settings"
 
 
@@ -84,6 +90,12 @@ def _follow(state: dict[str, Standing], lines: Iterable[bytes]) -> None:
                 state |= {new: state[old] for old, new in event.get("renamed", {}).items() if old in state}
                 for removed in state.keys() - event["transformers"]:
                     del state[removed]
+            elif event["kind"] == "ct_set":
+                ct_sets = state.setdefault(name, Standing()).ct_sets
+                ct_set = ct_sets.setdefault(event["ct_set"], CtSet())
+                ct_set.out, ct_set.out_by_input = event["out"] and not event["by_input"], event["by_input"]
+                if not (event["out"] or ct_set.open_lines):
+                    del ct_sets[event["ct_set"]]
             elif changes := _changes(event):
                 state[name] = Standing.model_validate(state.get(name, Standing()).model_dump() | changes)
 

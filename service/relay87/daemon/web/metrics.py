@@ -167,7 +167,7 @@ class RelayMetrics:
         yield "records_total", recorder.dropped, "dropped"
         yield "records_queued", len(recorder.waiting)
         yield "records_bytes", recorder.folder_octets
-        yield "records_quota_bytes", 1e6 * relay.settings.records.quota_mb if relay.settings.records else 0
+        yield "records_quota_bytes", 1e6 * relay.records.quota_mb if relay.records else 0
 
 
 def _streams(name: str, sources: tuple[AnalogInput, ...], bay: Bay) -> Iterator[Reading]:

@@ -78,7 +78,7 @@ def configure_inputs(inputs: Inputs, transformer: Transformer) -> None:
 def _targets(each: Input, transformer: Transformer) -> int:
     if each.use == "trip":
         return breakers_of_input(each.name, transformer)
-    if each.use in ("breaker", "breaker-failure"):
+    if each.use in ("breaker", "breaker-failure", "ct-set-out"):
         return 1 << transformer.breaker_of(each)
     if each.group:
         return 1 << transformer.group_names.index(each.group)
@@ -86,6 +86,8 @@ def _targets(each: Input, transformer: Transformer) -> int:
 
 
 def _may_block(each: Input, transformer: Transformer) -> int:
+    if each.use == "ct-set-out":  # a set that has gone out unheard may carry a test current
+        return element_mask(("87T", "87Q", "87N"))
     groups = [
         group for group in transformer.group if each.use == "setting-group" and each.group in (None, group.name)
     ]

@@ -1,4 +1,4 @@
-"""Inputs and the setting group as channels of a record."""
+"""Inputs, the setting group and the CT sets that are out, as channels of a record."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,7 +13,8 @@ from relay87_protocols.record import Record
 from relay87_protocols.structs import Floats
 
 INVALID_SUFFIX = ".invalid"
-GROUP = -1  # in place of an input's place
+GROUP, CT_SETS = -1, -2  # in place of an input's place
+_CT_SETS_STATE = ""  # no input has this name
 _TEMPERATURE_STEP_K = 0.1  # finer changes are noise, and each costs a replay a call
 
 
@@ -25,11 +26,15 @@ def group_signal(name: str) -> str:
     return f"group.{name}"
 
 
+def ct_set_signal(name: str) -> str:
+    return f"ct_set.{name}.out"
+
+
 def with_states(
     waveforms: Waveforms, record: Record, transformer: Transformer, warn: Callable[[str], None]
 ) -> Waveforms:
     """The waveforms of a record, with what its other channels say of the inputs and the setting group."""
-    if not (transformer.input or transformer.group):
+    if not (transformer.input or transformer.group or transformer.can_spare_ct_set):
         return waveforms
     times_s = (np.arange(len(waveforms.values)) + 0.01) / waveforms.rate_hz
     rows = np.searchsorted(record.time_s, times_s, side="right") - 1
@@ -42,6 +47,9 @@ def with_states(
         else:
             wanted = each.record_channel or each.name
             warn(f"{transformer.name}: there is no channel {wanted!r}, so the input {each.name} is not used")
+    for place, name in enumerate(transformer.breakers):
+        if (is_out := channels.get(f"{transformer.name}.{ct_set_signal(name)}")) is not None and is_out.any():
+            states[_CT_SETS_STATE] = states.get(_CT_SETS_STATE, 0) + is_out[rows] * (1 << place)
     groups = np.zeros(len(rows), np.int64)
     for number, group in enumerate(transformer.group, 1):
         if (active := channels.get(f"{transformer.name}.{group_signal(group.name)}")) is not None:
@@ -60,8 +68,10 @@ def _values_of(each: Input, channels: dict[str, Floats], owner: str) -> Floats |
 
 
 def state_changes(waveforms: Waveforms, transformer: Transformer) -> dict[int, dict[int, float]]:
-    """For each sample at which something changes: the new values, by the input's place or GROUP."""
+    """For each sample at which something changes: the new values, by the input's place, GROUP or CT_SETS."""
     series = {} if waveforms.groups is None else {GROUP: waveforms.groups.astype(np.float64)}
+    if _CT_SETS_STATE in waveforms.states:
+        series[CT_SETS] = waveforms.states[_CT_SETS_STATE]
     for place, each in enumerate(transformer.input):
         if (values := waveforms.states.get(each.name)) is not None:
             series[place] = (

@@ -30,9 +30,10 @@ class Use(IntEnum):
     SETTING_GROUP = 7
     BREAKER_FAILURE = 8
     RESET = 9
+    CT_SET_OUT = 10
 
 
-_ACTING_USES = sum(1 << use for use in (Use.TRIP, Use.BLOCK, Use.BREAKER_FAILURE, Use.RESET))
+_ACTING_USES = sum(1 << use for use in (Use.TRIP, Use.BLOCK, Use.BREAKER_FAILURE, Use.RESET, Use.CT_SET_OUT))
 
 
 class Reading(Struct):

@@ -13,7 +13,7 @@ from relay87.acquisition.streams.alignment import accept
 from relay87.acquisition.streams.synchronisation import SyncPolicy
 from relay87.acquisition.waveforms import CHANNELS, NEUTRAL, Waveforms
 from relay87.engine.engine import Engine
-from relay87.engine.inputs.channels import GROUP, state_changes
+from relay87.engine.inputs.channels import CT_SETS, GROUP, state_changes
 from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.inputs.point import take_value
 from relay87.engine.intake import receive_frame
@@ -108,6 +108,8 @@ class Replay:
         for place, value in changes.items():
             if place == GROUP:
                 bay.chosen_group = int(value)
+            elif place == CT_SETS:
+                bay.ct_sets.by_operator = int(value)
             else:
                 point = bay.inputs.points[place]
                 point.reading.flaw = InputCondition.INVALID if math.isnan(value) else take_value(point, value)
@@ -175,7 +177,8 @@ def _replay_samples(state: State, values: Floats, first: int, rate_hz: float) ->
                 if not math.isfinite(sample.values[channel]):
                     sample.values[channel] = math.nan
                     sample.flaw = Condition.INVALID.value if channel < NEUTRAL else sample.flaw
-            accept(bay.timeline, bay.timeline.streams[place], first + row, sample)
+            if not bay.timeline.streams[place].is_out:
+                accept(bay.timeline, bay.timeline.streams[place], first + row, sample)
         advance(bus, bay, state.words[0], sample.arrival_ns)
 
 

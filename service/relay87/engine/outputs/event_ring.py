@@ -34,6 +34,7 @@ class Kind(IntEnum):
     STAGE = 28  # code: the stage table's number
     STAGE_RESET = 29
     THROUGH_FAULT = 30
+    CT_SET = 40  # code: its place; detail: bit 0 whether it is out, bit 1 whether by the operator
 
 
 class RawEvent(Struct):

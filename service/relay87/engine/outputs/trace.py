@@ -24,6 +24,7 @@ class Row(Struct):
     inputs: int  # 32 bits for those that are on, then for those that cannot be used
     commands: int  # to the breakers
     group: int
+    ct_sets_out: int
 
 
 class Trace(Struct):

@@ -16,6 +16,7 @@ class Transmitter(Struct):
     lan_count: int
     frames_sent: int  # of the outbox
     prp_sequence: int
+    is_refused: bool  # no LAN took the latest frame
     fds: Annotated[Ints, MAX_LANS]
     errors: Annotated[Ints, MAX_LANS]
 
@@ -25,10 +26,13 @@ def transmit(transmitter: Transmitter, outbox: Outbox) -> None:
     while transmitter.frames_sent < outbox.count:
         row = transmitter.frames_sent & (OUTBOX_FRAMES - 1)
         frame, size = outbox.frames[row], outbox.sizes[row]
+        refusals = 0
         for lan in range(transmitter.lan_count):
             if transmitter.lan_count > 1:
                 size = append_prp_trailer(frame, outbox.sizes[row], transmitter.prp_sequence, lan)
             if send(transmitter.fds[lan], frame.ctypes.data, size, MSG_DONTWAIT | MSG_NOSIGNAL) < 0:
                 transmitter.errors[lan] += 1  # the repeats are the retry
+                refusals += 1
+        transmitter.is_refused = 0 < refusals == transmitter.lan_count
         transmitter.frames_sent += 1
         transmitter.prp_sequence += 1

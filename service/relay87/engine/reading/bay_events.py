@@ -81,6 +81,12 @@ def _group(raw: RawEvent, transformer: Transformer) -> Description:
     return message, "info", {"group": name, "number": int(raw.code) + 1, "by_input": bool(raw.detail)}
 
 
+def _ct_set(raw: RawEvent, transformer: Transformer) -> Description:
+    name, is_out = transformer.breakers[raw.code], bool(raw.detail & 1)
+    details = {"ct_set": name, "out": is_out, "by_input": is_out and not raw.detail & 2}
+    return f"CT set {name} is {'out of' if is_out else 'in'} service", "warning" if is_out else "info", details
+
+
 def _through_fault(raw: RawEvent, transformer: Transformer) -> Description:
     fault, phases, windings = raw.through_fault, "ABC"[: transformer.phase_count], {}
     for place, winding in enumerate(transformer.measured_windings):
@@ -106,6 +112,7 @@ BAY_DESCRIBERS = {
     Kind.RETRIP_RESET: _of_breaker("retrip of breaker {} reset", "info"),
     Kind.BREAKER_FAILURE_RESET: _of_breaker("back-up trip for breaker {} reset", "info"),
     Kind.SETTING_GROUP: _group,
+    Kind.CT_SET: _ct_set,
     Kind.STAGE: _of_stage("operated", "warning"),
     Kind.STAGE_RESET: _of_stage("reset", "info"),
     Kind.THROUGH_FAULT: _through_fault,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relay87.engine.engine import Engine
-from relay87.engine.inputs.channels import INVALID_SUFFIX, group_signal, input_signal
+from relay87.engine.inputs.channels import INVALID_SUFFIX, ct_set_signal, group_signal, input_signal
 from relay87.engine.outputs.trace import TRACE_TICKS, Trace, row_table, signal_table
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT
 from relay87.protection.schemes.catalogue import ELEMENTS, elements_in
@@ -69,6 +69,8 @@ def _bay_flags(table: Any, transformer: Transformer, breaker_count: int) -> dict
         commands = {"trip": TRIP_BIT} if transformer.trip else {}
         commands |= {"retrip": RETRIP_BIT, "failure": BACKUP_BIT} if transformer.breaker_failure_of(place) else {}
         flags |= {f"breaker.{name}.{word}": table["commands"] >> bit + place for word, bit in commands.items()}
+    for place, name in enumerate(transformer.breakers if transformer.can_spare_ct_set else ()):
+        flags[ct_set_signal(name)] = table["ct_sets_out"] >> place
     return flags | {
         group_signal(group.name): table["group"] == number for number, group in enumerate(transformer.group, 1)
     }

@@ -44,6 +44,7 @@ _POSITION_ALARM_S = 0.5  # longer than a breaker travels
 class Breaker(Struct):
     position: float  # 1 closed, 0 open, NaN unknown
     operating: int  # the elements that trip it by a route at this tick
+    is_isolated: bool  # its CT set is out of service, and it may be worked at will
     told_to_open: bool
     had_current: bool  # when it was last seen before this trip, or since
     contradicted_s: float
@@ -210,6 +211,9 @@ def start_timers(breakers: Breakers, general: Trip, asked: int, in_tick: bool, i
         breaker = breakers.each[place]
         elements = general.elements | breaker.trip.elements
         timer = breaker.failure.timer
+        if breaker.is_isolated:
+            clear_timer(timer)
+            continue
         breaker.told_to_open |= is_real and (elements != 0 or (timer.running and timer.is_sealed))
         if breaker.failure.enabled:
             flowing, closed = in_tick and breaker.detector.flowing, _says_closed(breakers, breaker, False)

@@ -20,6 +20,7 @@ class Alarm(IntEnum):
     BREAKER_POSITION = 13
     TAP_POSITION = 14
     DUPLICATE_IDENTITY = 15
+    CT_SET_OUT = 16
     OVERHEATING = 20
     TEMPERATURE_IMPLAUSIBLE = 21
     THROUGH_FAULT_DUTY = 22
@@ -40,6 +41,7 @@ EXPLANATIONS = {
     Alarm.BREAKER_POSITION: "a breaker reports open but carries current, or stays closed without any after a trip",
     Alarm.TAP_POSITION: "the currents contradict the reported tap position, which is not used",
     Alarm.DUPLICATE_IDENTITY: "another sender uses this relay's gocbRef, so subscribers may refuse our trips",
+    Alarm.CT_SET_OUT: "a CT set is out of service and reads zero, so its breaker must stay isolated",
     Alarm.OVERHEATING: "the hot spot or the top oil is above its alarm level (49)",
     Alarm.TEMPERATURE_IMPLAUSIBLE: "the measured top oil is implausible, so the thermal model calculates it",
     Alarm.THROUGH_FAULT_DUTY: "through faults have used the set share of a winding's withstand",

@@ -11,7 +11,17 @@ MAX_GOOSE_INPUTS = 32
 MAX_PUBLISHERS = 16
 
 UseName = Literal[
-    "trip", "alarm", "block", "breaker", "tap", "top-oil", "ambient", "setting-group", "breaker-failure", "reset"
+    "trip",
+    "alarm",
+    "block",
+    "breaker",
+    "tap",
+    "top-oil",
+    "ambient",
+    "setting-group",
+    "breaker-failure",
+    "reset",
+    "ct-set-out",
 ]
 USES: tuple[UseName, ...] = get_args(UseName)
 CodeName = Literal[
@@ -33,9 +43,9 @@ SUBSCRIPTION_KEYS = ("conf_rev", "mac", "source_mac", "appid", "vlan")
 _USES_OF_KEY = {
     "elements": ("block",),
     "stages": ("block",),
-    "breaker": ("breaker", "breaker-failure"),
+    "breaker": ("breaker", "breaker-failure", "ct-set-out"),
     "group": ("setting-group",),
-    "invert": ("trip", "alarm", "block", "breaker", "breaker-failure", "setting-group", "reset"),
+    "invert": ("trip", "alarm", "block", "breaker", "breaker-failure", "setting-group", "reset", "ct-set-out"),
     "scale": ("top-oil", "ambient"),
     **dict.fromkeys(("winding", "lowest_tap", "middle_tap", "highest_tap", "step_percent"), ("tap",)),
 }
@@ -73,7 +83,7 @@ class Input(Section):
     stages: tuple[str, ...] = ()
     """For `block`: the single stages that it blocks, such as `LV.fast`."""
     breaker: Label | None = None
-    """For `breaker` and `breaker-failure`: such as `HV` or `HV.tie`. Without it, the first winding's."""
+    """Such as `HV.tie`. `ct-set-out` needs it; `breaker` and `breaker-failure` take the first winding's without it."""
     group: Label | None = None
     """For `setting-group`: the group that it selects while on. Without it, the member is the group's number."""
     winding: Label | None = None
