@@ -68,13 +68,35 @@ def draw_settings(seed, number, scheme="default"):
             _draw_backup(dice, winding, parse_vector_group(transformer["vector_group"])[0].kind != "single")
     if dice.chance(0.15):
         transformer["winding"][0]["ct"] = [{"name": "tie", "sv_id": "tie"}]
-    return {
+    settings = {
         "frequency_hz": dice.pick((50, 60)),
         "scheme": scheme,
         "phase_rotation": dice.pick(("abc", "abc", "acb")),
         "samples_per_cycle": dice.pick((32, 32, 32, 20, 48)),
         "transformer": [transformer],
     }
+    for number in range(dice.pick((0, 0, 1, 2))):
+        stage = draw_stage(dice, settings["frequency_hz"], not transformer["vector_group"].startswith("I"))
+        dice.pick(transformer["winding"][:2]).setdefault("stage", []).append(stage | {"name": f"s{number}"})
+    return settings
+
+
+def draw_stage(dice, frequency_hz, is_three_phase):
+    pickups = {"50": (4, 12), "51": (0.3, 4), "27": (0.4, 0.9), "59": (1.05, 1.4)}
+    pickups |= {
+        "81U": (0.9 * frequency_hz, 0.995 * frequency_hz),
+        "81O": (1.005 * frequency_hz, 1.1 * frequency_hz),
+    }
+    pickups |= {"51N": (0.05, 1), "46": (0.05, 1), "59N": (0.05, 0.6)} if is_three_phase else {}
+    function = dice.pick((*pickups, "51", "51N" if is_three_phase else "51"))
+    stage = {"function": function, "trips": dice.chance(0.7), "curve": "definite"}
+    stage["pickup_hz" if "81" in function else "pickup_pu"] = dice.between(*pickups[function])
+    stage["time_multiplier"] = dice.pick((0, dice.spread(0.03, 1.5), dice.spread(0.03, 1.5)))
+    if function not in ("50", "81U", "81O") and dice.chance(0.3):
+        stage |= {"curve": dice.pick(get_args(Curve)), "time_multiplier": dice.spread(0.03, 0.3)}
+    if function in ("51", "51N") and dice.chance(0.7):
+        stage |= {"direction": dice.pick(("in", "out")), "angle_deg": dice.between(-90, 90)}
+    return stage
 
 
 def _draw_backup(dice, winding, is_three_phase):

@@ -126,7 +126,7 @@ def _plan(settings: Settings, group: str, codes: list[str], wiring: Wiring, is_l
     if group not in (names := transformer.group_names):
         raise InputError(f"--group {group}: {transformer.name} has only {', '.join(names)}")
     number, longest_s = names.index(group), live_bench.LONGEST_S if is_live else engine_bench.LONGEST_S
-    blocked = transformer.group[number - 1].block if number else ()
+    blocked = (*transformer.group[number - 1].block, *transformer.group[number - 1].block_stages) if number else ()
     plan = make_plan(
         Hookup(settings.alone(each_group(transformer)[number]), longest_s, is_live, blocked), wiring, codes
     )

@@ -10,7 +10,7 @@ from relay87.testset.acceptance.outputs import GENERAL_TRIP, Wiring
 from relay87.testset.acceptance.plan import make_plan
 from relay87.testset.acceptance.protocol import in_words
 from tests.support.drawn_settings import draw_settings, results_of
-from tests.support.nameplates import settings_with, transformer_toml
+from tests.support.nameplates import settings_with, stage_toml, transformer_toml
 
 EXAMPLES = sorted((Path(__file__).parents[3] / "config").glob("*.toml"))
 SCHEME = "even-harmonic"
@@ -65,6 +65,52 @@ def relay(table, key, value, group="YNd1"):
 def test_a_setting_that_is_15_percent_off_fails_its_element(table, key, value, factor, element, words):
     found = failures(relay(table, key, value), relay(table, key, factor * value), [element])
     assert any(each.startswith(f"{element:5}{words}") for each in found), found
+
+
+STAGES = {
+    "50": {"pickup_pu": 6},
+    "51": {"pickup_pu": 1.3, "trips": False},
+    "51N": {"pickup_pu": 0.2},
+    "51G": {"pickup_pu": 0.2},
+    "46": {"pickup_pu": 0.2},
+    "67": {"function": "51", "pickup_pu": 1.3, "direction": "in"},
+    "67N": {"function": "51N", "pickup_pu": 0.2, "direction": "out"},
+    "27": {"pickup_pu": 0.8},
+    "59": {"pickup_pu": 1.1},
+    "59N": {"pickup_pu": 0.3},
+    "81U": {"pickup_hz": 58.5},
+    "81O": {"pickup_hz": 61},
+}
+
+
+def with_stage(code, **changes):
+    keys = {"function": code, "time_multiplier": 0.4} | STAGES[code] | changes
+    windings = "", "sv_neutral = true\n" + stage_toml("one", **keys)
+    return settings_with(transformer_toml(vector_group="Dyn11", windings=windings)).with_scheme(SCHEME)
+
+
+@pytest.mark.parametrize("code", STAGES)
+def test_every_kind_of_stage_passes_all_its_tests(code):
+    settings = with_stage(code)
+    assert make_plan(Hookup(settings, 300, False), Wiring(settings), [code]).untested == []
+    assert failures(settings, elements=[code]) == []
+
+
+@pytest.mark.parametrize(
+    ("code", "change", "words"),
+    [
+        ("51", {"trips": True}, "No trip"),
+        ("59", {"trips": False}, "Trip"),
+        ("67", {"direction": "out"}, "Operate time"),
+        ("67N", {"angle_deg": 52}, "Lagging edge"),
+        ("27", {"pickup_pu": 0.78}, "Pickup"),
+        ("59N", {"time_multiplier": 0.46}, "Operate time"),
+        ("81U", {"pickup_hz": 58.45}, "Pickup"),
+    ],
+)
+def test_a_stage_that_is_set_otherwise_fails(code, change, words):
+    found = failures(with_stage(code), with_stage(code, **change), [code])
+    assert any(each.startswith(f"{code:5}{words}") for each in found), found
 
 
 def test_another_vector_group_is_not_stable():

@@ -34,5 +34,5 @@ def bay_readings(transformer: Transformer, gocb_refs: list[str], bay: Bay) -> It
 def measured_readings(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Reading]:
     for instance, value in read_measurands(transformer, bus, bay):
         if metric := instance.measurand.metric:
-            labels: tuple[str, ...] = instance.names + (metric.label[1:] if metric.label else ())
-            yield metric.name, float(metric.factor * value), transformer.name, *labels
+            labels: tuple[str, ...] = (transformer.name, *instance.names, *(metric.label or ())[1:])
+            yield metric.name, float(metric.factor * value), *labels

@@ -15,6 +15,7 @@ from relay87_protocols.goose.decode import decode_goose
 
 LONGEST_S = 300.0
 _START_S = 1.0  # for the relay to find the streams and settle
+_UNHEARD_S = 3.0  # and for an input that could block to count as lost, and so as off
 _LEAST_PIECE_S, _MOST_PIECE_S = 0.25, 4.0
 
 
@@ -35,10 +36,11 @@ def _play(plan: Plan, check: Check, shot: Shot, relay: Settings, wiring: Wiring,
             if message := decode_goose(frame):
                 log.hear((utc_ns - DEFAULT_START_NS) / SECOND_NS, message)
 
-    sequencer = Sequencer(plan.hookup.settings, [Step(_START_S, plan.hookup.idle()), *shot.steps])
+    start_s = _START_S + _UNHEARD_S * any(point.may_block for point in engine.bays[0].inputs.points)
+    sequencer = Sequencer(plan.hookup.settings, [Step(start_s, plan.hookup.idle()), *shot.steps])
     replay, from_s, value = Replay(engine, drain), 0.0, None
     while value is None and from_s < sequencer.duration_s:
-        piece_s = min(max(from_s / 4, _LEAST_PIECE_S), _MOST_PIECE_S) if from_s else _START_S + _LEAST_PIECE_S
+        piece_s = min(max(from_s / 4, _LEAST_PIECE_S), _MOST_PIECE_S) if from_s else start_s + _LEAST_PIECE_S
         replay.feed_frames([sequencer.frames(from_s, from_s + piece_s, DEFAULT_START_NS)])
-        from_s, value = from_s + piece_s, check.read(shot, log, _START_S)
+        from_s, value = from_s + piece_s, check.read(shot, log, start_s)
     return value

@@ -21,7 +21,7 @@ class Hookup:
     settings: Settings  # of one transformer, as the setting group under test has them
     longest_s: float  # that a shot or a pause may take
     keeps_state: bool  # one relay takes shot after shot, and remembers them
-    blocked: tuple[str, ...] = ()  # the codes that the setting group takes out of service
+    blocked: tuple[str, ...] = ()  # the codes and stages that the setting group takes out of service
 
     @property
     def transformer(self) -> Transformer:
@@ -94,7 +94,7 @@ class Hookup:
     def through(self, source: int, sink: int, lines: Phasors) -> Phasors:
         return self.into(source, lines) + self.out_of(sink, lines, source)
 
-    def star_point(self, winding: int, current_pu: float) -> Phasors:
+    def star_point(self, winding: int, current_pu: complex) -> Phasors:
         phasors = self._nothing()
         phasors[winding, NEUTRAL] = current_pu
         return phasors

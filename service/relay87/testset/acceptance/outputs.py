@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from relay87.engine.outputs.dataset import Health, published
 from relay87.settings.model import Settings
+from relay87.settings.transformer import MAX_INPUTS
 from relay87.testset.soak.subscriber import boolean_member
 from relay87_protocols.goose.decode import GooseMessage
 
@@ -15,12 +16,15 @@ Place = tuple[str | None, int]  # a control block, or None for another maker's, 
 class Output(NamedTuple):
     code: str  # by which `--member` names it
     members: tuple[str, ...]  # in our datasets; any of them counts
+    trips: bool = True  # otherwise no trip shows it
+    falls_alone: bool = False  # otherwise it stands for as long as the trip does
 
 
 DIFFERENTIAL = Output("87T", ("PDIF1.Op", "PDIF2.Op", "PDIF3.Op"))
 NOT_PROTECTING = Output("health", ("LLN0.Health",))
 UNSTABLE = Output("87T", DIFFERENTIAL.members + NOT_PROTECTING.members)  # a blocked relay is not a stable one
 GENERAL_TRIP = "trip"
+ANY_TRIP = Output(GENERAL_TRIP, tuple(f"PTRC{number}.Tr" for number in range(1, MAX_INPUTS + 2)))
 BREAKER_FAILURE, RETRIP = "50BF", "RETRIP"  # a general trip cannot show these, since it comes before them
 
 
@@ -33,6 +37,7 @@ class Wiring:
             f"{member.node}.{member.data_object}": (goose.gocb_ref, 2 * number + 1)
             for goose, dataset in published(settings, settings.transformer[0])
             for number, member in enumerate(dataset)
+            if member.phase is None
         }
 
     @property
@@ -42,14 +47,16 @@ class Wiring:
     def places(self, output: Output) -> frozenset[Place]:
         if self._members is None:
             return frozenset(self._ours[each] for each in output.members if each in self._ours)
-        otherwise = 0 if output.code in (BREAKER_FAILURE, RETRIP) else self._members[GENERAL_TRIP]
+        otherwise = (
+            0 if output.code in (BREAKER_FAILURE, RETRIP) or not output.trips else self._members[GENERAL_TRIP]
+        )
         number = self._members.get(output.code, otherwise)
         return frozenset([(None, number)] if number else [])
 
     def confuses(self, watched: Output, other: Output) -> bool:
         """Whether an operation of `other` would look like one of `watched`."""
-        if self._members and watched.code not in self._members:
-            return other.code != BREAKER_FAILURE
+        if watched is ANY_TRIP or (self._members and watched.code not in self._members):
+            return other.code != BREAKER_FAILURE and other.trips
         return bool(self.places(watched) & self.places(other))
 
     def standing(self, message: GooseMessage) -> Iterator[tuple[Place, bool]]:

@@ -2,17 +2,34 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from relay87.testset.acceptance.checks import Check, Planned, Untested, timed
 from relay87.testset.acceptance.hookup import Hookup
-from relay87.testset.acceptance.injection import Step
+from relay87.testset.acceptance.injection import Steady, Step
 from relay87.testset.acceptance.outputs import Output
+from relay87.testset.acceptance.stages import VOLTAGE
 
 _OUTPUT = Output("24", ("PVPH1.Op",))
 _LEVEL_TOLERANCE, _TIME_TOLERANCE = 0.005, 0.02
 _JUDGING_CYCLES = 6  # a voltage that has jumped is trusted again first, and then judged once a cycle
 _MOST_PU = 1.9  # a higher voltage counts as a failed VT
 _LOW_FREQUENCY_PU = 0.94
+
+
+@dataclass(frozen=True)
+class VoltsPerHertz:
+    """24, as a rival to the tests of a voltage stage."""
+
+    hookup: Hookup
+    code, output = "24", _OUTPUT
+
+    def operate_s(self, steady: Steady) -> float:
+        """At the soonest: one that has been tested may still be warm."""
+        time_s = _time_s(self.hookup, 1.01 * VOLTAGE.measure(self.hookup, 0, steady) / steady.frequency_pu)
+        if time_s == math.inf or not self.hookup.transformer.overexcitation.enabled:
+            return math.inf
+        return 0.0 if self.hookup.keeps_state else 0.9 * time_s
 
 
 def overexcitation_tests(hookup: Hookup) -> Iterator[Planned]:
@@ -48,7 +65,21 @@ def overexcitation_tests(hookup: Hookup) -> Iterator[Planned]:
             before = Step(1.0 if frequency_pu != 1 else 0.1, hookup.idle(min(frequency_pu, 1.0), frequency_pu))
             shot = timed(before, hookup.idle(level_pu * frequency_pu, frequency_pu), high_s)
             pause_s = own.cooling_s if own.cooling_s <= hookup.longest_s else 0.0
-            yield [Check("24", name, "time", "s", time_s, low_s, high_s, [shot], _OUTPUT, pause_s=pause_s)]
+            yield [
+                Check(
+                    "24",
+                    name,
+                    "time",
+                    "s",
+                    time_s,
+                    low_s,
+                    high_s,
+                    [shot],
+                    _OUTPUT,
+                    VoltsPerHertz(hookup),
+                    pause_s=pause_s,
+                )
+            ]
             is_warm = hookup.keeps_state
 
 

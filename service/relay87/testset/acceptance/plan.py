@@ -15,12 +15,12 @@ from relay87.testset.acceptance.differential import DifferentialTests
 from relay87.testset.acceptance.hookup import Hookup
 from relay87.testset.acceptance.injection import crest_values
 from relay87.testset.acceptance.outputs import Wiring
-from relay87.testset.acceptance.overexcitation import overexcitation_tests
+from relay87.testset.acceptance.overexcitation import VoltsPerHertz, overexcitation_tests
 from relay87.testset.acceptance.stages import Stage, stages_of
 from relay87.testset.acceptance.thermal import thermal_tests
 from relay87.testset.acceptance.timing import stage_tests
 
-Model = Characteristic | Stage | Breaker
+Model = Characteristic | Stage | Breaker | VoltsPerHertz
 
 _MOST_PU, _MOST_COUNTS = 100.0, 1.4e9  # an INT32, with room for a harmonic
 _NO_TEST = {
@@ -45,7 +45,7 @@ class Plan:
 def make_plan(hookup: Hookup, wiring: Wiring, elements: Collection[str] = ()) -> Plan:
     """With `elements`, only their tests."""
     plan, breakers = Plan(hookup, wiring, Characteristic(hookup), list(stages_of(hookup))), breakers_of(hookup)
-    models: list[Model] = [plan.characteristic, *plan.stages, *breakers]
+    models: list[Model] = [plan.characteristic, *plan.stages, *breakers, VoltsPerHertz(hookup)]
     for planned in _all_tests(plan, breakers):
         chosen = planned if isinstance(planned, Untested) else _choose(planned, models, plan)
         if elements and chosen.element not in elements:
@@ -64,12 +64,14 @@ def make_plan(hookup: Hookup, wiring: Wiring, elements: Collection[str] = ()) ->
 
 def _all_tests(plan: Plan, breakers: list[Breaker]) -> Iterator[Planned]:
     yield from DifferentialTests(plan.hookup, plan.characteristic)
-    for stage in plan.stages:
+    for stage in (each for each in plan.stages if each.code != "59"):
         yield from stage_tests(stage)
     for breaker in breakers:
         yield from breaker_failure_tests(plan.hookup, plan.characteristic, breaker)
     yield from thermal_tests(plan.hookup)
     yield from overexcitation_tests(plan.hookup)
+    for stage in (each for each in plan.stages if each.code == "59"):  # last, since 24 remembers an overvoltage
+        yield from stage_tests(stage)
 
 
 def _choose(ways: Sequence[Check], models: list[Model], plan: Plan) -> Check | Untested:
@@ -85,11 +87,12 @@ def _obstacle(check: Check, models: list[Model], plan: Plan) -> str:
         return "no GOOSE member shows it"
     if not _fits_the_streams(check, plan.hookup):
         return "its current is more than a merging unit gives"
+    is_held = check.reading == "reset" and not (check.output.falls_alone and plan.wiring.is_ours)
     for model in models:
-        is_rival = check.reading == "reset" or plan.wiring.confuses(check.output, model.output)
-        if model is not check.subject and is_rival and any(_operates(model, each) for each in check.shots):
+        is_rival = (is_held and model.output.trips) or plan.wiring.confuses(check.output, model.output)
+        if model != check.subject and is_rival and any(_operates(model, each) for each in check.shots):
             # Every element's member stands for as long as the trip does.
-            return f"{model.code} would " + ("hold the trip" if check.reading == "reset" else "trip first")
+            return f"{model.code} would " + ("hold the trip" if is_held else "trip first")
     return ""
 
 
