@@ -36,8 +36,9 @@ class Diagnosis:
 UNSEEN = Diagnosis()  # for want of a whole cycle of samples
 
 
-def cleanest_cycle(channels: Floats, cycle: float, start: int, end: int) -> slice | None:
-    """Of the fault's cycles near its full size, the one that inrush and saturated CTs spoil least."""
+def cleanest_cycle(waves: Waves, channels: Floats, start: int, end: int) -> slice | None:
+    """Of the fault's cycles near its full size, the one that inrush and the CTs' errors spoil least."""
+    cycle = waves.cycle
     whole = round(cycle)
     firsts = range(start, max(start + 1, min(end - whole, start + _CYCLES * whole)), max(1, whole // 2))
     spans = [slice(first, first + whole) for first in firsts if first + whole <= len(channels)]
@@ -45,7 +46,9 @@ def cleanest_cycle(channels: Floats, cycle: float, start: int, end: int) -> slic
         return None
     phasors, rests = fit_sine(np.stack([channels[span] for span in spans], axis=1), cycle)
     sizes = np.linalg.norm(phasors, axis=1) + 1e-9
-    return spans[int(np.argmin(np.where(sizes >= sizes.max() / 3, np.linalg.norm(rests, axis=1) / sizes, np.inf)))]
+    passing = np.array([np.sort(np.abs(waves.lines[span]).max(axis=(0, 2)))[-2] for span in spans])
+    doubts = (np.linalg.norm(rests, axis=1) + _CT_ERROR * passing * (channels is waves.zone)) / sizes
+    return spans[int(np.argmin(np.where(sizes >= sizes.max() / 3, doubts, np.inf)))]
 
 
 def diagnose(waves: Waves, span: slice, by_differential: bool) -> Diagnosis:

@@ -53,7 +53,7 @@ def measure_fault(waves: Waves, trip_s: float, elements: list[str], lead_in: Wav
     during = slice(first, max(last - whole, first + whole + 2))  # the last cycle is the breakers' doing
     until = min([last, *(each for each in cleared.values() if each is not None and each > first + whole)])
     judged = waves.zone if by_differential else waves.currents
-    span = cleanest_cycle(judged, waves.cycle, first if by_differential else max(first, trip - 2 * whole), until)
+    span = cleanest_cycle(waves, judged, first if by_differential else max(first, trip - 2 * whole), until)
     diagnosis = diagnose(waves, span, by_differential) if span else UNSEEN
     lines_pu = _largest_pu(waves.lines[during], waves.cycle)
     if span and diagnosis.kind == "through":

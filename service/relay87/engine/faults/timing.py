@@ -27,10 +27,11 @@ def find_onset(
     levels, size = sliding_rms(channels[seen], cycle), np.linalg.norm(change, axis=1)
     steps = levels - shifted(levels, -whole)
     growth = np.fmax.reduce(np.abs(steps) if falls else steps, axis=1, initial=0)
-    grows = growth > _LEAST_PU
+    grows, error_pu = growth > _LEAST_PU, np.zeros(len(change))
     if through is not None:
         passing = np.abs(through[seen] - shifted(through[seen], -cycle)).max(axis=2)
-        size = np.maximum(0, size - _CT_ERROR * np.sort(passing, axis=1)[:, -2])
+        error_pu = _CT_ERROR * np.sort(passing, axis=1)[:, -2]
+        size = np.maximum(0, size - error_pu)
         largest = sliding_rms(through[seen], cycle).max(axis=(1, 2))
         grows &= growth > _CT_ERROR * (largest - shifted(largest, -whole))
         grows &= ~(largest < _CLEARED * shifted(largest, -whole))  # a fault grows when one outside is cleared
@@ -43,20 +44,28 @@ def find_onset(
     found = sudden[growth[sudden] >= least]
     latest = np.split(found, np.flatnonzero(np.diff(found) > whole) + 1)[-1]
     rough = int(latest[np.argmax(ratio[latest])])
-    first = rough - whole // 2
-    return min(trip, first + _last_quiet(change[first : rough + whole // 4]))
+    first = rough - 3 * whole // 4
+    return min(trip, first + _last_quiet(change[first : rough + whole // 4], error_pu[first:rough].max() / 2))
 
 
-def _last_quiet(change: Floats) -> int:
-    """Splits the change into a quiet part and a loud one, by Akaike's criterion."""
+def _last_quiet(change: Floats, error_pu: float) -> int:
     signal = change @ np.linalg.svd(change, full_matrices=False)[2][0]  # all channels in one, with least noise
-    floor = _NOISE_PU / 10 + _NEGLIGIBLE * np.abs(signal).max()
-    sums, before = np.cumsum(signal**2 + floor**2), np.arange(1, len(signal))
-    quiet, loud = sums[:-1] / before, (sums[-1] - sums[:-1]) / (len(signal) - before)
-    split = int(np.argmin(before * np.log(quiet) + (len(signal) - before) * np.log(np.maximum(loud, quiet))))
-    # A current that starts at a voltage zero creeps out of the noise.
-    rising = signal[: split + 1] * np.sign(signal[split + 1]) > np.sqrt(quiet[split]) / 2
+    power = signal**2 + (_NOISE_PU / 10 + _NEGLIGIBLE * np.abs(signal).max() + error_pu) ** 2
+    split = _split(power)
+    # Begun just before a voltage zero, a current has a small first lobe.
+    if split > 2 and (earlier := _split(power[: split + 1])) > split / 4:
+        is_lobe = power[earlier + 1 : split + 1].mean() > _SUDDEN**2 * power[: earlier + 1].mean()
+        split = earlier if is_lobe else split
+    # Begun at that zero, it creeps out of the noise.
+    rising = signal[: split + 1] * np.sign(signal[split + 1]) > np.sqrt(power[: split + 1].mean()) / 2
     return int(np.flatnonzero(~rising).max(initial=0))
+
+
+def _split(power: Floats) -> int:
+    """The end of the quiet part that best precedes a loud one, by Akaike's criterion."""
+    sums, before = np.cumsum(power), np.arange(1, len(power))
+    quiet, loud = sums[:-1] / before, (sums[-1] - sums[:-1]) / (len(power) - before)
+    return int(np.argmin(before * np.log(quiet) + (len(power) - before) * np.log(np.maximum(loud, quiet))))
 
 
 def find_end(channels: Floats, cycle: float, start: int, before_pu: Floats | float = 0.0) -> int | None:
