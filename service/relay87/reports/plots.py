@@ -156,10 +156,12 @@ class Figure:
         for number, panel in enumerate(self.panels, 1):
             for trace in panel.traces:
                 name = trace["name"]
-                hover = ("y" if self.cursor == "x" else "x+y+text") + "+name" * bool(name)
+                hover = ("x+y" if self.cursor == "x" else "x+y+text") + "+name" * bool(name)
                 legend = {"legendgroup": name, "showlegend": name not in named}
                 traces.append({"yaxis": _y(number), "hoverinfo": hover} | legend | trace)
                 named.add(name)
+        if traces and self.cursor == "x":  # the axis may be scrolled out of sight
+            traces[0]["hovertemplate"] = "%{y} at %{x}"
         return traces
 
     def _layout(self) -> dict[str, Any]:
