@@ -28,8 +28,14 @@ class Workers:
     scheduler: str | None = None
     warn: Callable[[str], None] = lambda _: None
 
-    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Generator[Result, None, None]:
-        """Close the generator to stop early."""
+    def map(
+        self, function: Callable[[Job], Result], jobs: Iterable[Job], warm_up: Job | None = None
+    ) -> Generator[Result, None, None]:
+        """Close the generator to stop early.
+
+        The first job runs alone, to compile or load the kernels once for all forks. Where jobs are long, a short
+        `warm_up` does that in its place, and its result is dropped.
+        """
         processes = self.processes or len(os.sched_getaffinity(0))
         _keep_freed_memory()
         if self.scheduler:
@@ -40,7 +46,12 @@ class Workers:
         elif processes == 1:
             yield from map(function, jobs)
         else:
-            yield from _on_cores(function, iter(jobs), processes)
+            jobs = iter(jobs)
+            if warm_up is None:
+                yield from map(function, itertools.islice(jobs, 1))
+            else:
+                function(warm_up)
+            yield from _on_cores(function, jobs, processes)
 
 
 def _keep_freed_memory() -> None:
@@ -51,7 +62,6 @@ def _keep_freed_memory() -> None:
 
 
 def _on_cores(function: Callable[[Job], Result], jobs: Iterator[Job], processes: int) -> Iterator[Result]:
-    yield from map(function, itertools.islice(jobs, 1))  # compiles or loads the kernels once, for all forks
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _become_worker)
     try:

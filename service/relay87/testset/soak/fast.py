@@ -31,7 +31,7 @@ def soak_in_stretches(mix: Mix, first: int, seconds: float, workers: Workers) ->
     count = max(math.ceil(seconds / STRETCH_S), min(len(mix.sites), math.ceil(seconds)))  # no site is left out
     length_s = min(STRETCH_S, seconds / len(mix.sites or [0]))
     jobs = (_Job(mix, first + place, min(length_s, seconds - place * length_s)) for place in range(count))
-    with closing(workers.map(_run, jobs)) as results:
+    with closing(workers.map(_run, jobs, warm_up=_Job(mix, first, 1))) as results:
         for result in results:
             yield from result
 
