@@ -1,5 +1,6 @@
 """A soak as fast as the engine goes: frames in and GOOSE out, with no network and no clock."""
 
+import itertools
 import math
 from collections.abc import Generator
 from contextlib import closing
@@ -10,8 +11,8 @@ from relay87.engine.offline.replay import Replay
 from relay87.testset.emulator.batches import delayed
 from relay87.testset.emulator.frames import DEFAULT_START_NS
 from relay87.testset.emulator.track import SECOND_NS
-from relay87.testset.soak.gauges import read_engine
-from relay87.testset.soak.mix import Mix, Stretch
+from relay87.testset.soak.gauges import Reading, read_engine
+from relay87.testset.soak.mix import Episode, Mix, Stretch
 from relay87.testset.soak.referee import BackupWatch, Played, Referee, played
 from relay87.testset.workers import Workers
 from relay87_protocols.goose.decode import decode_goose
@@ -52,10 +53,17 @@ def soak_one_engine(mix: Mix, number: int, seconds: float) -> Generator[Played, 
             if message := decode_goose(frame):
                 referee.hear((utc_ns - DEFAULT_START_NS) / SECOND_NS, message)
 
-    replay, before = Replay(engine, drain), read_engine(engine)
-    for episode in stretch.episodes(seconds):
+    def play(episode: Episode, before: Reading) -> Played:
         trips.clear()
         replay.feed_frames([delayed(episode.frames, episode.start_s * SECOND_NS)])
-        reading = read_engine(engine, before if episode.number % _MEASURE_EVERY else None)
-        result, before = played(episode, referee, stretch.settings, reading.since(before)), reading
-        yield replace(result, detail=f"{trips[0]} {result.detail}") if result.wrong and trips else result
+        result = played(episode, referee, stretch.settings, read_engine(engine, before).since(before))
+        return replace(result, detail=f"{trips[0]} {result.detail}") if result.wrong and trips else result
+
+    replay, before, start_s = Replay(engine, drain), None, 0
+    for place in itertools.count():
+        if start_s >= seconds:
+            break
+        # Memory is measured between episodes: their size follows the transformer's, and would pass for growth.
+        before = read_engine(engine, before if place % _MEASURE_EVERY else None)
+        yield (result := play(stretch.episode(place, start_s), before))
+        start_s += result.seconds
