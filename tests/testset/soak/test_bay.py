@@ -55,7 +55,11 @@ def test_a_doubtful_input_fails_only_a_relay_that_obeys_it(monkeypatch, fault):
     monkeypatch.setattr(mix, "draw_input_fault", lambda *_: fault)
     assert not soaked("load")[0].wrong
     if fault in ("test", "simulated"):
-        spoil_engine(monkeypatch, lambda bay: setattr(bay, "control", (Mode.TEST, True, 0, 0, 0)))
+
+        def take_test_signals(bay):
+            bay.control.mode, bay.control.simulation = Mode.TEST, True
+
+        spoil_engine(monkeypatch, take_test_signals)
         assert soaked("load")[0].judgement.result == "false-trip"
 
 
