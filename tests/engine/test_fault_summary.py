@@ -95,7 +95,7 @@ def test_a_slow_rise_has_no_start():
     assert (event.details["start"], event.details["duration_s"], event.details["operate_s"]) == (None, None, None)
 
 
-@pytest.mark.parametrize(("sampled_s", "words"), [(0.6, "buchholz tripped"), (0.02, "no usable samples")])
+@pytest.mark.parametrize(("sampled_s", "words"), [(0.6, "buchholz tripped"), (0.02, "Samples were missing")])
 def test_a_trip_by_an_input_clears_nothing(sampled_s, words):
     settings = settings_with(transformer_toml() + input_toml("buchholz", "trip") + input_toml("gas", "alarm", 2))
     changes = state(0.01, [False, True]), state(1.5 if sampled_s < 0.1 else 0.3, [True, True], 2)
@@ -134,3 +134,15 @@ def test_a_backup_for_earth_faults_never_clears_the_transformer(kind, winding, w
     [event] = summaries(settings, replace(waveforms, groups=np.ones(len(waveforms.values), int)))
     assert (event.details["elements"], event.details["winding"]) == (["51G"], winding)
     assert words in event.details["evidence"]
+
+
+def test_a_backup_that_trips_without_the_other_stream_tells_its_own_currents():
+    settings = settings_with(
+        transformer_toml(windings=(stage_toml("s", "51", pickup_pu=2, time_multiplier=0.1), ""))
+    )
+    waveforms = through_fault(settings, 0.8, size_pu=4)
+    waveforms.values[round(0.2 * 4800) :, 1] = np.nan
+    [event] = summaries(settings, waveforms)
+    assert start_s_of(event) == pytest.approx(FAULT_S, abs=0.002) and event.details["current_a"]["LV"] == [None] * 3
+    assert min(event.details["current_a"]["HV"]) > 3.9 * RATED_A and list(event.details["cleared_s"]) == ["HV"]
+    assert "Samples were missing" in event.details["evidence"]

@@ -69,6 +69,7 @@ OBJECT_TYPES = {
     "Indication": _stamped("SPS", Attribute("stVal", "ST", "BOOLEAN")),
     "Switch": _stamped("SPC", Attribute("stVal", "ST", "BOOLEAN"), _STATUS_ONLY),
     "Count": _stamped("INS", Attribute("stVal", "ST", "INT32", dupd=True)),
+    "Text": _stamped("VSS", Attribute("stVal", "ST", "VisString255")),
     "Value": _stamped("MV", Attribute("mag", "MX", "Struct", "AnalogueValue", dupd=True), _UNITS),
     "Phasor": _stamped("CMV", Attribute("cVal", "MX", "Struct", "Vector", dupd=True), _UNITS),
     "OnePhase": _wye("phsA"),

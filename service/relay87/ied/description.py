@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from relay87 import __version__
 from relay87.engine.outputs.dataset import Member, published
+from relay87.ied.fault_node import FAULT_NODE
 from relay87.ied.nodes import nodes_of
 from relay87.ied.wanted import wanted_signals
 from relay87.settings.model import Settings
@@ -18,11 +19,12 @@ _DEVICE = r"([A-Za-z]\w{0,63})"
 _NAME = r"([A-Za-z]\w{0,31})"
 _GOCB_REF = re.compile(rf"{_DEVICE}/LLN0\$GO\${_NAME}", re.ASCII)
 _DAT_SET = re.compile(rf"{_DEVICE}/LLN0\${_NAME}", re.ASCII)
-_STATUS, _MEASUREMENTS = "dsStatus", "dsMeasurements"
+_STATUS, _MEASUREMENTS, _FAULT = "dsStatus", "dsMeasurements", "dsFault"
 _REPORTS = (
     ("brcbStatus", _STATUS, True),
     ("urcbStatus", _STATUS, False),
     ("urcbMeasurements", _MEASUREMENTS, False),
+    ("brcbFault", _FAULT, True),
 )
 
 
@@ -54,9 +56,11 @@ def _device(settings: Settings, index: int, ied_name: str, earlier: list[Device]
     datasets = {block.dataset: _flat(members) for block, (_, members) in zip(goose_blocks, blocks, strict=True)}
     report_blocks: tuple[ReportBlock, ...] = ()
     if settings.mms:
-        if taken := datasets.keys() & {_STATUS, _MEASUREMENTS}:
+        if taken := datasets.keys() & {_STATUS, _MEASUREMENTS, _FAULT}:
             raise ValueError(f"the name {min(taken)} belongs to a dataset of the MMS server")
-        datasets |= {_STATUS: _all_under("ST", nodes), _MEASUREMENTS: _all_under("MX", nodes)}
+        fault, rest = ([each for each in nodes if (each.name == FAULT_NODE) == wanted] for wanted in (True, False))
+        datasets |= {_STATUS: _all_under("ST", rest), _MEASUREMENTS: _all_under("MX", rest)}
+        datasets[_FAULT] = _all_under("ST", fault) + _all_under("MX", fault)
         report_blocks = tuple(
             ReportBlock(block, dataset, buffered, _revision(datasets[dataset]), settings.mms.max_clients)
             for block, dataset, buffered in _REPORTS

@@ -8,6 +8,7 @@ from itertools import starmap
 
 from relay87 import __version__
 from relay87.engine.outputs.dataset import DATASET, Member, start_members
+from relay87.ied.fault_node import fault_node
 from relay87.ied.measurands import NODES, Instance, instances_of
 from relay87.protection.schemes.catalogue import ELEMENTS, in_service
 from relay87.protection.supervision.alarms import Alarm
@@ -30,7 +31,11 @@ def nodes_of(settings: Settings, transformer: Transformer, members: Sequence[Mem
     members = [*members, *operations(settings, transformer), *start_members(settings, transformer)]
     objects: dict[str, dict[str, DataObject]] = defaultdict(dict)
     descriptions: dict[str, str] = {}
-    further = *_further_nodes(settings, transformer), *_input_nodes(transformer)
+    further = (
+        *_further_nodes(settings, transformer),
+        *_input_nodes(transformer),
+        *[fault_node(transformer)] * bool(settings.mms),
+    )
     others = *_published(members), *further
     revision = zlib.crc32(repr(others).encode())
     for node in (*_device_nodes(transformer, revision), *others):

@@ -289,3 +289,19 @@ def test_a_process_without_capabilities_cannot_open_a_raw_socket(network):
             f"from relay87.daemon.confinement import *; {step}; from socket import *; socket(AF_PACKET, SOCK_RAW)"
         )
         assert ("PermissionError" in network.run([sys.executable, "-c", script]).stderr) == (step != "pass")
+
+
+def test_a_gateway_is_told_the_faults_summary(station, network, bus):
+    with station(TABLES) as relay, connect(serving(relay) and network) as client:
+        assert read(client, "FltGGIO1.FltEvd.q") == INVALID
+        reports = Reports(client, "BR$brcbFault01", "dsFault")
+        tripped = trip(relay, bus)
+        fault = relay.wait_for_event("fault")
+        [evidence, quality, time] = relay.wait_until(lambda: reports.of("FltGGIO1.FltEvd"))[-1]
+        assert (evidence, quality) == (fault["evidence"], GOOD) and same_times([time], [tripped])
+        assert read(client, "FltGGIO1.FltStr.stVal") == fault["start"]
+        assert [read(client, f"FltGGIO1.Ind{number}.stVal") for number in (1, 2, 3)] == [True, True, False]
+        told = [read(client, f"FltGGIO1.AnIn{number}.mag.f", "MX") for number in (1, 11, 23)]
+        assert told == pytest.approx(
+            [fault["duration_s"], fault["current_a"]["HV"][0], fault["current_a"]["LV"][2]]
+        )

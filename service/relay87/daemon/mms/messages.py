@@ -11,7 +11,7 @@ from relay87_protocols.scl.model import Ied
 LENGTH_OCTETS = 4
 FILES_FOLDER = "COMTRADE"
 CLIENTS, FULL, FAILED = "clients", "full", "failed"  # the first word of an answer; a number or a reason follows
-Value = bool | int | float
+Value = bool | int | float | str
 
 
 class Setup(NamedTuple):

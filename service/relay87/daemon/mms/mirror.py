@@ -12,6 +12,7 @@ from relay87.daemon.mms.points import (
     INVALID,
     TEST,
     Point,
+    fault_points,
     measured_points,
     nodes_out_of_service,
     polled_points,
@@ -22,7 +23,7 @@ from relay87.daemon.phasors import sample_utc_ns
 from relay87.daemon.relay import Relay
 from relay87.engine.outputs.dataset import Health, Member, published, start_members
 from relay87.engine.outputs.starts import RING_CHANGES
-from relay87.engine.reading.events import TRIP_KINDS, Event
+from relay87.engine.reading.events import TRIP_KINDS, Event, utc_ns_of
 from relay87.engine.state import Mode
 from relay87.ied.nodes import operations
 from relay87.settings.transformer import Transformer
@@ -83,6 +84,7 @@ class Mirror:
             own.starts_heard *= engine is self._engine
             own.out_of_service = nodes_out_of_service(engine.settings, transformer)
             self._stand(place, own.standing, sample_utc_ns(engine.bus, engine.bays[place]))
+            self._show_fault(place)
         self._engine = engine
 
     def hear(self, event: Event) -> None:
@@ -94,6 +96,8 @@ class Mirror:
                 own.record_made_until_s = 0.0
             if (standing := own.standing.after(event)) != own.standing:
                 self._stand(place, standing, event.utc_ns)
+            if event.kind in ("fault", "mode"):  # the mode is part of every quality
+                self._show_fault(place)
 
     def look(self) -> None:
         """Takes up what no event tells. The engine may be ahead of its events, so it must differ at two looks."""
@@ -155,6 +159,12 @@ class Mirror:
         changes = self._waiting.popleft()
         self._taken.update(((each.device, each.data_object), each) for each in changes)
         return changes
+
+    def _show_fault(self, place: int) -> None:
+        transformer, engine = self._bays[place].transformer, self._relay.engine
+        fault = self._relay.journal.last_faults.get(transformer.name, {})
+        utc_ns = utc_ns_of(fault["trip_time"]) if fault else sample_utc_ns(engine.bus, engine.bays[place])
+        self._show(place, fault_points(transformer, fault), utc_ns)
 
     def _stand(self, place: int, standing: Standing, utc_ns: int) -> None:
         own = self._bays[place]

@@ -9,9 +9,11 @@ from relay87.daemon.mms.messages import Value
 from relay87.daemon.mms.standing import Standing
 from relay87.daemon.phasors import take_snapshot
 from relay87.daemon.readings import is_sampling, read_measurands
+from relay87.engine.faults.summary import Fault
 from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.outputs.dataset import Member
 from relay87.engine.state import Bay, Bus, Mode
+from relay87.ied.fault_node import FAULT_NODE, fault_objects
 from relay87.ied.nodes import ALARM_NODE, GROUP_NODE, INPUT_NODE, alarm_object, input_object
 from relay87.protection.schemes.catalogue import ELEMENTS, in_service
 from relay87.protection.supervision.alarms import Alarm
@@ -110,6 +112,15 @@ def measured_points(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Po
         yield from (
             (name, _counter(value) if isinstance(value, int) else _value(value)) for name in instance.objects
         )
+
+
+def fault_points(transformer: Transformer, fault: Fault) -> Iterator[Point]:
+    for each, value in fault_objects(transformer, fault):
+        if each.type == "Value":
+            yield f"{FAULT_NODE}.{each.name}", _UNKNOWN | {"mag.f": 0.0} if value is None else {"mag.f": value}
+        else:
+            blank: Value = "" if each.type == "Text" else 0
+            yield f"{FAULT_NODE}.{each.name}", _UNKNOWN | {"stVal": blank} if value is None else {"stVal": value}
 
 
 def _counter(number: int) -> dict[str, Value]:

@@ -42,12 +42,12 @@ def cleanest_cycle(waves: Waves, channels: Floats, start: int, end: int) -> slic
     whole = round(cycle)
     firsts = range(start, max(start + 1, min(end - whole, start + _CYCLES * whole)), max(1, whole // 2))
     spans = [slice(first, first + whole) for first in firsts if first + whole <= len(channels)]
-    if not (spans := [span for span in spans if np.isfinite(channels[span]).all()]):
+    if not channels.size or not (spans := [span for span in spans if np.isfinite(channels[span]).all()]):
         return None
     phasors, rests = fit_sine(np.stack([channels[span] for span in spans], axis=1), cycle)
     sizes = np.linalg.norm(phasors, axis=1) + 1e-9
     passing = np.array([np.sort(np.abs(waves.lines[span]).max(axis=(0, 2)))[-2] for span in spans])
-    doubts = (np.linalg.norm(rests, axis=1) + _CT_ERROR * passing * (channels is waves.zone)) / sizes
+    doubts = (np.linalg.norm(rests, axis=1) + (_CT_ERROR * passing if channels is waves.zone else 0)) / sizes
     return spans[int(np.argmin(np.where(sizes >= sizes.max() / 3, doubts, np.inf)))]
 
 

@@ -34,7 +34,8 @@ class Measured:
 def measure_fault(waves: Waves, trip_s: float, elements: list[str], lead_in: Waves | None = None) -> Measured:
     """`lead_in` holds the latest step before `waves`, for an element that took longer than they reach back."""
     trip, whole = waves.sample_at(trip_s), round(waves.cycle)
-    if not np.isfinite(waves.lines[max(0, trip - whole) :]).all(axis=(1, 2)).any():
+    waves = _without_the_missing(waves, slice(max(0, trip - whole), trip + 1))
+    if not np.isfinite(waves.lines[:, :, 0]).any():
         return Measured()
     by_differential = any(code.startswith("87") for code in elements)
     start = _onset(waves, elements, trip)
@@ -54,7 +55,8 @@ def measure_fault(waves: Waves, trip_s: float, elements: list[str], lead_in: Wav
     until = min([last, *(each for each in cleared.values() if each is not None and each > first + whole)])
     judged = waves.zone if by_differential else waves.currents
     span = cleanest_cycle(waves, judged, first if by_differential else max(first, trip - 2 * whole), until)
-    diagnosis = diagnose(waves, span, by_differential) if span else UNSEEN
+    is_whole = span and np.isfinite(waves.lines[span]).all()
+    diagnosis = diagnose(waves, span, by_differential) if span and is_whole else UNSEEN
     lines_pu = _largest_pu(waves.lines[during], waves.cycle)
     if span and diagnosis.kind == "through":
         diagnosis = _outside(waves, span, diagnosis, elements)
@@ -69,6 +71,13 @@ def measure_fault(waves: Waves, trip_s: float, elements: list[str], lead_in: Wav
         diagnosis,
         start is None or load_pu.max() > _LOAD_PU or not (lines_pu <= load_pu + _FLOWING_PU / 2).all(),
     )
+
+
+def _without_the_missing(waves: Waves, span: slice) -> Waves:
+    """A backup trips on its own winding's samples, whatever has become of the others."""
+    values = waves.waveforms.values
+    present = np.isfinite(values[span]).mean(axis=0) > 0.5
+    return replace(waves, waveforms=replace(waves.waveforms, values=np.where(present, values, np.nan)))
 
 
 def is_of_voltage(elements: list[str]) -> bool:
@@ -124,6 +133,7 @@ def _clearings(waves: Waves, trip: int) -> dict[str, int | None]:
     ends = {
         name: find_end(currents, waves.cycle, since)
         for name, currents in zip(waves.transformer.breakers, waves.ct_sets.transpose(1, 0, 2), strict=True)
+        if np.isfinite(currents[:, 0]).any()
     }
     return {name: end for name, end in ends.items() if end is None or end > trip}
 

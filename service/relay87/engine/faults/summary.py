@@ -148,7 +148,7 @@ def _evidence(transformer: Transformer, trip: Event, measured: Measured, inputs:
     if "test" in trip.details:
         return "The relay was in a test mode, so this says nothing of the transformer."
     if measured.current_a is None or diagnosis is UNSEEN:
-        return "There were no usable samples, so nothing here clears the transformer."
+        return "Samples were missing, so nothing here clears the transformer."
     if diagnosis.kind not in ("none", "through"):
         if "hint" in trip.details or not measured.lines_grew:
             return (

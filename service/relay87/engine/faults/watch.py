@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from relay87.acquisition.waveforms import CURRENTS
 from relay87.engine.engine import Engine
 from relay87.engine.faults.measuring import Measured, measure_fault
 from relay87.engine.faults.summary import TOLD_USES, elements_of, fault_event
@@ -142,17 +143,21 @@ class FaultWatch:
     def _measure(self, number: int, fault: _Open) -> Measured:
         del self._open[number]  # a fault that cannot be measured must fail once, not at every look
         fault.window.gather(self.engine.bays[number])
-        transformer, trip = self.engine.settings.transformer[number], fault.trip
-        frequency_hz = trip.details.get("frequency_hz", self.engine.settings.frequency_hz)
-        waves, lead_in = (
-            Waves(transformer, held[1], float(held[0][0]), frequency_hz)
-            if (held := each and each.waveforms())
-            else None
-            for each in (fault.window, fault.lead_in)
-        )
+        trip = fault.trip
+        waves, lead_in = (self._waves(number, each, trip) for each in (fault.window, fault.lead_in))
         measured = measure_fault(waves, trip.time_s, elements_of(trip), lead_in) if waves else Measured()
         self._open[number] = fault
         return measured
+
+    def _waves(self, number: int, window: SampleWindow | None, trip: Event) -> Waves | None:
+        if window is None or (held := window.waveforms()) is None:
+            return None
+        (time_s, waveforms), settings = held, self.engine.settings
+        for place in range(waveforms.values.shape[1]):
+            if self.engine.bays[number].timeline.streams[place].is_out:
+                waveforms.values[:, place, CURRENTS] = 0
+        frequency_hz = trip.details.get("frequency_hz", settings.frequency_hz)
+        return Waves(settings.transformer[number], waveforms, float(time_s[0]), frequency_hz)
 
     def _event(self, number: int, fault: _Open, measured: Measured) -> Event:
         transformer = self.engine.settings.transformer[number]

@@ -57,6 +57,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "IedServer_updateBooleanAttributeValue": (None, _P, _P, c_bool),
     "IedServer_updateInt32AttributeValue": (None, _P, _P, c_int32),
     "IedServer_updateFloatAttributeValue": (None, _P, _P, c_float),
+    "IedServer_updateVisibleStringAttributeValue": (None, _P, _P, _TEXT),
     "IedServer_getAttributeValue": (_P, _P, _P),
     "MmsValue_setBoolean": (None, _P, c_bool),
     "MmsValue_setInt32": (None, _P, c_int32),

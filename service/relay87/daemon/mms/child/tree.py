@@ -15,7 +15,7 @@ _TYPES = {  # the library's number for each basic type, and its functions that w
     "FLOAT32": (10, "MmsValue_setFloat", "IedServer_updateFloatAttributeValue"),
     "Enum": (12, "MmsValue_setInt32", "IedServer_updateInt32AttributeValue"),
     "ObjRef": (19, "MmsValue_setVisibleString", ""),
-    "VisString255": (20, "MmsValue_setVisibleString", ""),
+    "VisString255": (20, "MmsValue_setVisibleString", "IedServer_updateVisibleStringAttributeValue"),
     "Timestamp": (22, "MmsValue_setUtcTimeByBuffer", "IedServer_updateTimestampAttributeValue"),
     "Quality": (23, "MmsValue_setBitStringFromInteger", "IedServer_updateQuality"),
     "Struct": (27, "", ""),
@@ -68,7 +68,8 @@ class Tree:
         self._library.IedServer_lockDataModel(server)
         for key, value in _attributes(changes):
             address, attribute = self._leaves[key]
-            getattr(self._library, _TYPES[attribute.basic_type][2])(server, address, value)
+            plain = value.encode() if isinstance(value, str) else value
+            getattr(self._library, _TYPES[attribute.basic_type][2])(server, address, plain)
         self._library.IedServer_unlockDataModel(server)
 
     def _add_device(self, number: int, device: Device) -> None:
