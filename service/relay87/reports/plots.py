@@ -40,7 +40,9 @@ class Axis:
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = {"title": {"text": _text(self.title), "standoff": 6}, "hoverformat": self.digits}
         if self.from_zero:
-            layout["autorangeoptions"] = {"include": [0, 1]}
+            layout["rangemode"] = "tozero"
+        if self.log:
+            layout["nticks"] = 7  # more would label every digit, and crowd
         if self.limits:
             layout["range"] = np.log10(self.limits).tolist() if self.log else list(map(float, self.limits))
         return _AXIS_STYLE | layout | {"type": "log" if self.log else "linear", "minorloglabels": "complete"}
