@@ -104,3 +104,12 @@ def test_a_tests_frequency_ends_with_it():
     bench.bay.control.mode = Mode.ON
     bench.play(between(frames(SETTINGS, load(SETTINGS, 1.04)), 1))
     assert bench.bay.tracker.frequency_hz == 50 and bench.is_protecting
+
+
+@pytest.mark.parametrize(("burning", "period"), [(1, 3), (1, 5), (2, 4), (2, 6)])
+def test_an_arc_that_strikes_every_few_half_cycles_is_no_low_frequency(burning, period):
+    loaded, fault = (without_voltages(each(SETTINGS, 2)).values for each in (load, internal_fault))
+    burns = np.arange(len(loaded)) // 48 % period < burning
+    arcing = 0.1 * loaded + (fault - loaded) * burns[:, None, None]
+    bench = Bench(SETTINGS).play_waveforms(Waveforms(RATE_HZ, arcing))
+    assert bench.blocks == [] and errors(bench, course(2, (0, 50)), 0).max() < 0.05

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from relay87.acquisition.periods import PeriodMeter, differs_from, meter_period, reading_hz
+from relay87.acquisition.periods import PeriodMeter, differs_from, is_pulsed, is_wider, meter_period, reading_hz
 from relay87.acquisition.stream import CHANNEL_COUNT
 from relay87.acquisition.waveforms import VOLTAGES
 from relay87.settings.model import Settings
@@ -24,9 +24,11 @@ _FOLLOWED_BEYOND = 1.3  # times either end
 _NOISE_VOLTAGE_PU, _NOISE_CURRENT_PU = 0.012, 0.02
 _DEAD_S = 0.25  # shorter than the dead time of a reclosure
 _SEEKING_S = 0.35  # over the three cycles that a reading may take at the lowest frequency
+_WIDEST_CYCLES = 0.8  # of a half-wave at the tracked frequency, in inrush or with an offset
 _FAR = 0.2  # the turn of the phasors is of no use beyond this error, and nor are the elements
 _NEAR = 0.04
 _SAME = 0.02
+_CONTRARY_CYCLES = 2.5  # to overrule a known frequency. An arc may strike in every other cycle for less.
 _HARMONIC = 1.7  # times the tracked frequency, less the spread of a reading
 
 _LEAST_FLUX_PU2 = 0.25  # sums of three squared magnitudes: 0.3 pu of flux, 0.04 pu of current
@@ -34,6 +36,7 @@ _LEAST_CURRENT_PU2 = 0.005
 _STEADY = 0.9  # a fault or a switching changes the phasors by more than a turn
 _AGREE = 0.005  # a jump of phase spoils two estimates in a row, so three must agree
 _RAMP_SPREAD = 0.3  # at a low frequency, a ramp's step changes as the cycle does
+_FASTEST_HZ_PER_S = 6.0  # a faster ramp is followed with a lag, and a furnace only seems to be one
 _DEAD_BAND_HZ = 0.002
 _COASTING_CYCLES = 6  # a ramp goes on through a fault
 _LOCKED_CYCLES = 25
@@ -45,11 +48,15 @@ class FrequencyTracker(Struct):
     nominal_hz: float
     frequency_hz: Annotated[float, SIGNAL]
     is_out_of_range: bool
-    is_seeking: bool  # after a start, there are voltages, and they are too slow for the rated frequency
-    sought_s: float  # infinite once that is over
+    is_seeking: bool  # there is no reading yet, and the waves may be too slow for the ticks
+    has_sought: bool  # since the start, or since the transformer was dead
+    sought_s: float  # since the start, or since a wave was too wide
+    is_starting: bool
     winding_count: int
     bus_vts: int  # one bit for each winding whose VTs may see another system than the transformer does
     locked_cycles: int  # left since the estimates last agreed
+    is_known: bool  # they have agreed since the transformer was last dead
+    contrary_cycles: float  # of the meters' reading, for which it has differed
     agreeing: int
     ramp_hz: float  # in a cycle
     last_cycle_s: float
@@ -61,6 +68,7 @@ class FrequencyTracker(Struct):
 
 def configure_tracker(tracker: FrequencyTracker, settings: Settings, transformer: Transformer) -> None:
     tracker.nominal_hz = tracker.frequency_hz = settings.frequency_hz
+    tracker.is_starting = True
     tracker.winding_count = len(transformer.measured_windings)
     for place, winding in enumerate(transformer.measured_windings):
         tracker.bus_vts |= (winding.vt_location == "bus") << place
@@ -72,7 +80,8 @@ def configure_tracker(tracker: FrequencyTracker, settings: Settings, transformer
 def forget_frequency(tracker: FrequencyTracker) -> None:
     """A test set's says nothing of the system's."""
     tracker.frequency_hz, tracker.is_out_of_range = tracker.nominal_hz, False
-    tracker.locked_cycles, tracker.sought_s = 0, 0.0
+    tracker.locked_cycles, tracker.is_known = 0, False
+    tracker.is_starting, tracker.has_sought, tracker.sought_s = True, False, 0.0
 
 
 @kernel
@@ -83,21 +92,26 @@ def meter_periods(
     for winding in range(tracker.winding_count):
         meter_period(tracker.currents[winding], values_pu[winding], time_s, good_ticks[winding, 0] > 1)
         meter_period(tracker.voltages[winding], values_pu[winding, _VA:], time_s, good_ticks[winding, _VA] > 1)
-    if tracker.sought_s < math.inf:
+    if not tracker.has_sought:
         _seek(tracker, tick_s)
 
 
 @kernel
 def _seek(tracker: FrequencyTracker, tick_s: float) -> None:
-    """Until a half-wave shows that the rated frequency will do. With no voltages there is nothing to wait for."""
-    half_s, has_voltages, will_do = 0.5 / tracker.nominal_hz, False, tracker.frequency_hz != tracker.nominal_hz
+    """At a start, voltages must first show a half-wave that fits. On energising, one must show that it does not."""
+    cycle_s, has_voltages, fits, is_slow = 1 / tracker.frequency_hz, False, False, False
     for winding in range(tracker.winding_count):
-        has_voltages |= _is_live(tracker.voltages[winding])
-        will_do |= 0 < tracker.voltages[winding].lengths_s[0] * (1 - _FAR) < half_s
-    tracker.sought_s += tick_s
-    if will_do or tracker.sought_s > (_SEEKING_S if has_voltages else half_s):
-        tracker.sought_s = math.inf
-    tracker.is_seeking = has_voltages and tracker.sought_s < math.inf
+        voltage, current = tracker.voltages[winding], tracker.currents[winding]
+        has_voltages |= _is_live(voltage)
+        fits |= 0 < voltage.lengths_s[0] * (1 - _FAR) < cycle_s / 2
+        is_slow |= is_wider(voltage, _WIDEST_CYCLES * cycle_s) or is_wider(current, _WIDEST_CYCLES * cycle_s)
+    if tracker.is_starting:
+        tracker.is_starting = not fits and (has_voltages or tracker.sought_s < cycle_s / 2)
+        tracker.is_seeking = tracker.is_starting and has_voltages
+    tracker.is_seeking |= is_slow
+    tracker.sought_s = tracker.sought_s + tick_s if tracker.is_starting or tracker.is_seeking else 0.0
+    if tracker.sought_s > _SEEKING_S:
+        tracker.is_starting, tracker.is_seeking, tracker.has_sought = False, False, True
 
 
 @kernel
@@ -105,10 +119,15 @@ def track_frequency(tracker: FrequencyTracker, phasors: Phasors, good_ticks: Int
     """Call once a cycle. Returns whether the frequency has leapt, so that the cycles before were none."""
     before_hz, (found_hz, differs) = tracker.frequency_hz, _find(tracker, phasors)
     _follow(tracker, _estimate_hz(tracker, phasors, good_ticks, 2 * cycle_ticks, found_hz))
-    if found_hz and differs:
-        tracker.frequency_hz, tracker.locked_cycles = found_hz, 0
-    elif _is_dead(tracker, good_ticks) and (tracker.is_out_of_range or _is_far(before_hz, tracker.nominal_hz)):
-        tracker.frequency_hz, tracker.locked_cycles = tracker.nominal_hz, 0  # as it is most likely to be energised
+    if found_hz or tracker.is_known:
+        tracker.is_starting, tracker.is_seeking, tracker.has_sought = False, False, True
+    tracker.contrary_cycles = tracker.contrary_cycles + found_hz / before_hz if found_hz and differs else 0.0
+    if tracker.contrary_cycles > _CONTRARY_CYCLES * tracker.is_known:
+        tracker.frequency_hz, tracker.locked_cycles, tracker.is_known = found_hz, 0, False
+    elif _is_dead(tracker, good_ticks):
+        tracker.is_known = tracker.has_sought = False
+        if _is_far(before_hz, tracker.nominal_hz):  # the next voltage is most likely the grid's
+            tracker.frequency_hz, tracker.locked_cycles = tracker.nominal_hz, 0
     highest_hz, margin = HIGHEST_PER_RATED * tracker.nominal_hz, _MARGIN / (2 if tracker.is_out_of_range else 1)
     now_hz = min(max(tracker.frequency_hz, LOWEST_HZ / _FOLLOWED_BEYOND), highest_hz * _FOLLOWED_BEYOND)
     tracker.frequency_hz = now_hz
@@ -153,6 +172,7 @@ def _find(tracker: FrequencyTracker, phasors: Phasors) -> tuple[float, bool]:
             current, current_hz = meter, own_hz
     share = _FAR if tracker.locked_cycles else _NEAR
     if current_hz and _is_far(voltage_hz, current_hz):
+        share = share if _is_far(tracker.frequency_hz, tracker.nominal_hz) else _FAR  # inrush begins unevenly
         return current_hz, differs_from(current, tracker.frequency_hz, share)
     is_unconfirmed = carries and not current_hz and tracker.locked_cycles > 0
     return voltage_hz, differs_from(voltage, tracker.frequency_hz, share) and not is_unconfirmed
@@ -160,8 +180,8 @@ def _find(tracker: FrequencyTracker, phasors: Phasors) -> tuple[float, bool]:
 
 @kernel
 def _fundamental_hz(tracker: FrequencyTracker, meter: PeriodMeter, phasors: Phasors) -> float:
-    """The meter's reading, unless that is a harmonic: the phasors then hold more than would leak into them."""
-    found_hz = reading_hz(meter)
+    """The meter's reading, unless that is an arc's, or a harmonic: the phasors then hold more than would leak in."""
+    found_hz = 0.0 if tracker.is_known and is_pulsed(meter) else reading_hz(meter)
     order = found_hz / tracker.frequency_hz
     if order < _HARMONIC:
         return found_hz
@@ -220,6 +240,7 @@ def _follow(tracker: FrequencyTracker, latest_hz: float) -> None:
     estimates_hz[0], last_hz = latest_hz, estimates_hz[1]
     is_recent = tracker.locked_cycles > _LOCKED_CYCLES - _COASTING_CYCLES
     ramp_hz = _ramp_hz(estimates_hz, tracker.ramp_hz if is_recent else 0.0)
+    ramp_hz = math.copysign(min(abs(ramp_hz), _FASTEST_HZ_PER_S / tracked_hz), ramp_hz)
     off_hz = min(abs(latest_hz - tracked_hz), abs(last_hz - tracked_hz))
     allowed_hz = _AGREE * tracked_hz + _ANGLE_WOBBLE * off_hz**2 / tracked_hz + _RAMP_SPREAD * abs(ramp_hz)
     agrees = latest_hz != 0 and abs(latest_hz - last_hz - ramp_hz) < allowed_hz
@@ -230,18 +251,18 @@ def _follow(tracker: FrequencyTracker, latest_hz: float) -> None:
         error_hz = 0.5 * (latest_hz + last_hz) + ramp_hz - tracked_hz
         if abs(error_hz) > _DEAD_BAND_HZ:
             tracker.frequency_hz += ramp_hz + (error_hz if abs(error_hz) > _AGREE * tracked_hz else 0.5 * error_hz)
-        tracker.locked_cycles, tracker.ramp_hz = _LOCKED_CYCLES, ramp_hz
+        tracker.locked_cycles, tracker.is_known, tracker.ramp_hz = _LOCKED_CYCLES, True, ramp_hz
     elif is_recent:
         tracker.frequency_hz += tracker.ramp_hz
 
 
 @kernel
 def _ramp_hz(estimates_hz: Floats, known_hz: float) -> float:
-    """The least of the latest steps, if they all go one way, which those of a jump of phase never do."""
+    """The least of the latest steps, if they are alike, which those of a jump of phase never are."""
     least_hz, most_hz = math.inf, -math.inf
     for place in range(len(estimates_hz) - 1):
         if not (estimates_hz[place] and estimates_hz[place + 1]):
             return known_hz
         step_hz = estimates_hz[place] - estimates_hz[place + 1]
         least_hz, most_hz = min(least_hz, step_hz), max(most_hz, step_hz)
-    return least_hz if least_hz > 0 else min(most_hz, 0.0)
+    return least_hz if 2 * least_hz > most_hz else most_hz if 2 * most_hz < least_hz else 0.0

@@ -10,6 +10,8 @@ _HIGH_PASS_S = 0.008  # takes out a fault's offset, and leaves nearly half of 10
 _HYSTERESIS, _HYSTERESIS_DECAY_S = 0.4, 0.05  # of the latest peak, so that a notch is no half-wave
 _HALF_WAVES = 4
 _LENGTH_SPREAD, _PEAK_SPREAD = 1.2, 1.3  # among those that are alike
+_LEAST_FULLNESS = 0.4  # mean over peak. A sine wave has 0.64; an arc that strikes now and then, under 0.3.
+_QUIET_S = 0.1
 _LONG_AGO_S = -1e9
 
 
@@ -24,6 +26,9 @@ class PeriodMeter(Struct):
     crossed_s: float
     began_s: float  # the present half-wave
     peak_pu: float
+    area_pu_s: float
+    rose_s: float  # when it passed the threshold
+    full_count: int  # half-waves in a row that were no mere pulses
     lengths_s: Annotated[Floats, _HALF_WAVES]  # of those before it, the latest first
     peaks_pu: Annotated[Floats, _HALF_WAVES]
 
@@ -40,10 +45,14 @@ def meter_period(meter: PeriodMeter, phases_pu: Floats, time_s: float, follows_o
         meter.threshold_pu *= _HYSTERESIS_DECAY_S / (_HYSTERESIS_DECAY_S + step_s)
     else:
         meter.crossed_s = meter.began_s = _LONG_AGO_S
+        meter.rose_s, meter.peak_pu, meter.area_pu_s = time_s, 0.0, 0.0
         meter.lengths_s[0] = meter.lengths_s[1] = 0.0
     meter.time_s, meter.sum_pu, meter.wave_pu = time_s, sum_pu, wave_pu
     size_pu = abs(wave_pu)
+    meter.area_pu_s += size_pu * step_s
     if size_pu > meter.least_pu:
+        if time_s - meter.live_s > _QUIET_S:
+            meter.rose_s, meter.peak_pu, meter.area_pu_s = time_s, 0.0, 0.0
         meter.live_s = time_s
         if (wave_pu > 0) != meter.is_positive and size_pu > meter.threshold_pu:
             _end_half_wave(meter)
@@ -56,7 +65,22 @@ def _end_half_wave(meter: PeriodMeter) -> None:
     for place in range(_HALF_WAVES - 1, 0, -1):
         meter.lengths_s[place], meter.peaks_pu[place] = meter.lengths_s[place - 1], meter.peaks_pu[place - 1]
     meter.lengths_s[0], meter.peaks_pu[0] = meter.crossed_s - meter.began_s, meter.peak_pu
+    is_full = meter.area_pu_s > _LEAST_FULLNESS * meter.peak_pu * meter.lengths_s[0]
+    meter.full_count = meter.full_count + 1 if is_full else 0
+    meter.area_pu_s, meter.rose_s = 0.0, meter.time_s
     meter.began_s, meter.peak_pu, meter.is_positive = meter.crossed_s, 0.0, not meter.is_positive
+
+
+@kernel
+def is_wider(meter: PeriodMeter, width_s: float) -> bool:
+    """Whether the present half-wave is, and is still large, which what a pulse leaves behind is not."""
+    length_s = meter.time_s - max(meter.rose_s, meter.crossed_s)
+    return length_s > width_s and abs(meter.wave_pu) > max(2 * meter.least_pu, _LEAST_FULLNESS * meter.peak_pu)
+
+
+@kernel
+def is_pulsed(meter: PeriodMeter) -> bool:
+    return meter.full_count < _HALF_WAVES - 1
 
 
 @kernel
