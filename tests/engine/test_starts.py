@@ -162,3 +162,15 @@ def test_the_example_station_opens_the_bus_section_first_unless_a_feeder_has_the
     assert stages(bench) == pytest.approx(expected, abs=0.011)
     assert [event.details["breaker"] for event in bench.events("breaker_trip")] == ["LV"] * (not feeder_starts)
     assert not bench.trips
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected_s"), [(SLOW + FAST, 0.22), (FAST + SLOW, 0.31)], ids=["same", "moved"]
+)
+def test_a_timer_outlasts_a_reload_but_never_passes_to_another_stage(tables, expected_s):
+    before, after = (settings_with(transformer_toml(windings=("", each))) for each in (SLOW + FAST, tables))
+    after = after.model_copy(update={"shadow_schemes": ("even-harmonic",)})
+    batch = frames(before, through_fault(before, 0.7))
+    bench = Bench(before).play(between(batch, 0, FAULT_S + 0.09))
+    bench.reload(after)
+    assert stages(bench.play(between(batch, FAULT_S + 0.09)))["LV.slow"] == pytest.approx(expected_s, abs=0.015)

@@ -159,5 +159,5 @@ def _bay_rows(each: Message) -> dict[str, str]:
         "group": each["group"] if len(each["groups"]) > 1 else "",
         "inputs": ", ".join(inputs),
         "breakers": ", ".join(breakers),
-        "blocked": ", ".join(each["blocked_elements"]),
+        "blocked": ", ".join(each["blocked_elements"] + each["blocked_stages"]),
     }

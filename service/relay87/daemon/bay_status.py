@@ -8,6 +8,7 @@ from relay87.engine.reading.bay_events import plain_value
 from relay87.engine.state import Bay
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT
 from relay87.protection.schemes.catalogue import element_codes
+from relay87.settings.stages import stage_labels
 from relay87.settings.transformer import Transformer
 
 _RECEPTIONS = [reception.name.lower() for reception in Reception]
@@ -18,6 +19,7 @@ def bay_status(transformer: Transformer, bay: Bay) -> dict[str, Any]:
         "group": transformer.group_names[bay.groups.active],
         "groups": transformer.group_names,
         "blocked_elements": element_codes(int(bay.protection.blocked_elements)),
+        "blocked_stages": stage_labels(int(bay.protection.blocked_elements), transformer),
         "ct_sets_out": [name for place, name in enumerate(transformer.breakers) if bay.ct_sets.out >> place & 1],
         "inputs": {
             each.name: {

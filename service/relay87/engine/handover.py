@@ -1,5 +1,6 @@
 """Carries a stopped engine's state into one with new settings, so that a reload barely interrupts protection."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, get_args, get_origin
 
@@ -144,15 +145,28 @@ def _keep_marked(layout: type[Struct], old: Any, new: Any) -> None:
     """Copy the fields marked KEPT, but only of a function that was on and stays on."""
     if "enabled" in layout.hints and not (old.enabled and new.enabled):
         return
+    for name, inner, is_sequence in _marked_fields(layout):  # type: ignore[arg-type]
+        if inner is None:
+            new[name] = old[name]
+        else:
+            for old_item, item in (
+                zip(old[name], new[name], strict=True) if is_sequence else [(old[name], new[name])]
+            ):
+                _keep_marked(inner, old_item, item)
+
+
+@functools.cache
+def _marked_fields(layout: type[Struct]) -> list[tuple[str, Any, bool]]:
+    """Each that is marked, or holds records that have some: then with their layout, and whether it holds many."""
+    fields: list[tuple[str, Any, bool]] = []
     for name, hint in layout.hints.items():
         kind, *notes = get_args(hint) or (hint,)
+        inner: Any = get_args(kind)[0] if get_origin(kind) is Sequence else kind
         if KEPT in notes:
-            new[name] = old[name]
-        elif get_origin(kind) is Sequence:
-            for old_item, item in zip(old[name], new[name], strict=True):
-                _keep_marked(get_args(kind)[0], old_item, item)
-        elif isinstance(kind, type) and issubclass(kind, Struct):
-            _keep_marked(kind, old[name], new[name])
+            fields.append((name, None, False))
+        elif isinstance(inner, type) and issubclass(inner, Struct) and _marked_fields(inner):  # type: ignore[arg-type]
+            fields.append((name, inner, inner is not kind))
+    return fields
 
 
 def _restart_streams(old: Bay, new: Bay, old_sources: list[object], sources: list[object]) -> None:

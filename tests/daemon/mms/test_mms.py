@@ -89,6 +89,14 @@ def test_a_gateway_browses_reads_is_told_of_trips_and_fetches_records(station, n
             injected.append(DEFAULT_LOAD_PU * 55e6 * 0.95)
             with bus.playing(load_frames(transformer, 20)):
                 relay.wait_until(steady, 20)
+                with connect(network) as listener:
+                    measured = Reports(listener, "RP$urcbMeasurements02", "dsMeasurements")
+                    relay.ctl("mode", "test")
+                    relay.wait_until(lambda: measured.of("MMXU1.Hz"))
+                    relay.ctl("mode", "on")
+                relay.wait_until(
+                    lambda: read(client, "LLN0.Health.stVal") == 1 and read(client, "MMXU1.A.phsA.q", "MX") == GOOD
+                )
                 assert (read(client, "MMXU1.A.phsA.q", "MX"), read(client, "LLN0.Health.stVal")) == (GOOD, 1)
             relay.wait_until(lambda: read(client, "MMXU1.A.phsA.q", "MX") == INVALID)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from relay87.acquisition.waveforms import NEUTRAL
 from relay87.protection.schemes.catalogue import summaries
+from relay87.settings.tables.stage import STAGE_CODES
 from relay87.testset.acceptance.breaker_failure import Breaker, breaker_failure_tests, breakers_of
 from relay87.testset.acceptance.characteristic import Characteristic
 from relay87.testset.acceptance.checks import Check, Planned, Shot, Untested
@@ -23,6 +24,7 @@ from relay87.testset.acceptance.timing import stage_tests
 Model = Characteristic | Stage | Breaker | VoltsPerHertz
 
 _MOST_PU, _MOST_COUNTS = 100.0, 1.4e9  # an INT32, with room for a harmonic
+_MOST_CREST_A = 5e5  # the same below the 800 kA that the relay takes for a misread stream
 _NO_TEST = {
     "87F": "it has no characteristic of its own, and only makes a trip sooner",
     "87S": "it has no characteristic of its own, and only makes a trip sooner",
@@ -55,6 +57,7 @@ def make_plan(hookup: Hookup, wiring: Wiring, elements: Collection[str] = ()) ->
         else:
             plan.checks.append(chosen)
     named = {each.element for each in plan.checks} | {each.element for each in plan.untested}
+    named |= {*STAGE_CODES} - {each.code for each in plan.stages}  # the setting group blocks all of these
     for code, name, is_on, _ in summaries(hookup.settings, hookup.transformer):
         if code and is_on and code not in (*named, *hookup.blocked) and (not elements or code in elements):
             reason = _NO_TEST.get(code, "no steady injection makes it trip before the others")
@@ -99,7 +102,9 @@ def _obstacle(check: Check, models: list[Model], plan: Plan) -> str:
 def _fits_the_streams(check: Check, hookup: Hookup) -> bool:
     currents = [step.steady.phasors[:, : NEUTRAL + 1] for shot in check.shots for step in shot.steps]
     scales = np.abs([each.sv_current_scale for each in hookup.transformer.current_inputs])
-    most_pu = np.minimum(_MOST_PU, _MOST_COUNTS * scales / crest_values(hookup.transformer)[:, 0])
+    most_pu = np.minimum(
+        _MOST_PU, np.minimum(_MOST_COUNTS * scales, _MOST_CREST_A) / crest_values(hookup.transformer)[:, 0]
+    )
     return bool((np.abs(currents).max(axis=(0, 2)) <= most_pu).all())
 
 

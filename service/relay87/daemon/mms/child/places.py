@@ -26,6 +26,10 @@ class Places:
     def taken(self) -> int:
         return len(self._clients)
 
+    @property
+    def has_listeners(self) -> bool:
+        return any(each.takes_reports for each in self._clients.values())
+
     def admit(self, connection: int) -> None:
         """Called as the connection is accepted, before any of its data is read."""
         if self._is_allowed(connection) and (self.taken < self._count or self._make_room()):

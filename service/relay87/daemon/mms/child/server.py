@@ -64,7 +64,7 @@ class MmsServer:
             raise InputError(f"cannot listen on {host}:{port}: {cause}{advice}")
 
     def write(self, changes: list[Change]) -> None:
-        self._tree.write(self._server, changes)
+        self._tree.write(self._server, changes, self.places.has_listeners)
         self._library.IedServer_performPeriodicTasks(self._server)  # so that each list is a report of its own
 
     def turn(self, wait_ms: int) -> None:

@@ -30,6 +30,7 @@ _Key = tuple[int, str]  # a device and a path, such as PTRC1.Tr.general
 class _Leaf(NamedTuple):
     address: int
     attribute: Attribute
+    fc: str
 
 
 class Tree:
@@ -47,7 +48,7 @@ class Tree:
         """
         values: dict[_Key, Value | str | bytes] = {
             key: attribute.value or _INVALID
-            for key, (_, attribute) in self._leaves.items()
+            for key, (_, attribute, _) in self._leaves.items()
             if attribute.value or attribute.basic_type == "Quality"
         }
         for number, device in enumerate(self._ied.devices):
@@ -58,19 +59,25 @@ class Tree:
                     }
         values.update(_attributes(first_values))
         for key, value in values.items():
-            address, attribute = self._leaves[key]
+            attribute = self._leaves[key].attribute
             if isinstance(value, str):  # as SCL writes it
                 value = ENUMERATIONS[attribute.type][value] if attribute.basic_type == "Enum" else value.encode()
-            held = self._library.IedServer_getAttributeValue(server, address)
-            getattr(self._library, _TYPES[attribute.basic_type][1])(held, value)
+            self._write_quietly(server, self._leaves[key], value)
 
-    def write(self, server: int, changes: Iterable[Change]) -> None:
+    def write(self, server: int, changes: Iterable[Change], has_listeners: bool) -> None:
+        """Measurements are not buffered, so they need no report while no client takes any."""
         self._library.IedServer_lockDataModel(server)
         for key, value in _attributes(changes):
-            address, attribute = self._leaves[key]
             plain = value.encode() if isinstance(value, str) else value
-            getattr(self._library, _TYPES[attribute.basic_type][2])(server, address, plain)
+            if (leaf := self._leaves[key]).fc == "MX" and not has_listeners:
+                self._write_quietly(server, leaf, plain)
+            else:
+                getattr(self._library, _TYPES[leaf.attribute.basic_type][2])(server, leaf.address, plain)
         self._library.IedServer_unlockDataModel(server)
+
+    def _write_quietly(self, server: int, leaf: _Leaf, value: Value | bytes) -> None:
+        held = self._library.IedServer_getAttributeValue(server, leaf.address)
+        getattr(self._library, _TYPES[leaf.attribute.basic_type][1])(held, value)
 
     def _add_device(self, number: int, device: Device) -> None:
         parent = self._library.LogicalDevice_create(device.name.encode(), self.model)
@@ -95,7 +102,7 @@ class Tree:
         kind, trigger = _TYPES[attribute.basic_type][0], _TRIGGERS[outer.trigger]
         address = library.DataAttribute_create(name, parent, kind, CONSTRAINTS[outer.fc], trigger, 0, 0)
         if attribute.basic_type != "Struct":
-            self._leaves[device, path] = _Leaf(address, attribute)
+            self._leaves[device, path] = _Leaf(address, attribute, outer.fc)
         for part in STRUCTURES.get(attribute.type, ()):
             self._add(device, path, address, part, outer)
 
