@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from relay87.engine.faults.waves import Waves, fit_sine
+from relay87.engine.faults.waves import Waves, fit_sine, shifted
 from relay87.protection.measuring.compensation import compensation_matrix
 from relay87_protocols.structs import Floats, Phasors
 
@@ -19,6 +19,7 @@ _MIXED, _NOISE_PU = 0.08, 0.01  # beyond both, the phases no longer tell the kin
 _LEAST_PU = 0.05
 _CT_ERROR = 0.05  # of the largest current in a sum
 _ONE_PATH, _BALANCED = 0.85, 0.15  # negative over positive sequence
+_INRUSH_PU, _FAULTED = 4.0, 0.65  # above the first, a phase with that share of the largest current is faulted
 _COLLAPSED_PU = 0.2
 _SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
 
@@ -51,8 +52,11 @@ def cleanest_cycle(waves: Waves, channels: Floats, start: int, end: int) -> slic
     return spans[int(np.argmin(np.where(sizes >= sizes.max() / 3, doubts, np.inf)))]
 
 
-def diagnose(waves: Waves, span: slice, by_differential: bool) -> Diagnosis:
-    differential, rests = fit_sine(waves.differential[span], waves.cycle)
+def diagnose(waves: Waves, start: int, span: slice, by_differential: bool) -> Diagnosis:
+    # What the CTs' errors left under load would bend the pattern of a small fault.
+    standing = shifted(waves.differential, -waves.cycle * np.ceil((span.stop + 2 - start) / waves.cycle))[span]
+    standing = standing if (np.abs(standing) < _LEAST_PU).all() else np.zeros(1)
+    differential, rests = fit_sine(waves.differential[span] - standing, waves.cycle)
     lines, _ = fit_sine(waves.lines[span], waves.cycle)
     inside_pu, through_pu = float(np.abs(differential).max()), float(np.sort(np.abs(lines).max(axis=1))[-2])
     is_sine = bool(rests.max() < _CLEAN * inside_pu)
@@ -64,6 +68,8 @@ def diagnose(waves: Waves, span: slice, by_differential: bool) -> Diagnosis:
     if rests.max() > max(_MIXED * inside_pu, _NOISE_PU):  # inrush or a saturated CT lends its own pattern
         kind: Kind = "earth" if leaks else "unclear"
         phases = [int(np.argmax(np.abs(differential) - 2 * rests))]
+        if inside_pu > _INRUSH_PU and not leaks:
+            phases = np.flatnonzero(np.abs(differential) > _FAULTED * inside_pu).tolist()
     else:
         kind, phases = _kind_and_phases(waves, span, differential, leaks)
     if leaks:

@@ -56,7 +56,7 @@ def measure_fault(waves: Waves, trip_s: float, elements: list[str], lead_in: Wav
     judged = waves.zone if by_differential else waves.currents
     span = cleanest_cycle(waves, judged, first if by_differential else max(first, trip - 2 * whole), until)
     is_whole = span and np.isfinite(waves.lines[span]).all()
-    diagnosis = diagnose(waves, span, by_differential) if span and is_whole else UNSEEN
+    diagnosis = diagnose(waves, first, span, by_differential) if span and is_whole else UNSEEN
     lines_pu = _largest_pu(waves.lines[during], waves.cycle)
     if span and diagnosis.kind == "through":
         diagnosis = _outside(waves, span, diagnosis, elements)
