@@ -1,4 +1,4 @@
-"""Drops each entry of the permission table, each of its conditions and each guard, and expects a test to fail.
+"""Drops each row of the permission table, each of its conditions and each guard, and expects a test to fail.
 
 make mutations
 """
@@ -12,9 +12,10 @@ from unittest import mock
 import pytest
 
 from relay87.protection.schemes import guards
-from relay87.protection.schemes.permissions import PERMISSIONS, Least
+from relay87.protection.schemes.permissions import PERMISSIONS
+from relay87.protection.supervision.states import State
 
-TESTS = [f"tests/protection/schemes/test_{name}.py" for name in ("guards", "permissions", "soaked_events")]
+TESTS = [f"tests/protection/schemes/test_{name}.py" for name in ("guards", "permissions", "stored_events")]
 
 
 def mutants():
@@ -22,15 +23,11 @@ def mutants():
         changes = {
             f"without the finding {each.name}": {"needs": permission.needs & ~each} for each in permission.needs
         }
-        for state, least in permission.least.items():
-            others = {other: current for other, current in permission.least.items() if other != state}
-            changes[f"not permitted in {state.name}"] = {"least": others}
-            if least != Least.SETTING:
-                changes[f"not raised in {state.name}"] = {"least": others | {state: Least.SETTING}}
+        changes["never permitted"] = {"states": ()}
+        if len(permission.states) < len(State):
+            changes["permitted in every state"] = {"states": tuple(State)}
         for words, change in changes.items():
-            yield f"{rule.name} {words}", mock.patch.dict(PERMISSIONS, {rule: permission._replace(**change)})
-    unheeding = {rule: permission._replace(upset_share=0) for rule, permission in PERMISSIONS.items()}
-    yield "no rule heeds a sag in a storm", mock.patch.dict(PERMISSIONS, unheeding)
+            yield f"{permission.name} {words}", mock.patch.dict(PERMISSIONS, {rule: permission._replace(**change)})
     for element in guards.ELEMENTS:
         for guard in element.guards:
             unguarded = dataclasses.replace(element, guards=element.guards & ~guard)

@@ -78,7 +78,7 @@ def test_text_json_and_report_all_say_why_a_trip_came_no_sooner(tmp_path):
     assert text.index("state: through fault") < text.index(words) < text.index("trip by")
     page, waited_ms = (tmp_path / "a.html").read_text(), 1e3 * (result["trips"][0]["time_s"] - held["time_s"])
     assert float(page.partition("had waited for ")[2].split()[0]) == pytest.approx(waited_ms, abs=0.06)
-    assert ">hold: through fault</text>" in page and ">through fault</text>" in page and words in page
+    assert "hold: through fault" in page and words in page
 
 
 def test_the_manual_lists_the_codes_in_their_order():

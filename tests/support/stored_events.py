@@ -7,7 +7,6 @@ python -m tests.support.stored_events
 """
 
 import csv
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,7 +30,6 @@ class Decision(NamedTuple):
     cycles: str  # from the fault's start, or from the first event
 
 
-@cache
 def decisions_of(name):
     """With the event's voltages, and without."""
     scenario = load_scenario(str(FOLDER / f"{name}.toml"))
@@ -50,7 +48,7 @@ def _decision(name, simulation, voltages):
     assert outcome.protected
     tripped_by = cycles = ""
     for trip in outcome.trips[:1]:
-        tripped_by = trip.details.get("rule", trip.details["elements"][0])
+        tripped_by = trip.details["rule"]
         cycles = f"{(trip.time_s - (simulation.fault_s or scenario.first_event_s)) * settings.frequency_hz:.1f}"
     fault_pu = f"{simulation.fault_differential_pu:.2f}" if simulation.fault_s else ""
     return Decision(name, "yes" if voltages else "no", fault_pu, Truth.of(simulation).trip, tripped_by, cycles)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from relay87.settings.consistency import Problem
+from relay87.settings.earth_fault_zones import star_point_zones
 from relay87.settings.fields import mac_octets
 from relay87.settings.input_checks import input_doubts
 from relay87.settings.model import Settings
@@ -41,7 +42,10 @@ def doubts(settings: Settings) -> Iterator[Problem]:
                     (*place, "winding", index),
                     "has no source, so it is taken as buried; confirm with buried = true",
                 )
-            if winding.has_neutral_ct and not connection.has_neutral:
+            if winding.earth_fault and not any(index in zone for zone in star_point_zones(transformer).values()):
+                yield (*place, "winding", index, "earth_fault"), "is not used without sv_neutral or record_neutral"
+            is_earthed = connection.has_neutral or winding.earth_fault or winding.neutral_resistance_ohm
+            if winding.has_neutral_ct and not is_earthed:
                 yield (*place, "winding", index), "has a neutral CT, but the vector group gives it no star point"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from relay87.settings.earth_fault_zones import earth_fault_zones
 from relay87.settings.model import Settings
 from relay87.settings.transformer import MAX_INPUTS, Transformer
 
@@ -84,18 +85,13 @@ def _layout_problems(transformer: Transformer) -> Iterator[Problem]:
 
 def _delta_ct_problems(transformer: Transformer) -> Iterator[Problem]:
     """CTs in delta pass no zero sequence, so an element that needs it would trip for an earth fault outside."""
-    kinds, windings = [each.kind for each in transformer.connections], transformer.winding
-    joined = {0, *(index for index, kind in enumerate(kinds[: len(windings)]) if kind == "auto")}
     for each in transformer.current_inputs:
         if each.ct_connection == "star":
             continue
-        path, zone = (
-            (*each.key_path, "ct_connection"),
-            joined if each.winding_index in joined else {each.winding_index},
-        )
+        path = (*each.key_path, "ct_connection")
         if transformer.phase_count == 1:
             yield path, "must be star on a single-phase transformer"
-        elif transformer.earth_fault.enabled and any(windings[index].has_neutral_ct for index in zone):
+        elif any(each.winding_index in zone.windings for zone in earth_fault_zones(transformer)):
             yield path, "hides the zero sequence that 87N needs; set earth_fault.enabled = false"
         elif transformer.per_winding.enabled:
             yield path, "hides the zero sequence that 87W needs; set per_winding.enabled = false"

@@ -25,7 +25,7 @@ _TRANSFORMER_TABLES = (
     "overexcitation",
     "inrush_blocking",
 )
-_WINDING_TABLES = ("overcurrent", *UNBALANCE_TABLES, "stage")
+_WINDING_TABLES = ("earth_fault", "overcurrent", *UNBALANCE_TABLES, "stage")
 _SWITCHES = ("enabled", "flux_supervised", "waveshape")
 _FIXED_IN_A_STAGE = ("name", "function", "direction", "trips")
 

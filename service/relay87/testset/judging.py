@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from relay87.testset.simulator import Simulation
-from relay87.testset.simulator.random_scenarios import LEAST_DETECTABLE_PU
 
 Result = Literal["held", "tripped", "optional-held", "optional-tripped", "false-trip", "missed", "unprotected"]
+MUST_TRIP_MULTIPLE = 1.2  # of a set characteristic; a smaller fault may trip or not
 WRONG: tuple[Result, ...] = ("false-trip", "missed", "unprotected")
 
 
@@ -23,7 +23,7 @@ class Truth:
     def of(cls, simulation: Simulation) -> "Truth":
         if simulation.fault_s is None:
             return cls("never")
-        return cls("must" if simulation.fault_differential_pu >= LEAST_DETECTABLE_PU else "may", simulation.fault_s)
+        return cls("must" if simulation.fault_multiple >= MUST_TRIP_MULTIPLE else "may", simulation.fault_s)
 
 
 class Judgement(NamedTuple):

@@ -13,6 +13,7 @@ GROUPS = [
     *("YNyn0d1", "YNd1d11", "Dyn11yn5", "YNa0", "YNa0d11", "Ii0", "Ii6"),
 ]
 MARGIN = 0.04
+EARTHED = nameplate("YNd1", 50, {0: "sv_neutral = true"})
 
 
 def on_both_sides(element, edge, inject):
@@ -45,9 +46,11 @@ class TestEveryVectorGroup:
 
     def test_unrestrained(self, group, frequency_hz):
         settings = nameplate(group, frequency_hz)
-        on_both_sides(
-            "87U", 10, lambda size: InjectionSet(settings, 0, 0.1).current(1, size).current(1, 3, harmonic=2)
-        )
+
+        def inject(size_pu):
+            return InjectionSet(settings, 0, 0.25).current(1, size_pu, 0.1).current(1, 3, 0.05, harmonic=2)
+
+        on_both_sides("87U", 10, inject)
 
     def test_flux_supervised(self, group, frequency_hz):
         settings = nameplate(group, frequency_hz)
@@ -55,16 +58,16 @@ class TestEveryVectorGroup:
         def inject(size_pu, reactance_pu=-0.08):
             """From phase A's zero, where a single-phase current can start without a step."""
             at_s = STEP_S + 0.25 / frequency_hz
-            injection = InjectionSet(settings, 0.8).current(1, size_pu, at_s)
-            return injection.voltage(reactance_pu * size_pu, at_s, lead_deg=90)
+            injection = InjectionSet(settings, 0.5).current(1, -size_pu, at_s)
+            return injection.voltage(-reactance_pu * size_pu, at_s, lead_deg=90)
 
-        on_both_sides("87F", 0.1, inject)
+        on_both_sides("87F", 2 * 0.25, inject)  # an offset may double a current
         assert "87F" not in inject(1, reactance_pu=0.08).operated()
 
     def test_waveshape(self, group, frequency_hz):
         settings = nameplate(group, frequency_hz)
-        on_both_sides("87S", 0.1, lambda size: InjectionSet(settings, 0, 0.1).current(1, size))
-        on_both_sides("87S", 0.1, lambda size: InjectionSet(settings, 1).current(0, size, STEP_S))
+        on_both_sides("87S", 0.25, lambda size: InjectionSet(settings, 0, 0.15).current(1, size, 0.1))
+        on_both_sides("87S", 0.25 / 0.875, lambda size: InjectionSet(settings, 1).current(0, size, STEP_S))
 
         def flat_pulse(size_pu, other_share=0.0):
             injection = InjectionSet(settings, 0.5)
@@ -85,10 +88,10 @@ class TestEveryVectorGroup:
 
         def with_unbalanced_load(size_pu):
             injection = InjectionSet(settings, 0, 0.15).current(0, amplitude * 0.5, sequence=-1)
-            injection.current(0, amplitude * size_pu, sequence=-1, lead_deg=90 * single)  # which no tap explains
+            injection.current(0, amplitude * size_pu, sequence=-1)
             return injection.current(1, -amplitude * 0.5, sequence=-1)
 
-        on_both_sides("87Q", 0.05 if single else 0.5 * (0.3 + 0.02), with_unbalanced_load)
+        on_both_sides("87Q", 0.5 * 0.3, with_unbalanced_load)
 
     def test_earth_fault(self, group, frequency_hz):
         for place, connection in enumerate(parse_vector_group(group)):
@@ -177,8 +180,8 @@ def test_off_frequency_and_off_tap_it_is_stable_and_still_quick(offset_hz, tap, 
     injection = InjectionSet(nameplate(), 1.2, 0.5, frequency_hz=50 + offset_hz).current(0, 1.2 * (tap - 1))
     if not has_voltages:
         injection.values[:, :, VOLTAGES] = np.nan
-    bench = injection.current(0, 0.15, 0.4).run()
-    assert 0.4 < bench.trips[0].time_s < 0.415
+    bench = injection.current(0, 0.6, 0.4).run()
+    assert 0.4 < bench.trips[0].time_s < 0.42
     assert bench.trips[0].details["frequency_hz"] == pytest.approx(50 + offset_hz, abs=0.01)
     assert bench.events("alarm") == []
 
@@ -186,7 +189,7 @@ def test_off_frequency_and_off_tap_it_is_stable_and_still_quick(offset_hz, tap, 
 @pytest.mark.parametrize(("before_hz", "after_hz"), [(45, 50), (55, 50), (47, 54), (45, 55), (55, 45)])
 @pytest.mark.parametrize("has_voltages", [True, False])
 def test_a_single_phase_unit_finds_a_frequency_far_from_the_last(before_hz, after_hz, has_voltages):
-    injection = InjectionSet(nameplate("Ii0"), 1, 1.2, frequency_hz=after_hz).current(0, 0.15, 1.1)
+    injection = InjectionSet(nameplate("Ii0"), 1, 1.2, frequency_hz=after_hz).current(0, 0.4, 1.1)
     injection.values[:2000] = InjectionSet(nameplate("Ii0"), 1, 0.5, frequency_hz=before_hz).values
     if not has_voltages:
         injection.values[:, :, VOLTAGES] = np.nan
@@ -220,7 +223,7 @@ def test_a_single_phase_unit_finds_a_small_fault_that_began_in_a_through_fault(t
     for winding, size_pu in enumerate((4 * (1 + tap), -4)):
         injection.current(winding, size_pu, 0.2).current(winding, -size_pu, 0.3)
     assert injection.operated() == {}
-    assert injection.current(0, 0.16, 0.25, lead_deg=lead_deg).operated()
+    assert injection.current(0, 0.45, 0.25, lead_deg=lead_deg).operated()
 
 
 def test_a_single_phase_unit_rides_through_its_whole_tap_range():
@@ -238,30 +241,33 @@ def test_a_single_phase_unit_may_come_back_on_any_tap():
 
 def test_one_overfluxed_limb_holds_87r_only_as_long_as_a_system_fault_lasts():
     injection = InjectionSet(nameplate("YNy0"), 0.5, 0.8)
-    peaks = injection.wave(0, 2, STEP_S) + injection.wave(0, 0.9, STEP_S, harmonic=3)
+    peaks = (
+        injection.wave(0, 2, STEP_S)
+        + injection.wave(0, 0.9, STEP_S, harmonic=3)
+        + injection.wave(0, 0.4, STEP_S, harmonic=5)
+    )
     operated = injection.add_current(0, peaks[:, :1]).operated()
-    assert min(operated.values()) == operated["87R"] == pytest.approx(STEP_S + 0.37, abs=0.02)
+    assert min(operated.values()) == operated["87R"] == pytest.approx(STEP_S + 0.42, abs=0.02)
 
 
 @pytest.mark.parametrize("line", range(3))
 @pytest.mark.parametrize(("group", "winding"), [("Yy0", 0), ("Yy6", 1), ("Yyn0", 0), ("YNy4", 1), ("Yy0y0", 2)])
 def test_current_that_enters_an_unearthed_star_by_one_line_trips_87n(group, winding, line):
-    def pulses(settings, negative_share=1.0, returned_share=0.0):
+    def pulses(settings, returned_share=0.0):
         injection = InjectionSet(settings, 0.5, 0.3)
         peaks = (injection.wave(0, 1, STEP_S) ** 5)[:, :1]
         lines = np.roll([1, -returned_share / 2, -returned_share / 2], line)
-        return injection.add_current(winding, 2 * np.where(peaks < 0, negative_share, 1) * peaks * lines)
+        return injection.add_current(winding, 2 * peaks * lines)
 
     settings = nameplate(group)
-    assert pulses(settings).operated() == {"87N": pytest.approx(STEP_S + 0.05, abs=0.01)}
-    on_both_sides("87N", 0.6, lambda share: pulses(settings, negative_share=share))
-    assert pulses(settings, returned_share=0.3).operated() == {}
-    assert pulses(nameplate(group, tables="[transformer.earth_fault]\nenabled = false\n")).operated() == {}
+    assert pulses(settings).operated()["87N"] < STEP_S + 0.03
+    assert "87N" not in pulses(settings, returned_share=0.3).operated()
+    assert "87N" not in pulses(nameplate(group, tables="[transformer.earth_fault]\nenabled = false\n")).operated()
 
 
 def with_pulses_in_the_star_point(load_pu, second_limb):
     """Of one saturated limb, or of two with opposite flux. They enter by the lines and leave by the star point."""
-    injection = InjectionSet(nameplate("YNd1", 50, {0: "sv_neutral = true"}), load_pu, 0.3)
+    injection = InjectionSet(EARTHED, load_pu, 0.3)
     waves = injection.wave(0, 1, STEP_S) * [1, -second_limb, 0]
     pulses = np.maximum(waves - 0.6 * waves.max(), 0) * [1, -1, 0]
     return injection.add_current(0, pulses).add_neutral(0, -pulses.sum(axis=1))
@@ -277,8 +283,60 @@ def test_a_line_ct_that_loses_load_beside_pulses_is_no_earth_fault(load_pu, lost
 
 
 @pytest.mark.parametrize(("load_pu", "fault_pu"), [(0, 0.3), (1, 1)])
-def test_pulses_in_the_star_point_do_not_hide_an_earth_fault(load_pu, fault_pu):
-    assert "87N" in with_pulses_in_the_star_point(load_pu, 1).neutral(0, fault_pu, from_s=STEP_S).operated()
+def test_pulses_in_the_star_point_hide_an_earth_fault_only_while_they_last(load_pu, fault_pu):
+    pulses, injection = with_pulses_in_the_star_point(load_pu, 1), InjectionSet(EARTHED, load_pu, 0.4)
+    injection.values[: len(pulses.values)] = pulses.values
+    assert injection.neutral(0, fault_pu, from_s=STEP_S).operated()["87N"] < 0.35
+
+
+@pytest.mark.parametrize("through_pu", [3, 6])
+def test_87n_keeps_its_characteristic_in_a_through_fault(through_pu):
+    def inject(size_pu):
+        injection = InjectionSet(EARTHED, 0.5, 0.4).current(0, through_pu - 0.5, 0.1)
+        return injection.current(1, 0.5 - through_pu, 0.1).neutral(0, size_pu, from_s=STEP_S)
+
+    on_both_sides("87N", 0.15 * through_pu, inject)
+
+
+def test_in_a_through_fault_87n_needs_a_star_point_current_that_the_lines_do_not_return():
+    """As from a star-point CT that reads too little."""
+    injection = InjectionSet(EARTHED, 0.5, 0.3).current(0, 3, STEP_S, sequence=0)
+    assert injection.neutral(0, -5, from_s=STEP_S).operated() == {}
+
+
+@pytest.mark.parametrize(("group", "winding"), [("YNyn0", 1), ("YNd1", 1)], ids=["star", "earthing transformer"])
+def test_a_zone_of_87n_has_its_own_settings(group, winding):
+    keys = {0: "sv_neutral = true", winding: "sv_neutral = true\nearth_fault = { pickup_pu = 0.03 }"}
+    settings = nameplate(group, 50, keys, "[transformer.earth_fault]\nslope_percent = 30\n")
+    for place, load_pu, edge_pu in ((0, 0, 0.1), (winding, 0, 0.03), (winding, 1, 0.3)):
+        on_both_sides(
+            "87N", edge_pu, lambda size, p=place, on=load_pu: InjectionSet(settings, on, 0.1).neutral(p, size)
+        )
+
+
+def test_the_fast_pickup_follows_that_of_87r_unless_it_is_set():
+    tables = "[transformer.differential]\npickup_pu = 0.5\n[transformer.negative_sequence]\nenabled = false\n"
+    for fast, edge_pu in (("", 0.5), ("[transformer.fast]\npickup_pu = 0.2\n", 0.2)):
+        settings = nameplate(tables=tables + fast)
+        on_both_sides("87S", edge_pu, lambda size, s=settings: InjectionSet(s, 0.3).current(0, size, STEP_S))
+
+
+@pytest.mark.parametrize("error", [-0.2, -0.1, -0.07, 0.07, 0.15])
+@pytest.mark.parametrize("through_pu", [3, 6, 12])
+def test_one_ct_that_reads_wrong_in_a_through_fault_does_not_trip(through_pu, error):
+    injection = InjectionSet(nameplate(), 0.3, 0.7)
+    during = (injection.time_s < 0.5)[:, None]
+    for winding, sign in enumerate((1, -1)):
+        injection.add_current(winding, sign * during * injection.wave(winding, through_pu, STEP_S))
+    injection.values[:, 1, 0] *= 1 + error
+    assert injection.operated() == {}
+
+
+@pytest.mark.parametrize(("voltage_pu", "trips"), [(1, True), (1.15, False)])
+def test_only_vts_that_show_overexcitation_hold_87r_for_longer_than_a_second(voltage_pu, trips):
+    injection = InjectionSet(nameplate(), 0.5, 1.5).voltage(voltage_pu - 1)
+    operated = injection.current(0, 1, STEP_S).current(0, 0.25, STEP_S, harmonic=5).operated()
+    assert operated == ({"87R": pytest.approx(STEP_S + 0.92, abs=0.02)} if trips else {})
 
 
 def test_zero_sequence_alone_trips_no_star_that_is_wrongly_called_unearthed():

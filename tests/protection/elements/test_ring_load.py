@@ -32,6 +32,7 @@ def test_their_error_does_not_trip_however_the_load_changes(ring_pu):
     assert tripping_elements(ring_pu, WORST) == []
 
 
-def test_a_fault_trips_that_their_class_would_allow_for():
-    assert tripping_elements((6, 6), WORST / 10) == []
-    assert tripping_elements((6, 6), WORST / 10, fault_pu=0.15) == [["87Q"]]
+def test_a_fault_trips_once_it_is_more_than_their_class_allows_for():
+    """That is 2 % of the ring's load; between two lines, the negative sequence is the fault's current over √3."""
+    assert tripping_elements((6, 6), WORST / 10, fault_pu=0.19) == []
+    assert tripping_elements((6, 6), WORST / 10, fault_pu=0.25) == [["87Q"]]

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from relay87.acquisition.waveforms import CURRENTS, NEUTRAL, VOLTAGES, Waveforms
-from relay87.protection.elements.earth_fault.restricted import earth_fault_zones
 from relay87.protection.measuring.compensation import compensation_matrix
+from relay87.settings.earth_fault_zones import star_point_zones
 from relay87.settings.transformer import Transformer
 from relay87_protocols.structs import Floats, Phasors
 
@@ -87,7 +87,7 @@ class Waves:
         """Windings whose currents add up to nothing unless some leaks, each with that of their star-point CT."""
         if self.transformer.phase_count == 1:
             return []
-        with_ct = earth_fault_zones(self.transformer)
+        with_ct = star_point_zones(self.transformer)
         covered = {place for windings in with_ct.values() for place in windings}
         connections = self.transformer.connections[: len(self.rated_a)]
         joined = any(each.kind == "auto" for each in connections)

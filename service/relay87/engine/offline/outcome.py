@@ -23,7 +23,16 @@ from relay87_protocols.goose.header import GooseOutcome
 from relay87_protocols.record import Record
 from relay87_protocols.sv.decode import Outcome as FrameOutcome
 
-_TRIP_KEYS = ("elements", "phases", "values", "operate_pu", "restraint_pu", "second_harmonic_pu", "frequency_hz")
+_TRIP_KEYS = (
+    "elements",
+    "rule",
+    "phases",
+    "values",
+    "operate_pu",
+    "restraint_pu",
+    "second_harmonic_pu",
+    "frequency_hz",
+)
 
 
 @dataclass
@@ -63,13 +72,17 @@ class Outcome:
             "faults": [
                 {"start_s": start_s_of(each)} | each.details for each in (own and own.faults) or self.faults
             ],
-            "breaker_trips": [_timed(event, ("breaker", "elements", "phases")) for event in self.breaker_trips],
+            "breaker_trips": [
+                _timed(event, ("breaker", "elements", "rule", "phases")) for event in self.breaker_trips
+            ],
             "retrips": [_timed(event, ("breaker",)) for event in self.events if event.kind == "retrip"],
             "breaker_failures": [
                 _timed(event, ("breaker",)) for event in self.events if event.kind == "breaker_failure"
             ],
             "stages": [_timed(event, ("stage", "element")) for event in self.events if event.kind == "stage"],
-            "shadow_trips": [_timed(event, ("scheme", "elements", "phases")) for event in self.shadow_trips],
+            "shadow_trips": [
+                _timed(event, ("scheme", "elements", "rule", "phases")) for event in self.shadow_trips
+            ],
             "through_faults": [
                 _timed(event, ("duration_s", "windings")) for event in self.events if event.kind == "through_fault"
             ],

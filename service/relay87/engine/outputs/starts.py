@@ -7,7 +7,7 @@ from relay87.engine.libc import memory_fence
 from relay87.protection.elements.backup.breaker_failure import BREAKER_FAILURE_NUMBER
 from relay87.protection.elements.percentage import RESTRAINED_NUMBER
 from relay87.protection.elements.verdict import MAX_ELEMENTS
-from relay87.protection.measuring.differential import threshold_pu
+from relay87.protection.measuring.characteristic import threshold_pu
 from relay87.protection.schemes.breakers import Breakers
 from relay87.protection.schemes.catalogue import in_service
 from relay87.protection.schemes.protection import Protection

@@ -14,6 +14,7 @@ from relay87.protection.elements.backup.breaker_failure import BREAKER_FAILURE
 from relay87.protection.elements.external import EXTERNAL
 from relay87.protection.elements.verdict import phase_letters
 from relay87.protection.schemes.catalogue import element_codes, elements_in
+from relay87.protection.schemes.permissions import rule_name
 from relay87.protection.schemes.routing import GENERAL, breakers_of_input
 from relay87.protection.supervision import alarms
 from relay87.protection.supervision.alarms import Alarm
@@ -96,9 +97,11 @@ def _operation(raw: RawEvent, transformer: Transformer) -> Description:
     for element in elements:
         phase_mask |= int(verdict.phases[element.number])
     codes, phases = element_codes(raw.detail), phase_letters(phase_mask)
+    rule = rule_name(elements, verdict)
     details: dict[str, Any] = {
         **({"breaker": transformer.breakers[raw.code]} if is_routed else {"scheme": SCHEMES[raw.code]}),
         "elements": codes,
+        "rule": rule,
         "phases": phases,
         "values": {
             code: {
@@ -124,6 +127,9 @@ def _operation(raw: RawEvent, transformer: Transformer) -> Description:
         if stages := _tripping_stages(element.code, int(verdict.stages), transformer):
             details["values"][element.code]["stages"] = stages
             causes[element] += f", stage {', '.join(stages)}"
+    for element in elements:
+        if words := rule_name([element], verdict).removeprefix(element.code):
+            causes[element] = f"{element.name},{words}"
     names = " and ".join(f"{element.code} ({causes.get(element, element.name)})" for element in elements)
     where = f", phase{'s' * (len(phases) > 1)} {', '.join(phases)}" if phases else ""
     if raw.kind == Kind.SHADOW_TRIP:

@@ -6,7 +6,6 @@ current, as a reactance, is positive for saturation and negative for a fault, fr
 """
 
 import math
-from typing import Annotated
 
 from relay87.protection.elements.declaration import (
     Element,
@@ -16,70 +15,54 @@ from relay87.protection.elements.declaration import (
     needs_voltages,
     summary,
 )
-from relay87.protection.elements.verdict import Verdict, operate
+from relay87.protection.elements.verdict import NO_READING, Reading
+from relay87.protection.measuring.characteristic import least_peak_pu
+from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import leading_phases
 from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, SATURATED_REACTANCE_PU, WEAKEST_SOURCE_PU
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
 from relay87.protection.supervision.background import flux_change
 from relay87.protection.supervision.instruments.voltages import seeing_the_core
-from relay87.protection.supervision.onset import has_grown, is_no_surge
+from relay87.protection.supervision.onset import is_no_surge, new_current_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import SIGNAL, Struct
 
 _NUMBER = 2
 _STRONGEST_SOURCE_PU = 0.004  # some VT must see the flux fall by this: a failed CT leaves it as it was
 _CORE_MARGIN = 0.4  # and none may see this share of the rise that a saturated limb needs
 
 
-class FluxSupervised(Struct):
-    enabled: bool
-    pickup_pu: float
-    flux_reactance_pu: Annotated[float, SIGNAL]
-
-
-def configure_flux_supervised(element: FluxSupervised, transformer: Transformer) -> None:
-    element.enabled, element.pickup_pu = transformer.fast.flux_supervised, transformer.fast.pickup_pu
-
-
 @kernel
-def flux_supervised(
-    element: FluxSupervised, measured: Measurements, watch: Supervision, least_pu: float, verdict: Verdict
-) -> None:
+def flux_supervised(measured: Measurements, differential: Differential, watch: Supervision) -> Reading:
     onset, background, increments = watch.onset, watch.background, watch.increments
     change, change_pu = increments.differential_change, increments.differential_change_pu
-    needed_pu = max(
-        least_pu, element.pickup_pu, 0.0 if onset.both_ways else max(AUXILIARY_INRUSH_PU, background.ct_risk_pu)
-    )
     seeing, falls, rises = seeing_the_core(watch.voltages, background), False, False
-    core_pu, least_unrest_pu = SATURATED_REACTANCE_PU * change_pu, math.inf
+    core_pu, least_unrest_pu = _CORE_MARGIN * SATURATED_REACTANCE_PU * change_pu, math.inf
     for winding in range(measured.winding_count if onset.steady_ticks else 0):
         if seeing >> winding & 1:
             flux, unrest_pu = flux_change(background, increments, winding), background.flux_unrest_pu[winding]
             rise_pu = dot(flux, change) / change_pu
             # A surge can move the flux before an arrester conducts. That is not the current's doing.
             falls |= -rise_pu > max(_STRONGEST_SOURCE_PU * change_pu + onset.flux_before_pu[winding], unrest_pu)
-            rises |= rise_pu > _CORE_MARGIN * core_pu + min(unrest_pu, _CORE_MARGIN * core_pu)
-            least_unrest_pu = min(least_unrest_pu, unrest_pu)
+            rises |= rise_pu > core_pu + min(unrest_pu, core_pu)
             rises |= magnitude(flux) > WEAKEST_SOURCE_PU * onset.peak_pu + 2 * unrest_pu  # a VT has failed
-            if abs(rise_pu) > abs(element.flux_reactance_pu) * change_pu:
-                element.flux_reactance_pu = rise_pu / change_pu
+            least_unrest_pu = min(least_unrest_pu, unrest_pu)
+    # The VT that has just been withdrawn may be the one that sees the rise.
+    if not falls or rises or watch.voltages.doubt_ticks or not is_no_surge(onset, watch.waveform, measured):
+        return NO_READING
+    current_pu = new_current_pu(increments)
+    needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
+    needed_pu = max(needed_pu, AUXILIARY_INRUSH_PU, background.ct_risk_pu, watch.budget.least_error_pu)
     # A core draws this much for the flux's unrest, and a VT that failed just then would hide it.
     needed_pu = max(needed_pu + background.unrest_pu, least_unrest_pu / SATURATED_REACTANCE_PU)
-    rises |= watch.voltages.doubt_ticks > 0  # the VT that has just been withdrawn may be the one that sees it
-    if not falls or rises or change_pu <= needed_pu:
-        return
-    if is_no_surge(onset, watch.waveform, measured) and has_grown(
-        onset, background, watch.waveform, measured.clock
-    ):
-        operate(verdict, _NUMBER, leading_phases(change, measured.phase_count), change_pu, needed_pu)
+    return current_pu, needed_pu, leading_phases(change, measured.phase_count)
 
 
 def _summarise(settings: Settings, transformer: Transformer) -> Summary:
     return summary(
-        f"pickup {transformer.fast.pickup_pu:g} pu, while the voltages are sound",
+        f"pickup {transformer.fast.pickup_pu or transformer.differential.pickup_pu:g} pu, while the voltages are sound",
         needs_default_scheme(settings, transformer),
         (transformer.fast.flux_supervised, "fast.flux_supervised = false"),
         needs_voltages(transformer),

@@ -4,8 +4,10 @@ from typing import Annotated
 
 from relay87.protection.elements.declaration import Element, Guard, Need, Summary, summary
 from relay87.protection.elements.verdict import Verdict, operate
-from relay87.protection.measuring.differential import Differential, dc_ratio, slope_pu, threshold_pu
+from relay87.protection.measuring.characteristic import restrained_threshold_pu, threshold_pu
+from relay87.protection.measuring.differential import Differential, dc_ratio
 from relay87.protection.measuring.increments import largest
+from relay87.protection.measuring.limits import FILLING_CYCLES
 from relay87.protection.supervision.holds import Hold
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -13,19 +15,12 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Struct
 
 RESTRAINED_NUMBER, UNRESTRAINED_NUMBER = 0, 1
-# A fault's onset holds the element for one window and the filter; longer may be inrush. If that saturates a CT,
-# harmonics dip for a few milliseconds each cycle, so from then on the element must stay free for half a cycle.
-_INRUSH_CYCLES = 1.125
 
 
 class Percentage(Struct):
     enabled: bool
     unrestrained_pu: float
-    k2: float  # the reciprocal of the share that holds the element; 0 when switched off
-    k4: float
-    k5: float
     least_dc_ratio: float
-    restrains: bool  # otherwise the even harmonics block
     common_blocking: bool
     held_ticks: Annotated[Ints, 3]  # for which harmonics or DC alone have kept a phase from operating
     free_ticks: Annotated[Ints, 3]
@@ -34,11 +29,7 @@ class Percentage(Struct):
 def configure_percentage(element: Percentage, _: Settings, transformer: Transformer) -> None:
     settings = transformer.differential
     element.unrestrained_pu = settings.unrestrained_pu
-    element.k2 = 100 / settings.second_harmonic_percent if settings.second_harmonic else 0
-    element.k4 = 100 / settings.fourth_harmonic_percent if settings.fourth_harmonic else 0
-    element.k5 = 100 / settings.fifth_harmonic_percent if settings.fifth_harmonic else 0
     element.least_dc_ratio = settings.dc_ratio if settings.dc_blocking else -1
-    element.restrains = settings.harmonic_mode == "restraint"
     element.common_blocking = settings.blocking == "common"
 
 
@@ -50,53 +41,43 @@ def unrestrained(differential: Differential, pickup_pu: float, verdict: Verdict)
 
 
 @kernel
-def restrained(
-    element: Percentage, differential: Differential, cycle_ticks: int, held_phases: int, verdict: Verdict
-) -> None:
-    """87R alone. `held_phases` has a bit for each phase that something else blocks."""
+def free_phases(element: Percentage, differential: Differential, cycle_ticks: int, verdict: Verdict) -> int:
+    """One bit for each phase in which the equations of 87R operate. Only the hold goes into `verdict`."""
     if largest(differential.operate_pu) <= differential.pickup_pu:
         for phase in range(3):
             element.held_ticks[phase] = element.free_ticks[phase] = 0
-        return
-    own_blocks, leading_pu = blocked_phases(element, differential), 0.0
-    blocked = held_phases | own_blocks
+        return 0
+    blocked, leading_pu, free = _blocked_phases(element, differential), 0.0, 0
     for phase in range(3):
-        operate_pu = differential.operate_pu[phase]
-        needed_pu = restrained_threshold_pu(element, differential, phase)
+        operate_pu, needed_pu = differential.operate_pu[phase], restrained_threshold_pu(differential, phase)
         if operate_pu <= threshold_pu(differential, phase):
             element.held_ticks[phase] = element.free_ticks[phase] = 0
-        elif operate_pu <= needed_pu or blocked >> phase & 1:
+            continue
+        if operate_pu <= needed_pu or blocked >> phase & 1:
             element.held_ticks[phase] += 1
             element.free_ticks[phase] = 0
+            hold = Hold.EVEN_HARMONICS.value if operate_pu <= needed_pu else Hold.FIFTH_OR_OFFSET.value
         else:
             element.free_ticks[phase] += 1
-        if operate_pu > max(leading_pu, threshold_pu(differential, phase)):
-            leading_pu, verdict.hold = operate_pu, Hold.CONFIRMING.value
-            if operate_pu <= needed_pu or own_blocks >> phase & 1:
-                verdict.hold = Hold.EVEN_HARMONICS.value if operate_pu <= needed_pu else Hold.FIFTH_OR_OFFSET.value
-        inrush_seen = element.held_ticks[phase] > _INRUSH_CYCLES * cycle_ticks
-        if element.free_ticks[phase] > (cycle_ticks // 2 if inrush_seen else 0):
-            operate(verdict, RESTRAINED_NUMBER, 1 << phase, operate_pu, needed_pu)
+            hold = Hold.CONFIRMING.value
+        if operate_pu > leading_pu:
+            leading_pu, verdict.hold = operate_pu, hold
+        # A longer hold than a fault's start gives may be inrush. If that saturates a CT, harmonics dip for a few
+        # milliseconds each cycle, so from then on the element must stay free for half a cycle.
+        inrush_seen = element.held_ticks[phase] > FILLING_CYCLES * cycle_ticks
+        free |= (element.free_ticks[phase] > (cycle_ticks // 2 if inrush_seen else 0)) << phase
+    return free
 
 
 @kernel
-def restrained_threshold_pu(element: Percentage, differential: Differential, phase: int) -> float:
-    needed_pu = slope_pu(differential, differential.restraint_pu[phase])
-    if element.restrains:
-        needed_pu += element.k2 * differential.second_harmonic_pu[phase]
-        needed_pu += element.k4 * differential.fourth_harmonic_pu[phase]
-    return max(differential.pickup_pu, needed_pu)
-
-
-@kernel
-def blocked_phases(element: Percentage, differential: Differential) -> int:
+def _blocked_phases(element: Percentage, differential: Differential) -> int:
     blocked = 0
     for phase in range(3):
         operate_pu = differential.operate_pu[phase]
-        holding_pu = element.k5 * differential.fifth_harmonic_pu[phase]
-        if not element.restrains:
-            holding_pu = max(holding_pu, element.k2 * differential.second_harmonic_pu[phase])
-            holding_pu = max(holding_pu, element.k4 * differential.fourth_harmonic_pu[phase])
+        holding_pu = differential.k5 * differential.fifth_harmonic_pu[phase]
+        if not differential.harmonics_restrain:
+            holding_pu = max(holding_pu, differential.k2 * differential.second_harmonic_pu[phase])
+            holding_pu = max(holding_pu, differential.k4 * differential.fourth_harmonic_pu[phase])
         # The noise in an idle phase is all harmonics, and must not block the others.
         if operate_pu > differential.pickup_pu and (
             operate_pu < holding_pu or dc_ratio(differential, phase) < element.least_dc_ratio

@@ -1,12 +1,16 @@
 """The verdict in which a scheme's elements say that they operate."""
 
-from typing import Annotated
+import math
+from typing import Annotated, TypeAlias
 
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets, Singles, Struct
 
 MAX_ELEMENTS = 63  # one bit each in a signed word
 ALL_PHASES = 0b111
+
+Reading: TypeAlias = tuple[float, float, int]  # a rule's quantity, its threshold, and the phases that carry it
+NO_READING: Reading = (0.0, math.inf, 0)  # the current has not the shape that the rule asks for
 
 
 class Verdict(Struct):
@@ -21,6 +25,7 @@ class Verdict(Struct):
     alarms: int  # one bit for each Alarm that a function raises at this tick
     phases: Annotated[Octets, MAX_ELEMENTS]  # bit 0 is phase A
     windings: Annotated[Octets, MAX_ELEMENTS]  # one bit for each winding whose own stage operated, where it has one
+    rules: Annotated[Octets, MAX_ELEMENTS]  # which of the default scheme's, counting from 1; else 0
     measured: Annotated[Singles, MAX_ELEMENTS]
     threshold: Annotated[Singles, MAX_ELEMENTS]
 

@@ -1,10 +1,11 @@
-"""The differential and restraint currents that every scheme works from, and the dual-slope characteristic."""
+"""The differential and restraint currents that every scheme works from, and their harmonics."""
 
 from typing import Annotated
 
 import numpy as np
 
 from relay87.protection.measuring.compensation import compensation_matrix
+from relay87.protection.measuring.increments import PHASE_AXES
 from relay87.protection.measuring.measurements import (
     HIGHEST_HARMONIC,
     HISTORY_TICKS,
@@ -14,6 +15,7 @@ from relay87.protection.measuring.measurements import (
     magnitude,
     row_windings,
 )
+from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Phasors, Struct
@@ -24,11 +26,18 @@ _SUM, _DIFFERENCE, _MAX = range(3)
 class Differential(Struct):
     compensation: Annotated[Floats, MAX_ROWS, 3, 3]
     restraint_kind: int
-    restraint_factor: float
+    restraint_per_load: float  # what a current adds to the restraint as it passes through
+    restraint_per_infeed: float  # and as it only enters
     pickup_pu: float
     slope1: float
     slope2: float
     breakpoint_pu: float
+    fast_pickup_pu: float
+    k2: float  # the reciprocal of the share that holds 87R; 0 when switched off
+    k4: float
+    k5: float
+    harmonics_restrain: bool  # otherwise the even ones block
+    backward: Annotated[Phasors, 3]  # the weights that give the negative sequence
 
     good_ticks: int
     ready: bool  # a whole cycle of good, aligned samples is in the sums
@@ -37,6 +46,8 @@ class Differential(Struct):
     differential_pu: Annotated[Floats, 3, SIGNAL]  # instantaneous
     operate_pu: Annotated[Floats, 3, SIGNAL]
     restraint_pu: Annotated[Floats, 3, SIGNAL]
+    through_pu: float  # what all CT sets but the busiest carry, in the phase where that is most
+    transformed_pu: float  # the same of the windings, and so without what passes round a ring
     second_harmonic_pu: Annotated[Floats, 3, SIGNAL]
     fourth_harmonic_pu: Annotated[Floats, 3, SIGNAL]
     fifth_harmonic_pu: Annotated[Floats, 3, SIGNAL]
@@ -47,14 +58,25 @@ class Differential(Struct):
     history_pu: Annotated[Floats, HISTORY_TICKS, 3]
 
 
-def configure_differential(differential: Differential, measured: Measurements, transformer: Transformer) -> None:
+def configure_differential(
+    differential: Differential, measured: Measurements, relay: Settings, transformer: Transformer
+) -> None:
     for row, winding in enumerate(row_windings(measured)):
         differential.compensation[row] = compensation_matrix(transformer, winding)
     settings = transformer.differential
     differential.restraint_kind = {"sum": _SUM, "difference": _DIFFERENCE, "max": _MAX}[settings.restraint]
-    differential.restraint_factor, differential.pickup_pu = settings.restraint_factor, settings.pickup_pu
+    differential.pickup_pu = settings.pickup_pu
+    differential.restraint_per_infeed = 1 if settings.restraint == "max" else settings.restraint_factor
+    differential.restraint_per_load = 1 if settings.restraint == "max" else 2 * settings.restraint_factor
     differential.slope1, differential.slope2 = settings.slope1_percent / 100, settings.slope2_percent / 100
     differential.breakpoint_pu = settings.breakpoint_pu
+    differential.fast_pickup_pu = transformer.fast.pickup_pu or settings.pickup_pu
+    differential.k2 = 100 / settings.second_harmonic_percent if settings.second_harmonic else 0
+    differential.k4 = 100 / settings.fourth_harmonic_percent if settings.fourth_harmonic else 0
+    differential.k5 = 100 / settings.fifth_harmonic_percent if settings.fifth_harmonic else 0
+    differential.harmonics_restrain = settings.harmonic_mode == "restraint"
+    turns = np.conjugate(PHASE_AXES) if relay.phase_rotation == "abc" else np.array(PHASE_AXES)
+    differential.backward[:] = turns / 3 if transformer.phase_count == 3 else (0.5, 0, 0)  # half turns each way
 
 
 @kernel
@@ -70,6 +92,7 @@ def update_differential(differential: Differential, measured: Measurements) -> N
         differential.differential_pu[phase] = total_pu if measured.aligned else 0.0
         differential.restraint_pu[phase] = _restraint_pu(differential, measured, phase)
     _update_sums(differential, measured)
+    _update_through_currents(differential, measured)
 
 
 @kernel
@@ -85,28 +108,18 @@ def _compensate(differential: Differential, measured: Measurements, row: int) ->
 
 
 @kernel
-def slope_pu(differential: Differential, restraint_pu: float) -> float:
-    """The operate current that the dual slope asks for. It has no step at the breakpoint."""
-    beyond_pu = max(0.0, restraint_pu - differential.breakpoint_pu)
-    return differential.slope1 * (restraint_pu - beyond_pu) + differential.slope2 * beyond_pu
-
-
-@kernel
-def threshold_pu(differential: Differential, phase: int) -> float:
-    return max(differential.pickup_pu, slope_pu(differential, differential.restraint_pu[phase]))
-
-
-@kernel
-def through_pu(differential: Differential, measured: Measurements) -> float:
-    """What all CT sets but the busiest carry, in the phase where that is most."""
-    most_pu = 0.0
+def _update_through_currents(differential: Differential, measured: Measurements) -> None:
+    differential.through_pu = differential.transformed_pu = 0.0
     for phase in range(measured.phase_count):
-        total_pu, busiest_pu = 0.0, 0.0
-        for place in range(measured.input_count):
-            current_pu = magnitude(differential.phasors[measured.input_rows[place], phase])
-            total_pu, busiest_pu = total_pu + current_pu, max(busiest_pu, current_pu)
-        most_pu = max(most_pu, total_pu - busiest_pu)
-    return most_pu
+        sets_pu, busiest_set_pu, windings_pu, busiest_winding_pu = 0.0, 0.0, 0.0, 0.0
+        for row in range(measured.row_count):
+            current_pu = magnitude(differential.phasors[row, phase])
+            if row < measured.winding_count:
+                windings_pu, busiest_winding_pu = windings_pu + current_pu, max(busiest_winding_pu, current_pu)
+            if row >= measured.winding_count or measured.input_rows[row] == row:
+                sets_pu, busiest_set_pu = sets_pu + current_pu, max(busiest_set_pu, current_pu)
+        differential.through_pu = max(differential.through_pu, sets_pu - busiest_set_pu)
+        differential.transformed_pu = max(differential.transformed_pu, windings_pu - busiest_winding_pu)
 
 
 @kernel
@@ -117,9 +130,13 @@ def dc_ratio(differential: Differential, phase: int) -> float:
 
 
 @kernel
-def mean_pu(differential: Differential, phase: int, cycle_ticks: int) -> float:
-    """The offset of the last cycle."""
-    return (differential.positive_area[phase] - differential.negative_area[phase]) / cycle_ticks
+def sequence(differential: Differential, phasors: Phasors) -> tuple[complex, complex]:
+    """The positive and the negative sequence of three phasors."""
+    positive, negative = 0j, 0j
+    for phase in range(3):
+        positive += differential.backward[phase].conjugate() * phasors[phase]
+        negative += differential.backward[phase] * phasors[phase]
+    return positive, negative
 
 
 @kernel
@@ -133,10 +150,12 @@ def _restraint_pu(differential: Differential, measured: Measurements, phase: int
         if size_pu > largest_pu:
             largest, largest_pu = phasor, size_pu
     if differential.restraint_kind == _SUM:
-        return differential.restraint_factor * total_pu
+        return differential.restraint_per_infeed * total_pu
     if differential.restraint_kind == _MAX:
         return largest_pu
-    return differential.restraint_factor * magnitude(largest - (total - largest))  # the others act as one winding
+    return differential.restraint_per_infeed * magnitude(
+        largest - (total - largest)
+    )  # the others act as one winding
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from relay87.protection.measuring.compensation import compensation_matrix
 from relay87.protection.measuring.measurements import IA, VA, Measurements, dot, has_ring, magnitude
-from relay87.settings.model import MAX_SAMPLES_PER_CYCLE, Settings
+from relay87.settings.model import MAX_SAMPLES_PER_CYCLE
 from relay87.settings.transformer import MAX_INPUTS, MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Phasors, Struct
@@ -38,8 +38,13 @@ class Increments(Struct):
     past_currents: Annotated[Phasors, MAX_SAMPLES_PER_CYCLE, MAX_INPUTS]
 
 
+def vector_weight(phase_count: int) -> float:
+    """What makes a space vector as long as its phases' amplitude."""
+    return 2 / 3 if phase_count == 3 else 1
+
+
 def configure_increments(increments: Increments, transformer: Transformer) -> None:
-    axes = np.array(PHASE_AXES) * (2 / 3 if transformer.phase_count == 3 else 1)
+    axes = np.array(PHASE_AXES) * vector_weight(transformer.phase_count)
     for winding in range(len(transformer.measured_windings)):
         increments.weights[winding] = axes @ compensation_matrix(transformer, winding)
         increments.deltas |= (transformer.connections[winding].kind == "delta") << winding
@@ -94,26 +99,6 @@ def _update_windings(increments: Increments, measured: Measurements) -> None:
     # An earthing transformer gives a delta's lines zero sequence, but only a fault passes it to another winding.
     joined = all_zero_pu > (1 + _JOINED_SHARE) * delta_zero_pu
     increments.zero_sequence_pu = star_zero_pu if joined else delta_zero_pu
-
-
-def backward_weights(settings: Settings, transformer: Transformer) -> list[complex]:
-    """Those that give the negative sequence. A balanced 2nd or 5th harmonic turns that way too."""
-    if transformer.phase_count == 1:
-        return [0.5, 0, 0]  # half of a lone phase turns each way
-    return [(axis.conjugate() if settings.phase_rotation == "abc" else axis) / 3 for axis in PHASE_AXES]
-
-
-@kernel
-def weighted(backward: Phasors, phasors: Phasors) -> complex:
-    return backward[0] * phasors[0] + backward[1] * phasors[1] + backward[2] * phasors[2]
-
-
-@kernel
-def weighted_forward(backward: Phasors, phasors: Phasors) -> complex:
-    total = 0j
-    for phase in range(3):
-        total += backward[phase].conjugate() * phasors[phase]
-    return total
 
 
 @kernel

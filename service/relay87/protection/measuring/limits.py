@@ -3,19 +3,30 @@
 # Instruments
 NOISE_PU = 0.004
 CT_ERROR = 0.02  # between two unsaturated CTs: 1 % each
-CLEAN = 0.04  # the most distortion in what is called a sine wave: the supply's own harmonics
+LOST_PER_OFFSET = 1.5  # a saturated CT loses no more load than its offset; the margin is for two
+LOST_PER_SEEN = 4.0  # the most that it loses, over what it still passes
+LOST_PER_PEAK = 0.5  # what it may go on losing after a through fault, over its largest error in that fault
+CT_RECOVERY_S = 0.2  # the time constant with which that fades
+SLOW_PERIOD_S = 1 / 1500  # a slower recorder can fold a cable's ringing onto the fundamental
+
+# What is called a sine wave
+CLEAN = 0.04  # the most distortion: the supply's own harmonics
 STRICTLY_CLEAN = 0.015  # the same over a third of a cycle, where a saturated CT's inrush comes down to 2 %
-NO_GAP = 0.7  # a sine wave is at least this share of itself throughout the cycle; inrush comes up to 0.6
+MIRRORED = 0.02  # the most by which its half-waves differ; inrush that fools the harmonics comes down to 3.7 %
+NO_GAP = 0.7  # it is at least this share of itself throughout the cycle; inrush comes up to 0.6
 
 # The transformer
 MAGNETISING_PU = 0.01  # below the knee
 TAP_STEP = 0.02
+TAPS_PER_SLOPE = 0.5  # slope 1 is set to twice the tap range
 SATURATED_REACTANCE_PU = 0.08  # the least flux that a saturated limb needs for each unit of current
 SMALLEST_WIDE_PULSE_PU = 0.6  # a limb that stays saturated for a third of a cycle draws a larger sine wave
-NARROW_PULSE = 2.5  # fundamental over 2nd harmonic, in pulses up to half a cycle wide
-STORM_PULSE = 3.5  # the same for their changes, which is 1 / cos θ at a width of 2θ; a storm's are up to 145° wide
-OPPOSITE = 0.87  # the cosine of 30°: the pulses of three limbs lie within 120° of each other
+STORM_PULSE = 3.5  # fundamental over 2nd harmonic, in the pulses of a magnetic storm, which are up to 145° wide
+STORM_RECOVERY_S = 1.0  # the time constant with which the limbs share a storm's current evenly again
 OVEREXCITED_PU = 4.0  # more than any overvoltage draws
+OVERVOLTAGE_STEP_PU = 5.0  # the first peak after a step to that voltage
+OVEREXCITED_FIFTH = 0.15  # the least 5th harmonic of that current, once it is above the pickup
+OVEREXCITED_UNBALANCE = 0.12  # its negative sequence, for 2 % in the voltage
 RECOVERY_INRUSH_PU = 8.0  # the most that follows a sag which the load current does not show
 
 # What else may be inside the zone
@@ -25,8 +36,11 @@ LONGEST_SURGE_S = 0.001
 
 # The system
 LEAST_LOAD_PU = 0.04  # well above the magnetising current, so it proves that a breaker is closed
+FULL_LOAD_PU = 1.2
 LARGEST_LOAD_PU = 2.0
-FULL_LOAD_PU = 1.2  # what a CT that stays saturated after a fault may lose, as a clean sine wave
 VOLTAGE_SWING = 0.1  # the most that the voltage, and so a load, can change without saturating the core
 WEAKEST_SOURCE_PU = 0.7  # a fault cannot move the flux by more than this times its current
-LONGEST_FAULT_S = 0.35  # on the system, with a breaker failure
+LONGEST_FAULT_S = 0.4  # on the system, with a breaker failure, and until it has left the phasors
+LONGEST_HOLD_S = 0.9  # overexcitation that lasts a second is not healthy, and nor is a through fault
+FILLING_CYCLES = 1.125  # for which any new current has harmonics: one window, and the filter
+LONGEST_PAUSE_S = 0.1  # of an intermittent arc

@@ -22,6 +22,7 @@ MAX_ROWS = MAX_WINDINGS + MAX_INPUTS
 HIGHEST_HARMONIC = 7
 HISTORY_CYCLES = 4
 HISTORY_TICKS = HISTORY_CYCLES * MAX_SAMPLES_PER_CYCLE
+FORGOTTEN_S = 10.0  # longer than any timer remembers
 
 
 class Clock(Struct):
@@ -33,6 +34,7 @@ class Clock(Struct):
     tick_s: float  # the time between ticks
     input_period_s: float  # of the slowest stream
     count: int
+    seen_s: float  # the time of the timers, which leaps over whatever the relay did not see
     history_mask: int
     angle: int  # ticks into the cycle
     rotation: Annotated[Phasors, MAX_SAMPLES_PER_CYCLE]  # the Fourier kernel, with its factor of 2/N
@@ -89,7 +91,7 @@ def configure_measurements(measured: Measurements, settings: Settings, transform
     measured.top_oil_c = measured.ambient_c = math.nan
     measured.tap_corrections[:] = 1
     clock, ticks = measured.clock, settings.samples_per_cycle
-    clock.cycle_ticks = ticks
+    clock.cycle_ticks, clock.seen_s = ticks, FORGOTTEN_S
     clock.nominal_hz = clock.frequency_hz = settings.frequency_hz
     clock.tick_s = 1 / (settings.frequency_hz * ticks)
     clock.history_mask = (1 << (HISTORY_CYCLES * ticks - 1).bit_length()) - 1
@@ -102,6 +104,7 @@ def measure(measured: Measurements) -> None:
     """Take in the tick that the engine has put in `values_pu` and `prompt_pu`."""
     clock = measured.clock
     clock.count += 1
+    clock.seen_s += clock.tick_s
     clock.angle = clock.angle + 1 if clock.angle + 1 < clock.cycle_ticks else 0
     now, cycle_ago = ago(clock, 0), ago(clock, clock.cycle_ticks)
     if has_ring(measured):

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
+from relay87.protection.measuring.increments import PHASE_AXES
 from relay87.protection.measuring.limits import NOISE_PU
-from relay87.protection.measuring.measurements import dot
+from relay87.protection.measuring.measurements import dot, magnitude
 from relay87.settings.model import MAX_SAMPLES_PER_CYCLE
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Phasors, Struct
@@ -28,8 +29,9 @@ class Shape(Struct):
     newest: complex  # the sine wave's newest value
     quarter_ago: complex
     offset: complex
-    residual_pu2: float  # the residuals' energy, and the sum of their squares, which says how it lies in the plane
-    residual_squares: complex
+    phasors: Annotated[Phasors, 3]  # of each phase, with the sine wave's newest value as the real part
+    amplitudes_pu: Annotated[Floats, 3]
+    residual_pu: float  # of the worst phase, as the amplitude of a sine wave with the same energy
 
 
 def configure_shape(shape: Shape, cycle_ticks: int, cycles: float, offset_terms: int) -> None:
@@ -57,20 +59,15 @@ def fit(shape: Shape) -> None:
         first, second = first + basis[0] * sample, second + basis[1] * sample
         third, fourth = third + basis[2] * sample, fourth + basis[3] * sample
     shape.newest, shape.quarter_ago, shape.offset = newest, quarter_ago, offset
-    shape.residual_pu2 = energy - dot(first, first) - dot(second, second) - dot(third, third) - dot(fourth, fourth)
-    shape.residual_squares = squares - first * first - second * second - third * third - fourth * fourth
-
-
-@kernel
-def sine_along(shape: Shape, axis: complex) -> complex:
-    """A phasor whose real part is the sine wave's newest value."""
-    return complex(dot(shape.newest, axis), dot(shape.quarter_ago, axis))
-
-
-@kernel
-def residual_along(shape: Shape, axis: complex) -> float:
-    """As the amplitude of a sine wave with the same energy."""
-    return math.sqrt(max(shape.residual_pu2 + dot(shape.residual_squares, axis * axis), 0.0) / shape.tick_count)
+    energy -= dot(first, first) + dot(second, second) + dot(third, third) + dot(fourth, fourth)
+    squares -= first * first + second * second + third * third + fourth * fourth  # say how it lies in the plane
+    worst_pu2 = 0.0
+    for phase in range(3):
+        axis = PHASE_AXES[phase]
+        shape.phasors[phase] = complex(dot(newest, axis), dot(quarter_ago, axis))
+        shape.amplitudes_pu[phase] = magnitude(shape.phasors[phase])
+        worst_pu2 = max(worst_pu2, energy + dot(squares, axis * axis))
+    shape.residual_pu = math.sqrt(worst_pu2 / shape.tick_count)
 
 
 @kernel

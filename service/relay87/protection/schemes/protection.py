@@ -5,7 +5,13 @@ from typing import Annotated
 
 from relay87.protection.elements.verdict import Verdict
 from relay87.protection.measuring.differential import Differential, configure_differential, update_differential
-from relay87.protection.measuring.measurements import CHANNEL_COUNT, Measurements, configure_measurements, measure
+from relay87.protection.measuring.measurements import (
+    CHANNEL_COUNT,
+    FORGOTTEN_S,
+    Measurements,
+    configure_measurements,
+    measure,
+)
 from relay87.protection.schemes.functions import Functions, configure_functions, run_functions
 from relay87.protection.schemes.guards import Guards, configure_guards, guard
 from relay87.protection.supervision.watch import Supervision, configure_supervision, supervise
@@ -34,7 +40,7 @@ class Protection(Struct):
 def configure_protection(protection: Protection, settings: Settings, transformer: Transformer) -> None:
     protection.tripping_scheme = SCHEMES.index(settings.scheme_of(transformer))
     configure_measurements(protection.measured, settings, transformer)
-    configure_differential(protection.differential, protection.measured, transformer)
+    configure_differential(protection.differential, protection.measured, settings, transformer)
     configure_supervision(protection.watch, settings, transformer)
     configure_guards(protection.guards)
     configure_functions(protection.functions, settings, transformer)
@@ -45,6 +51,8 @@ def protect(protection: Protection) -> None:
     """Run one tick. Each running scheme leaves its result in `verdicts`."""
     measured, differential, watch = protection.measured, protection.differential, protection.watch
     verdicts = protection.verdicts
+    if differential.good_ticks and not measured.aligned:
+        _forget(protection)
     measure(measured)
     update_differential(differential, measured)
     alarms = supervise(watch, measured, differential)
@@ -66,7 +74,14 @@ def protect(protection: Protection) -> None:
 @kernel
 def interrupt(protection: Protection) -> None:
     """The next tick does not follow on from the last, so nothing in the histories may be used."""
-    protection.differential.good_ticks, protection.differential.ready = 0, False
+    _forget(protection)
     for row in range(protection.measured.row_count):
         for channel in range(CHANNEL_COUNT):
             protection.measured.good_ticks[row, channel] = 0
+
+
+@kernel
+def _forget(protection: Protection) -> None:
+    """After a gap, a start, a reload or a test. Every timer drops out, and a new cycle must fill the histories."""
+    protection.differential.good_ticks, protection.differential.ready = 0, False
+    protection.measured.clock.seen_s += FORGOTTEN_S

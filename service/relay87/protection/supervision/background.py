@@ -52,7 +52,7 @@ def least_through_change_pu(background: Background) -> float:
 
 
 @kernel
-def has_calm_load(background: Background) -> bool:
+def has_steady_load(background: Background) -> bool:
     """Up to the last tick: a step of the voltage can saturate the core within milliseconds."""
     change_pu = max(_peak_pu(background, _THROUGH), background.peaks_pu[background.part, _THROUGH])
     return max(change_pu, background.through_unrest_pu) < least_through_change_pu(background)
@@ -111,13 +111,12 @@ def _note_load(state: Background, differential: Differential, measured: Measurem
     state.load_pu, state.loaded_windings, state.ct_risk_pu = largest(differential.restraint_pu), 0, 0.0
     state.standing_pu, through_pu = largest(differential.operate_pu), state.load_pu
     state.magnetising_pu = max(largest(differential.second_harmonic_pu), largest(differential.fifth_harmonic_pu))
-    state.transformed_pu = 0.0
+    state.transformed_pu = differential.transformed_pu
     for phase in range(measured.phase_count):
         phase_pu = 0.0
         for winding in range(measured.winding_count):
             phase_pu += magnitude(differential.phasors[winding, phase])
         through_pu = min(through_pu, (phase_pu - differential.operate_pu[phase]) / 2)
-        state.transformed_pu = max(state.transformed_pu, phase_pu / 2)
     carrying = 0
     for row in range(measured.row_count):
         least_pu = math.inf

@@ -19,8 +19,8 @@ class Hold(IntEnum):
 
 HOLD_WORDS = {
     Hold.NONE: "Nothing is held.",
-    Hold.NEW: "The current began less than half a cycle ago, and no fast rule has found a fault in it.",
-    Hold.THROUGH_FAULT: "A through fault may have saturated a CT, and the current shows no clean half-wave.",
+    Hold.NEW: "The current began less than a cycle ago, and no fast rule has found a fault in it.",
+    Hold.THROUGH_FAULT: "A through fault may have saturated a CT, and the current is no clean sine wave.",
     Hold.EVEN_HARMONICS: "The 2nd and 4th harmonics restrain, as in inrush.",
     Hold.FIFTH_OR_OFFSET: "A harmonic blocks, or the current keeps to one polarity.",
     Hold.UNMIRRORED: "The half-waves do not mirror each other, as in inrush that saturates a CT.",

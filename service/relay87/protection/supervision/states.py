@@ -35,7 +35,7 @@ STATE_WORDS = {
 }
 CUE_WORDS = {
     Cue.THROUGH_FAULT: "external-fault detector",
-    Cue.NO_THROUGH_FAULT: "0.1 s after it",
+    Cue.NO_THROUGH_FAULT: "5.5 cycles after it",
     Cue.SAG: "load changes by half",
     Cue.SETTLED: "live and settled",
     Cue.QUIET: "no sign of life",

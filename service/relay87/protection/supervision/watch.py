@@ -1,16 +1,16 @@
 """What the relay watches beside every scheme: the transformer's state, and the health of VTs, CTs and clocks."""
 
-import math
-from typing import Annotated
-
+from relay87.protection.measuring.characteristic import is_above_slope
 from relay87.protection.measuring.delta_currents import DeltaCurrents, configure_delta_currents
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, configure_increments, largest, update_increments
-from relay87.protection.measuring.limits import LEAST_LOAD_PU, MAGNETISING_PU, SHUNT_PU
-from relay87.protection.measuring.measurements import Measurements, magnitude
-from relay87.protection.measuring.waveform import Waveform, configure_waveform, update_waveform, vector_at
+from relay87.protection.measuring.limits import LEAST_LOAD_PU, LONGEST_FAULT_S, MAGNETISING_PU, SHUNT_PU
+from relay87.protection.measuring.measurements import Measurements
+from relay87.protection.measuring.timer import Timer, idle_s, run_timer
+from relay87.protection.measuring.waveform import Waveform, configure_waveform, update_waveform
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
 from relay87.protection.supervision.background import Background, update_background
+from relay87.protection.supervision.error_budget import ErrorBudget, update_budget
 from relay87.protection.supervision.instruments.cts import CtSupervision, configure_ct_supervision, supervise_cts
 from relay87.protection.supervision.instruments.misalignment import Misalignment, check_alignment
 from relay87.protection.supervision.instruments.voltages import (
@@ -21,19 +21,11 @@ from relay87.protection.supervision.instruments.voltages import (
 )
 from relay87.protection.supervision.onset import Onset, follow_onset
 from relay87.protection.supervision.states import Cue, State, StateMachine, move
-from relay87.protection.supervision.storm import Storm, configure_storm, find_storm, follow_upset
-from relay87.protection.supervision.through_fault import (
-    ThroughFault,
-    detect_through_fault,
-    gauge_saturation,
-    is_outlasted,
-    weigh_inrush,
-)
-from relay87.protection.supervision.trapped import Trapped, find_trapped_offset
+from relay87.protection.supervision.through_fault import ThroughFault, detect_through_fault
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import KEPT, Struct
+from relay87_protocols.structs import Struct
 
 _SAG = 0.5  # of the load. A smaller sag leaves too little flux for a pulse that is as wide as a half-wave.
 _SETTLED_PU, _SETTLING_CYCLES = 0.3, 2
@@ -41,13 +33,13 @@ _SETTLED_PU, _SETTLING_CYCLES = 0.3, 2
 
 class Supervision(Struct):
     machine: StateMachine
-    settled_ticks: int
-    inrush_peak_pu: Annotated[float, KEPT]  # since the transformer was dead; infinite if part of that was not seen
+    restless: Timer
+    sound: Timer  # in service and loaded, with a differential current below the characteristic
+    is_calm: bool  # it was sound a moment ago, and nothing has happened outside since
     misalignment: Misalignment
     through_fault: ThroughFault
-    trapped: Trapped
     onset: Onset
-    storm: Storm
+    budget: ErrorBudget
     voltages: VoltageSupervision
     cts: CtSupervision
     background: Background
@@ -58,9 +50,8 @@ class Supervision(Struct):
 
 def configure_supervision(watch: Supervision, settings: Settings, transformer: Transformer) -> None:
     configure_increments(watch.increments, transformer)
-    configure_waveform(watch.waveform, transformer)
+    configure_waveform(watch.waveform, transformer.phase_count)
     configure_voltage_supervision(watch.voltages, transformer)
-    configure_storm(watch.storm, settings, transformer)
     configure_ct_supervision(watch.cts, transformer)
     configure_delta_currents(watch.delta_currents, transformer, settings.frequency_hz)
 
@@ -68,33 +59,43 @@ def configure_supervision(watch: Supervision, settings: Settings, transformer: T
 @kernel
 def supervise(watch: Supervision, measured: Measurements, differential: Differential) -> int:
     """Returns one bit for each alarm that stands."""
-    increments, background = watch.increments, watch.background
+    increments, background, clock = watch.increments, watch.background, measured.clock
     check_alignment(watch.misalignment, differential, measured)
     differential.ready &= not watch.misalignment.found
     update_increments(increments, measured)
     update_waveform(watch.waveform, differential, measured)
-    if measured.aligned:
-        detect_through_fault(watch.through_fault, increments, differential, measured, background.unrest_pu)
-    through_fault = watch.through_fault.through_fault_s > 0
-    error_pu = magnitude(vector_at(watch.waveform, measured.clock, 0))
-    carried_pu = increments.through_pu + increments.zero_sequence_pu
-    gauge_saturation(watch.through_fault, carried_pu, error_pu, measured.clock.tick_s)
-    find_trapped_offset(watch.trapped, watch.waveform, increments, differential, measured, through_fault)
-    has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * measured.clock.cycle_ticks
+    through_fault = detect_through_fault(
+        watch.through_fault,
+        watch.machine.now,
+        increments,
+        differential,
+        measured,
+        max(background.unrest_pu, watch.onset.peak_pu * (watch.onset.ticks > 0)),
+        watch.is_calm,
+    )
+    has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * clock.cycle_ticks
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
-    may_draw_inrush = not live or background.magnetising_pu > SHUNT_PU
-    weigh_inrush(watch.through_fault, may_draw_inrush, watch.inrush_peak_pu, measured.clock.cycle_ticks)
-    may_begin = has_past and not through_fault and live
-    follow_onset(watch.onset, background, increments, watch.waveform, differential, measured, may_begin)
+    may_begin = has_past and live and not through_fault
+    follow_onset(watch.onset, background, increments, watch.waveform, measured, may_begin)
     update_background(background, increments, differential, measured, watch.onset.ticks > 0)
-    follow_upset(watch.storm, background, increments, through_fault, measured.clock.tick_s)
-    find_storm(watch.storm, differential, measured.clock.cycle_ticks)
     supervise_voltages(watch.voltages, increments, background, measured, through_fault)
     supervise_cts(watch.cts, increments, background, differential, measured, through_fault)
-    is_believed = not is_outlasted(watch.through_fault, differential, measured) and through_fault
-    move(watch.machine, _cues(watch, differential, measured.clock.cycle_ticks, is_believed))
-    peak_pu = 0.0 if watch.machine.now == State.DEAD else max(watch.inrush_peak_pu, error_pu)
-    watch.inrush_peak_pu = peak_pu if differential.ready else math.inf
+    move(watch.machine, _cues(watch, differential, measured, through_fault))
+    in_service = watch.machine.now == State.IN_SERVICE
+    if in_service and background.loaded_windings and not is_above_slope(differential, differential.pickup_pu):
+        watch.is_calm = True
+        run_timer(watch.sound, clock, 0.0)
+    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S
+    update_budget(
+        watch.budget,
+        watch.machine.now,
+        watch.through_fault.is_heavy,
+        watch.waveform,
+        background,
+        increments,
+        differential,
+        measured,
+    )
     return (
         alarm_bit(Alarm.VT_FAILURE.value, watch.voltages.failed)
         | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)
@@ -103,19 +104,20 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
 
 
 @kernel
-def _cues(watch: Supervision, differential: Differential, cycle_ticks: int, through_fault: bool) -> int:
-    background, increments = watch.background, watch.increments
+def _cues(watch: Supervision, differential: Differential, measured: Measurements, through_fault: bool) -> int:
+    background, clock, change_pu = watch.background, measured.clock, watch.increments.differential_change_pu
     live = background.loaded_windings != 0 or background.two_windings_carry
     live |= seeing_the_core(watch.voltages, background) != 0
-    sag = increments.through_change_pu > LEAST_LOAD_PU + _SAG * background.load_pu
-    sag &= watch.onset.ticks == 0 and not watch.onset.lasts
-    restless = sag or through_fault or increments.differential_change_pu > _SETTLED_PU
-    watch.settled_ticks = watch.settled_ticks + 1 if differential.ready and not restless else 0
-    current = largest(differential.operate_pu) > 2 * MAGNETISING_PU or increments.differential_change_pu > SHUNT_PU
+    sag = watch.increments.through_change_pu > max(LEAST_LOAD_PU + _SAG * background.load_pu, change_pu)
+    sag = (sag and watch.onset.ticks == 0) or not differential.ready
+    if sag or through_fault or change_pu > _SETTLED_PU:
+        run_timer(watch.restless, clock, 0.0)
+    settled = idle_s(watch.restless, clock) * clock.frequency_hz > _SETTLING_CYCLES
+    current = largest(differential.operate_pu) > 2 * MAGNETISING_PU or change_pu > SHUNT_PU
     return (
         1 << (Cue.THROUGH_FAULT.value if through_fault else Cue.NO_THROUGH_FAULT.value)
-        | (sag or not differential.ready) << Cue.SAG.value
-        | (live and watch.settled_ticks > _SETTLING_CYCLES * cycle_ticks) << Cue.SETTLED.value
+        | sag << Cue.SAG.value
+        | (live and settled) << Cue.SETTLED.value
         | (not live and not current) << Cue.QUIET.value
         | (live or current) << Cue.CURRENT.value
     )

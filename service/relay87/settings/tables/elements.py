@@ -23,12 +23,11 @@ class Fast(Section):
     """Use 87F, where there are voltages."""
     waveshape: bool = True
     """Use 87S."""
-    pickup_pu: Number = Field(0.1, ge=0.05, le=2)
-    """Least differential current of both; load, CT errors and inrush raise it. Keep it above any load that is tapped
-    inside the zone."""
+    pickup_pu: Number | None = Field(None, ge=0.05, le=2)
+    """Least differential current of both; `differential.pickup_pu` unless set. The slopes of 87R apply too."""
     high_set_pu: Number = Field(2.5, ge=2, le=100)
     """A current out of calm load that 87S trips for whatever its shape. Unless the load sags with it, at least 8 pu is
-    needed, and at least 4 pu where two sources feed it."""
+    needed, and at least 5 pu where two sources feed it or after a third of a cycle."""
 
 
 class NegativeSequence(Section):
@@ -39,17 +38,25 @@ class NegativeSequence(Section):
     slope_percent: Number = Field(30, ge=10, le=100)
     """Of the negative-sequence current that passes through."""
     delay_cycles: Number = Field(2, ge=1.25, le=100)
-    """How long it must stand. A sine wave of over 0.6 pu in the first 1.5 cycles of a current needs no delay."""
+    """How long it must stand in all, with no break of over 0.1 s."""
 
 
 class EarthFault(Section):
     enabled: bool = True
     """Use 87N on each winding that declares a star-point CT, and on a star with no N in a group of stars alone."""
-    pickup_pu: Number = Field(0.1, ge=0.03, le=2)
-    """Least current to earth inside the zone, and least star-point current. In a through fault, the former must
-    also exceed 1.2 pu."""
+    pickup_pu: Number = Field(0.1, ge=0.01, le=2)
+    """Least current to earth inside the zone, and least star-point current."""
     slope_percent: Number = Field(15, ge=5, le=100)
-    """Of the zone's largest line current. A star with no N takes the slopes of 87R instead."""
+    """Of the zone's largest line current. A star with no N takes the characteristic of 87R as well."""
+
+
+class WindingEarthFault(Section):
+    enabled: bool | None = None
+    """Use 87N in this zone."""
+    pickup_pu: Number | None = Field(None, ge=0.01, le=2)
+    """Its pickup, in this winding's rated current."""
+    slope_percent: Number | None = Field(None, ge=5, le=100)
+    """Its slope."""
 
 
 class Overexcitation(Section):

@@ -8,7 +8,7 @@ from relay87.settings.fields import ANY_CASE, Label, Number, Section
 from relay87.settings.tables.backup import TimedOvercurrent
 from relay87.settings.tables.breakers import BreakerFailure
 from relay87.settings.tables.ct_rating import CtRating
-from relay87.settings.tables.elements import Overcurrent
+from relay87.settings.tables.elements import Overcurrent, WindingEarthFault
 from relay87.settings.tables.source import CtSet, Source, VtStream
 from relay87.settings.tables.stage import Stage
 
@@ -34,6 +34,9 @@ class _Plant(Section):
     """X/R of that system."""
     vt_location: Annotated[Literal["unknown", "terminal", "bus"], ANY_CASE] = "unknown"
     """`terminal` if no breaker lies between the VTs and the winding, `bus` if one does."""
+    earth_fault: WindingEarthFault | None = None
+    """This winding's zone of 87N; a key that is not set is that of `[transformer.earth_fault]`. On a delta, the zone
+    is that of an earthing transformer between the CTs and the winding."""
     overcurrent: Overcurrent = Overcurrent()
     """Backup overcurrent (50/51) on this winding's line currents."""
     residual_overcurrent: TimedOvercurrent | None = None

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relay87.acquisition.waveforms import CURRENTS, NEUTRAL
+from relay87.settings.earth_fault_zones import EarthFaultZone, earth_fault_zones
 from relay87.testset.acceptance.hookup import Hookup
 from relay87.testset.acceptance.injection import Steady
 from relay87.testset.acceptance.outputs import DIFFERENTIAL
@@ -37,8 +38,9 @@ class Characteristic:
         self.codes = [code for code, on in is_on.items() if on and code not in blocked]
 
     @property
-    def earth_zones(self) -> list[int]:
-        return list(self._hookup.earth_zones) if self._hookup.transformer.earth_fault.enabled else []
+    def earth_zones(self) -> dict[int, EarthFaultZone]:
+        """Those that are enabled, by the winding of their star-point CT."""
+        return {zone.neutral_winding: zone for zone in earth_fault_zones(self._hookup.transformer)}
 
     @property
     def harmonic_shares(self) -> dict[int, float]:
@@ -125,10 +127,16 @@ class Characteristic:
         negatives = currents @ hookup.positive / (3 if hookup.is_three_phase else 2)
         operate_pu = abs(negatives.sum())
         passing_pu = (np.abs(negatives).sum() - operate_pu) / 2
-        return operate_pu / max(own.pickup_pu, own.slope_percent / 100 * passing_pu)
+        total, sizes_pu = currents.sum(axis=0), np.abs(currents)
+        balanced_pu = max(abs(total @ hookup.negative) / (3 if hookup.is_three_phase else 2) - operate_pu, 0)
+        load_pu = (sizes_pu.sum(axis=0) - sizes_pu.max(axis=0)).max()
+        needed_pu = max(own.pickup_pu + 0.12 * balanced_pu, own.slope_percent / 100 * passing_pu, 0.02 * load_pu)
+        if load_pu + np.abs(total).max() / 2 < self._own.breakpoint_pu:
+            return operate_pu / needed_pu
+        return min(operate_pu / needed_pu, (np.abs(total) / self.threshold_pu(self._restraint_pu(currents))).max())
 
     def _earth_fault(self, phasors: Phasors, winding: int) -> float:
-        own, zone = self._hookup.transformer.earth_fault, self._hookup.earth_zones[winding]
+        own, zone = self.earth_zones[winding], self._hookup.earth_zones[winding]
         lines = phasors[:, CURRENTS] * np.array([[zone.get(each, 0.0)] for each in self._hookup.windings])
         star_point = phasors[winding, NEUTRAL]
         needed_pu = max(own.pickup_pu, own.slope_percent / 100 * np.abs(lines).max())

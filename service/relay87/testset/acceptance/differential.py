@@ -139,7 +139,7 @@ class DifferentialTests:
             yield self._operate_time("87Q", name, self._idle, 0.0, fault, latest_s)
 
     def _earth_fault(self, winding: int) -> Iterator[Planned]:
-        hookup, own, name = self._hookup, self._hookup.transformer.earth_fault, self._hookup.names[winding]
+        hookup, own, name = self._hookup, self._model.earth_zones[winding], self._hookup.names[winding]
 
         def alone(current_pu: float) -> Steady:
             return self._idle.plus(hookup.star_point(winding, current_pu))

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 from relay87.settings.transformer import Transformer
 from relay87.testset.simulator.draws.basic import BASIC_KINDS, EVENT_S, Draw
 from relay87.testset.simulator.draws.breakers import CLEARING_KINDS, RING_KINDS
+from relay87.testset.simulator.draws.double import DOUBLE_GEOMAGNETIC_KINDS, DOUBLE_KINDS, DOUBLE_RING_KINDS
 from relay87.testset.simulator.draws.plant import Dice, draw_plant, draw_transformer
 from relay87.testset.simulator.draws.substation import GEOMAGNETIC_KINDS, SUBSTATION_KINDS
 from relay87.testset.simulator.scenario import Scenario, is_earthed
 from relay87_protocols.errors import InputError
 
-__all__ = ["EVENT_S", "KINDS", "LEAST_DETECTABLE_PU", "Drawn", "draw_scenario", "kinds_for", "usual_kinds"]
+__all__ = ["EVENT_S", "KINDS", "Drawn", "draw_scenario", "kinds_for", "usual_kinds"]
 
-LEAST_DETECTABLE_PU = 0.15  # an internal fault that draws less differential current may trip or not
-KINDS: dict[str, Draw] = BASIC_KINDS | SUBSTATION_KINDS | GEOMAGNETIC_KINDS | RING_KINDS | CLEARING_KINDS
+NEED_AN_EARTHED_STAR = GEOMAGNETIC_KINDS | DOUBLE_GEOMAGNETIC_KINDS
+NEED_A_RING = RING_KINDS | DOUBLE_RING_KINDS
+_USUAL_KINDS = BASIC_KINDS | SUBSTATION_KINDS | DOUBLE_KINDS | NEED_AN_EARTHED_STAR
+KINDS: dict[str, Draw] = _USUAL_KINDS | NEED_A_RING | CLEARING_KINDS
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,13 @@ def kinds_for(transformer: Transformer | None, kinds: Iterable[str] = KINDS) -> 
 
 def usual_kinds(transformer: Transformer | None) -> list[str]:
     """Those that test the differential schemes. Kinds of a ring count only for a given transformer that has one."""
-    return kinds_for(
-        transformer, BASIC_KINDS | SUBSTATION_KINDS | GEOMAGNETIC_KINDS | (RING_KINDS if transformer else {})
-    )
+    return kinds_for(transformer, _USUAL_KINDS | (NEED_A_RING if transformer else {}))
 
 
 def _lack(transformer: Transformer, kind: str) -> str | None:
-    if kind in GEOMAGNETIC_KINDS and not is_earthed(transformer, 0):
+    if kind in NEED_AN_EARTHED_STAR and not is_earthed(transformer, 0):
         return "an earthed star as its first winding"
-    if kind in RING_KINDS and not any(winding.ct for winding in transformer.winding):
+    if kind in NEED_A_RING and not any(winding.ct for winding in transformer.winding):
         return "a winding with a second CT set"
     return None
 
@@ -67,7 +68,7 @@ def _lack(transformer: Transformer, kind: str) -> str | None:
 def _transformer_for(kind: str, dice: Dice) -> Transformer:
     while True:
         table = draw_transformer(dice)
-        if kind in RING_KINDS:
+        if kind in NEED_A_RING:
             table["winding"][dice.pick((0, 0, 0, 1))]["ct"] = [{"name": "tie"}]
         if not _lack(transformer := Transformer.model_validate(table), kind):
             return transformer

@@ -10,7 +10,7 @@ from relay87.settings.model import Settings
 from relay87.settings.problems import report
 from relay87.settings.transformer import Transformer
 from relay87.testset.simulator.bay import Bay
-from relay87.testset.simulator.fault_size import fault_differential_pu
+from relay87.testset.simulator.fault_size import fault_size
 from relay87.testset.simulator.nameplate import USUAL_TRANSFORMER, relay_settings
 from relay87.testset.simulator.scenario import Scenario
 from relay87.testset.simulator.scenario_file import scenario_from_data
@@ -32,6 +32,8 @@ class Simulation:
     """Start of the first internal fault."""
     fault_differential_pu: float
     """The steady differential current that the internal fault alone draws; 0 without one."""
+    fault_multiple: float
+    """How many times the set characteristic of 87R, 87Q or 87N the currents then are, whichever is most."""
     delta_currents_a: dict[str, Floats]
     """By winding name, `[sample, (i_ab, i_bc, i_ca)]`: filtered like the waveforms, but free of CTs and noise."""
     conducting: dict[str, Flags] = field(default_factory=dict)
@@ -65,7 +67,7 @@ def simulate(
     probes = [*measured.values(), *(probe for three in deltas.values() for probe in three)]
     transient = Transient(bay, equations, probes, rate_hz)
     samples = transient.solve(round(min(scenario.duration_s, until_s) * rate_hz))
-    fault = scenario.first_internal_fault
+    fault, size = scenario.first_internal_fault, fault_size(bay, equations)
     return Simulation(
         scenario=scenario,
         waveforms=Waveforms(
@@ -73,7 +75,8 @@ def simulate(
         ),
         settings=relay_settings(scenario, transformer),
         fault_s=fault.at_s if fault else None,
-        fault_differential_pu=fault_differential_pu(bay, equations),
+        fault_differential_pu=size.differential_pu,
+        fault_multiple=size.multiple,
         delta_currents_a={
             name: samples[:, len(measured) + 3 * at :][:, :3].copy() for at, name in enumerate(deltas)
         },

@@ -15,11 +15,15 @@ from relay87.testset.emulator.frames import DEFAULT_START_NS
 from relay87.testset.emulator.injector import Injector
 from relay87.testset.emulator.programmes.sources import SAMPLES_PER_CYCLE, Choices, tracks_of
 from relay87.testset.labels import Label
-from relay87.testset.simulator.draws.breakers import RING_KINDS
 from relay87.testset.simulator.draws.plant import Dice
-from relay87.testset.simulator.draws.substation import GEOMAGNETIC_KINDS
 from relay87.testset.simulator.nameplate import fitted_to, relay_settings, with_stream_names
-from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario, kinds_for
+from relay87.testset.simulator.random_scenarios import (
+    KINDS,
+    NEED_A_RING,
+    NEED_AN_EARTHED_STAR,
+    draw_scenario,
+    kinds_for,
+)
 from relay87.testset.simulator.stated_plant import within_tap_range
 from relay87.testset.soak.bay import INPUT_TRIP, as_input_trip, bay_frames, draw_input_fault, inputs_for, with_bay
 from relay87.testset.soak.bus_faults import (
@@ -185,6 +189,8 @@ def _plant_kind(mix: Mix, stretch: int, given: Transformer | None) -> str:
     kinds = set(mix.kinds)
     if given:
         return "ring-load" if any(winding.ct for winding in given.winding) else "load"
-    if kinds & RING_KINDS.keys() and (stretch % _RING_EVERY == 1 or kinds <= {*RING_KINDS, *GEOMAGNETIC_KINDS}):
+    if kinds & NEED_A_RING.keys() and (
+        stretch % _RING_EVERY == 1 or kinds <= {*NEED_A_RING, *NEED_AN_EARTHED_STAR}
+    ):
         return "ring-load"
-    return "geomagnetic" if kinds <= GEOMAGNETIC_KINDS.keys() else "load"
+    return "geomagnetic" if kinds <= NEED_AN_EARTHED_STAR.keys() else "load"

@@ -3,13 +3,15 @@
 from relay87.protection.elements.declaration import Function
 from relay87.protection.elements.percentage import (
     RESTRAINED,
+    RESTRAINED_NUMBER,
     UNRESTRAINED,
     Percentage,
     configure_percentage,
-    restrained,
+    free_phases,
     unrestrained,
 )
-from relay87.protection.elements.verdict import Verdict
+from relay87.protection.elements.verdict import Verdict, operate
+from relay87.protection.measuring.characteristic import restrained_threshold_pu
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.measurements import Measurements
 from relay87.protection.supervision.watch import Supervision
@@ -21,7 +23,11 @@ def _run(
     element: Percentage, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
 ) -> None:
     if differential.ready:
-        restrained(element, differential, measured.clock.cycle_ticks, 0, verdict)
+        free = free_phases(element, differential, measured.clock.cycle_ticks, verdict)
+        for phase in range(3):
+            if free >> phase & 1:
+                needed_pu = restrained_threshold_pu(differential, phase)
+                operate(verdict, RESTRAINED_NUMBER, 1 << phase, differential.operate_pu[phase], needed_pu)
         unrestrained(differential, element.unrestrained_pu, verdict)
 
 

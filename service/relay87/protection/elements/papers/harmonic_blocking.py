@@ -10,7 +10,8 @@ from typing import Annotated
 from relay87.protection.elements.declaration import Function
 from relay87.protection.elements.percentage import RESTRAINED, RESTRAINED_NUMBER, UNRESTRAINED, unrestrained
 from relay87.protection.elements.verdict import Verdict, operate
-from relay87.protection.measuring.differential import Differential, threshold_pu
+from relay87.protection.measuring.characteristic import threshold_pu
+from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.measurements import Measurements
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings

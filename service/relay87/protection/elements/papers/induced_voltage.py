@@ -11,8 +11,9 @@ import numpy as np
 
 from relay87.protection.elements.declaration import Element, Function, Guard, Summary
 from relay87.protection.elements.verdict import Verdict, operate
+from relay87.protection.measuring.characteristic import slope_pu
 from relay87.protection.measuring.compensation import compensation_matrix, reference_clock
-from relay87.protection.measuring.differential import Differential, slope_pu
+from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.measurements import VA, Measurements, has_phasors, magnitude
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.leakage import USUAL_IMPEDANCE_PERCENT, leakages

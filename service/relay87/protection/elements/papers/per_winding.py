@@ -7,16 +7,16 @@ from typing import Annotated
 
 from relay87.protection.elements.declaration import Element, Function, Guard, Summary
 from relay87.protection.elements.verdict import Verdict, operate
+from relay87.protection.measuring.characteristic import slope_pu
 from relay87.protection.measuring.delta_currents import delta_loop
-from relay87.protection.measuring.differential import Differential, dc_ratio, slope_pu
-from relay87.protection.measuring.increments import backward_weights, weighted
+from relay87.protection.measuring.differential import Differential, dc_ratio, sequence
 from relay87.protection.measuring.measurements import HISTORY_TICKS, Measurements, ago, magnitude
 from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import SIGNAL, Floats, Phasors, Struct
+from relay87_protocols.structs import SIGNAL, Floats, Struct
 
 _NUMBER = 5
 # A fault on one limb leaves 2/3 of its current in the ordinary differential, and half of that is negative sequence.
@@ -33,7 +33,6 @@ class PerWinding(Struct):
     usable_ticks: int
     standing_ticks: int
     imbalance: complex
-    backward: Annotated[Phasors, 3]
     limb_operate_pu: Annotated[Floats, 3, SIGNAL]
     history_pu: Annotated[Floats, HISTORY_TICKS]
 
@@ -50,7 +49,6 @@ def _obstacle(settings: Settings, transformer: Transformer) -> str | None:
 def _configure(element: PerWinding, settings: Settings, transformer: Transformer) -> None:
     element.enabled = _obstacle(settings, transformer) is None
     element.pickup_pu = transformer.per_winding.pickup_pu
-    element.backward[:] = backward_weights(settings, transformer)
     element.delay_ticks = round(transformer.per_winding.delay_cycles * settings.samples_per_cycle)
 
 
@@ -79,7 +77,7 @@ def _run(
             blocked |= dc_ratio(differential, phase) < _LEAST_DC_RATIO
     needed_pu = max(element.pickup_pu, slope_pu(differential, differential.restraint_pu[limb]))
     above = min(element.limb_operate_pu[limb], differential.operate_pu[limb] / _LEAST_SHARE) > needed_pu
-    above &= magnitude(weighted(element.backward, differential.harmonics[1])) > _LEAST_NEGATIVE_SHARE * needed_pu
+    above &= magnitude(sequence(differential, differential.harmonics[1])[1]) > _LEAST_NEGATIVE_SHARE * needed_pu
     element.standing_ticks = element.standing_ticks + 1 if above and not blocked else 0
     if element.standing_ticks > element.delay_ticks:
         operate(verdict, _NUMBER, 1 << limb, element.limb_operate_pu[limb], needed_pu)

@@ -4,6 +4,7 @@ from relay87.testset.simulator.draws.basic import EVENT_S, Draw, draw_any_intern
 from relay87.testset.simulator.draws.plant import Dice, Table, add_infeed, draw_ct, weaken_ct
 
 _WATCHED_S = 3.0
+_LEAST_LOAD_PU = 0.1
 
 
 def _ring(dice: Dice, plant: Table) -> int:
@@ -69,6 +70,8 @@ def _fault_cleared(dice: Dice, plant: Table) -> None:
         "clear_after_s": dice.between(0.06, 0.09),
     }
     plant["fault"] = [fault]
+    # Into a transformer that seems dead, a fault that saturates its CT looks like inrush for longer than that.
+    plant["side"][1]["load_pu"] = max(plant["side"][1]["load_pu"], _LEAST_LOAD_PU)
     if dice.chance(0.3):
         add_infeed(dice, plant)
     if dice.chance(0.5):

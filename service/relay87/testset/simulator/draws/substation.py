@@ -68,7 +68,7 @@ def _furnace(dice: Dice, plant: Table) -> None:
     plant["duration_s"] = 1.3
 
 
-def _storm(dice: Dice, plant: Table) -> None:
+def draw_storm(dice: Dice, plant: Table) -> None:
     """15 to 100 A a phase, in a bank or a five-limb core."""
     transformer = plant["transformer"]
     crest_a = math.sqrt(2) * transformer.rated_current_a(transformer.winding[0])
@@ -78,7 +78,7 @@ def _storm(dice: Dice, plant: Table) -> None:
 
 
 def _geomagnetic(dice: Dice, plant: Table) -> None:
-    _storm(dice, plant)
+    draw_storm(dice, plant)
     draw_load(dice, plant)
     plant["load_step"][0]["winding"] = dice.pick((1, 2))
 
@@ -129,5 +129,5 @@ SUBSTATION_KINDS: dict[str, Draw] = {
 }
 GEOMAGNETIC_KINDS: dict[str, Draw] = {
     "geomagnetic": _geomagnetic,
-    "fault-during-geomagnetic": _fault_during(_storm, (0, 0)),
+    "fault-during-geomagnetic": _fault_during(draw_storm, (0, 0)),
 }
