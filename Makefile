@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -34,6 +34,10 @@ test-units: .venv/tools
 
 mutations: .venv/tools
 	$(BIN)/python -m tests.mutations
+
+# For instance: make campaign DRAWS="--seed 1 --healthy 10000 --save wrong"
+campaign: .venv/tools
+	$(BIN)/python -m tests.campaigns.scheme $(DRAWS)
 
 # For instance: make disturbances DRAWS="--count 2000 --seed 1 --save wrong"
 disturbances: .venv/tools
