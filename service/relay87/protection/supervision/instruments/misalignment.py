@@ -35,6 +35,7 @@ class Misalignment(Struct):
     vouched_for: Annotated[bool, KEPT]  # by a check since the last interruption, or by a recorder's one clock
     found: Annotated[bool, KEPT]
     is_in_ring: Annotated[bool, KEPT]  # only single CT sets showed it, so the sum of a winding's is wrong
+    is_confirmed: bool  # found since the last interruption, which may have been the counter's way back
     was_loaded: bool
     jumped: bool
     magnetising_ticks: int
@@ -56,6 +57,7 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
 def _check(state: Misalignment, differential: Differential, measured: Measurements) -> None:
     if not differential.ready:
         state.vouched_for &= not state.was_ready
+        state.is_confirmed = False
         return
     state.was_ready = True
     if state.vouched_for and measured.clock.angle != 0:
@@ -95,7 +97,10 @@ def _check(state: Misalignment, differential: Differential, measured: Measuremen
     turned &= not excused
     state.jumped &= loaded and (doubtful or not fitted)
     state.was_loaded, state.has_past = loaded, state.has_past and loaded
-    state.unexplained_ticks = 0 if possible else state.unexplained_ticks + 1
+    state.is_confirmed |= turned
+    state.unexplained_ticks = (
+        0 if possible and (state.is_confirmed or not state.found) else state.unexplained_ticks + 1
+    )
     if turned or (fitted and not beyond_cable):  # what a cable may explain is watched on, but does not block
         state.found, state.vouched_for, state.is_in_ring = turned, not doubtful, turned and not by_winding
     elif not loaded or state.unexplained_ticks > measured.clock.cycle_ticks or (fitted and is_steady):
