@@ -47,6 +47,20 @@ class Run(Struct):
     rate_hz: float
 
 
+class Slip(Struct):
+    """How far the counter has jumped while the frames kept their pace."""
+
+    samples: int
+    until_ns: int  # for which that blocks
+    delay: float  # in samples, against the usual one
+    skipped_ns: int  # when a count last failed to follow on
+    away: int  # samples in a row whose delay did not fit the jump
+    is_suspect: bool
+    paced: int  # samples in a row
+    taken_ns: int  # these two are of the latest sample
+    smp_synch: int
+
+
 class ConfirmedRate(int):
     """An `sv_rate_hz` that arrival times may not contradict, since those of a capture were found to mislead."""
 
@@ -83,6 +97,7 @@ class Stream(Struct):
     refused_ns: int  # when the latest came
     probation_ns: int  # still to serve
     probation_cause: int
+    slip: Slip
 
     joined: bool  # whether the run has its place on the transformer's timeline
     epoch_s: float  # the time of index 0 on that timeline

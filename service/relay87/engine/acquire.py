@@ -6,6 +6,7 @@ from relay87.acquisition.conditions import Condition
 from relay87.acquisition.resampler import resample
 from relay87.acquisition.stream import CHANNEL_COUNT, Sample, index_at, slot, time_of, why_not_joined
 from relay87.acquisition.streams.adrift import take_adrift
+from relay87.acquisition.streams.slip import check_slips, have_slipped
 from relay87.acquisition.streams.synchronisation import SyncPolicy, check_clocks, check_voltage_clock, share_a_clock
 from relay87.acquisition.unfiltered import add_currents_at, mean_zero_voltage_pu
 from relay87.engine.state import Bay, Mode
@@ -21,6 +22,7 @@ def acquire(bay: Bay) -> None:
     for place in range(timeline.input_count):
         _acquire_ct_set(bay, place)
     check_clocks(timeline, bay.sync_policy)
+    check_slips(timeline)
     measured.aligned = bay.mode != Mode.OFF and not bay.tracker.is_out_of_range
     for place in range(timeline.input_count):
         measured.aligned &= timeline.streams[place].condition == Condition.GOOD or timeline.streams[place].is_out
@@ -68,6 +70,8 @@ def _keeps_step(bay: Bay, place: int, winding: int) -> bool:
         first += 1
     if first == place or streams[place].is_out:
         return True
+    if have_slipped(streams[place], streams[first]):
+        return False
     is_adrift = adrift.in_use >> first & 1
     if is_adrift != adrift.in_use >> place & 1 or (
         is_adrift and adrift.origins_s[place] != adrift.origins_s[first]

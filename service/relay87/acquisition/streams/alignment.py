@@ -23,6 +23,7 @@ from relay87.acquisition.streams.rate import (
     forget_rate,
     rate_from_wrap,
 )
+from relay87.acquisition.streams.slip import watch_pace
 from relay87.acquisition.timeline import (
     IN_STEP_S,
     SAME_GRID_S,
@@ -61,12 +62,13 @@ def accept(timeline: Timeline, stream: Stream, smp_cnt: int, sample: Sample) -> 
         spoil(sample, Condition.TWO_SENDERS.value)
     if sample.arrival_ns - stream.absence_ns > _ABSENCE_NS:
         stream.absence = Condition.LOST_SAMPLES
-    duplicates = stream.counts.duplicate
+    duplicates, last_smp_cnt = stream.counts.duplicate, stream.last_smp_cnt
     if stream.rate_in_doubt and stream.heard:
         _change_rate(timeline, stream, detected_rate(stream, sample.arrival_ns))
     if not (stream.joined and _place(timeline, stream, smp_cnt, sample)):
         _gather(timeline, stream, smp_cnt, sample)
     if stream.counts.duplicate == duplicates:  # the slower LAN's copies would make every wrap seem early
+        watch_pace(timeline, stream, smp_cnt, last_smp_cnt, sample)
         stream.last_smp_cnt = smp_cnt
     stream.heard_ns = sample.arrival_ns
 

@@ -70,7 +70,8 @@ def _check(state: Misalignment, differential: Differential, measured: Measuremen
     is_steady = _is_steady(state, magnetising_pu, measured.clock.cycle_ticks)
     fitted, doubtful, beyond_cable, turned, possible, loaded = False, False, False, False, False, False
     excused, by_winding = False, False  # the windings' rows come first
-    for row in range(measured.row_count):
+    # In a single phase, a fault beside a ring's current would too often look like a turn.
+    for row in range(measured.row_count if measured.phase_count == 3 else measured.winding_count):
         through_pu, turn_rad, alike = _fit_turn(differential, measured, row)
         is_winding = row < measured.winding_count
         alike &= is_winding or state.is_in_ring
