@@ -52,6 +52,10 @@ def draw_settings(seed, number, scheme="default"):
         "delay_cycles": dice.spread(1.25, 10),
     }
     transformer["earth_fault"] = {"pickup_pu": dice.spread(0.04, 0.5), "slope_percent": dice.between(10, 50)}
+    if dice.chance(0.2):
+        transformer["fast"] = {"pickup_pu": dice.spread(0.1, 1), "waveshape": dice.chance(0.8)}
+    if dice.chance(0.3):
+        transformer["winding"][1]["earth_fault"] = {"pickup_pu": dice.spread(0.03, 0.3)}
     inverse_pu = dice.between(1.08, 1.25)
     transformer["overexcitation"] = {
         "enabled": dice.chance(0.3),

@@ -13,7 +13,6 @@ from tests.support.drawn_settings import draw_settings, results_of
 from tests.support.nameplates import settings_with, stage_toml, transformer_toml
 
 EXAMPLES = sorted((Path(__file__).parents[3] / "config").glob("*.toml"))
-SCHEME = "even-harmonic"
 
 
 def failures(settings, relay=None, elements=()):
@@ -24,13 +23,13 @@ def failures(settings, relay=None, elements=()):
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_every_example_passes(path):
-    settings = load_settings(path).with_scheme(SCHEME)
+    settings = load_settings(path)
     assert [failures(settings.alone(each)) for each in settings.transformer] == [[]] * len(settings.transformer)
 
 
 @pytest.mark.parametrize("number", range(2))
 def test_drawn_settings_pass(number):
-    assert failures(settings_from_data(draw_settings(1, number, SCHEME))) == []
+    assert failures(settings_from_data(draw_settings(1, number))) == []
 
 
 def relay(table, key, value, group="YNd1"):
@@ -42,7 +41,7 @@ def relay(table, key, value, group="YNd1"):
         tables = transformer_toml(vector_group=group, windings=(f'sv_id = "HV"\n{text}', ""))
     else:
         tables = transformer_toml(vector_group=group, windings=("sv_neutral = true", "")) + text
-    return settings_with(tables).with_scheme(SCHEME)
+    return settings_with(tables)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +53,10 @@ def relay(table, key, value, group="YNd1"):
         ("differential", "second_harmonic_percent", 15, 0.85, "87R", "2nd harmonic"),
         ("differential", "fifth_harmonic_percent", 35, 1.15, "87R", "5th harmonic"),
         ("differential", "unrestrained_pu", 10, 1.15, "87U", "Pickup"),
+        ("negative_sequence", "pickup_pu", 0.05, 1.15, "87Q", "Pickup"),
+        ("negative_sequence", "slope_percent", 30, 0.85, "87Q", "Slope"),
+        ("earth_fault", "pickup_pu", 0.1, 0.85, "87N", "Pickup"),
+        ("earth_fault", "slope_percent", 15, 1.15, "87N", "Slope"),
         ("HV.overcurrent", "pickup_pu", 2, 0.85, "51", "Pickup"),
         ("HV.overcurrent", "time_multiplier", 0.1, 1.15, "51", "Operate time"),
         ("HV.residual_overcurrent", "time_multiplier", 0.1, 0.85, "51N", "Operate time"),
@@ -86,7 +89,7 @@ STAGES = {
 def with_stage(code, **changes):
     keys = {"function": code, "time_multiplier": 0.4} | STAGES[code] | changes
     windings = "", "sv_neutral = true\n" + stage_toml("one", **keys)
-    return settings_with(transformer_toml(vector_group="Dyn11", windings=windings)).with_scheme(SCHEME)
+    return settings_with(transformer_toml(vector_group="Dyn11", windings=windings))
 
 
 @pytest.mark.parametrize("code", STAGES)
@@ -111,6 +114,12 @@ def test_every_kind_of_stage_passes_all_its_tests(code):
 def test_a_stage_that_is_set_otherwise_fails(code, change, words):
     found = failures(with_stage(code), with_stage(code, **change), [code])
     assert any(each.startswith(f"{code:5}{words}") for each in found), found
+
+
+@pytest.mark.parametrize(("switch", "element"), [("flux_supervised", "87F"), ("waveshape", "87S")])
+def test_a_relay_without_a_fast_element_is_too_slow(switch, element):
+    [failure] = failures(relay("fast", switch, "true"), relay("fast", switch, "false"), [element])
+    assert "Operate time" in failure
 
 
 def test_another_vector_group_is_not_stable():

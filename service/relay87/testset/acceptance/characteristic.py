@@ -13,6 +13,9 @@ from relay87.testset.acceptance.outputs import DIFFERENTIAL
 from relay87_protocols.structs import Floats, Phasors
 
 _NEAR = 0.85  # of a threshold: too close to count on no trip
+_CT_ERROR, _BALANCED_SHARE = 0.02, 0.12
+_THROUGH_FAULT_PU = 2.0  # 87Q does not work while more passes through
+SURELY_LOAD_PU, _SURELY_A_FAULT_PU = 1.0, 2.2  # between these, it depends on the unbalance
 _HALVINGS = 24
 
 
@@ -28,19 +31,18 @@ class Characteristic:
             "second-harmonic": transformer.second_harmonic,
             "ultra-saturation": transformer.ultra_saturation,
         }.get(scheme)
+        self.earth_zones = earth_fault_zones(transformer)
+        self.fast_pickup_pu = transformer.fast.pickup_pu or self._own.pickup_pu
+        self.least_pickup_pu = min(self.fast_pickup_pu, self._own.pickup_pu)
         is_on = {
             "87R": scheme != "induced-voltage",
             "87U": scheme != "induced-voltage",
+            "87S": scheme == "default" and transformer.fast.waveshape,
             "87Q": scheme == "default" and transformer.negative_sequence.enabled,
             "87N": scheme == "default" and bool(self.earth_zones),
         }
-        blocked = {*hookup.blocked, *(("87R", "87U") if "87T" in hookup.blocked else ())}
+        blocked = {*hookup.blocked, *(("87R", "87U", "87S") if "87T" in hookup.blocked else ())}
         self.codes = [code for code, on in is_on.items() if on and code not in blocked]
-
-    @property
-    def earth_zones(self) -> dict[int, EarthFaultZone]:
-        """Those that are enabled, by the winding of their star-point CT."""
-        return {zone.neutral_winding: zone for zone in earth_fault_zones(self._hookup.transformer)}
 
     @property
     def harmonic_shares(self) -> dict[int, float]:
@@ -75,15 +77,26 @@ class Characteristic:
         """Each element's current over its threshold."""
         currents = self._compensated(steady.phasors)
         equations: dict[str, Callable[[], float]] = {
-            "87R": lambda: self._restrained(currents, steady),
+            "87R": lambda: self._restrained(currents, steady, self._own.pickup_pu),
+            "87S": lambda: self.fast_multiple(steady),
             "87U": lambda: np.abs(currents.sum(axis=0)).max() / self._own.unrestrained_pu,
-            "87Q": lambda: self._negative_sequence(currents),
-            "87N": lambda: max(self._earth_fault(steady.phasors, winding) for winding in self.earth_zones),
+            "87Q": lambda: self._negative_sequence(currents) * (self._load_pu(currents) < _THROUGH_FAULT_PU),
+            "87N": lambda: max(self._earth_fault(steady.phasors, zone) for zone in self.earth_zones),
         }
         return {code: float(equations[code]()) for code in self.codes}
 
     def multiple(self, steady: Steady) -> float:
         return max(self.multiples(steady).values(), default=0.0)
+
+    def fast_multiple(self, steady: Steady) -> float:
+        return self._restrained(self._compensated(steady.phasors), steady, self.fast_pickup_pu)
+
+    def is_in_doubt(self, steady: Steady) -> bool:
+        """Whether a trip hangs on 87Q, at a current that may or may not count as a through fault."""
+        currents = self._compensated(steady.phasors)
+        if "87Q" not in self.codes or not SURELY_LOAD_PU < self._load_pu(currents) < _SURELY_A_FAULT_PU:
+            return False
+        return self._negative_sequence(currents) > 1 > self._restrained(currents, steady, self._own.pickup_pu)
 
     def operate_s(self, steady: Steady) -> float:
         """At the soonest."""
@@ -104,6 +117,11 @@ class Characteristic:
         rows = zip(phasors[:, CURRENTS], hookup.windings, strict=True)
         return np.array([hookup.turned(lines, winding, self._reference) for lines, winding in rows])
 
+    def _load_pu(self, currents: Phasors) -> float:
+        """What passes through the transformer, and not just round a ring."""
+        windings = self._hookup.windings
+        return _passing_pu(np.array([currents[np.equal(windings, each)].sum(axis=0) for each in set(windings)]))
+
     def _restraint_pu(self, currents: Phasors) -> Floats:
         sizes_pu, own = np.abs(currents), self._own
         if own.restraint == "max":
@@ -113,31 +131,35 @@ class Characteristic:
         largest = currents[sizes_pu.argmax(axis=0), range(3)]
         return own.restraint_factor * np.abs(2 * largest - currents.sum(axis=0))
 
-    def _restrained(self, currents: Phasors, steady: Steady) -> float:
+    def _restrained(self, currents: Phasors, steady: Steady, pickup_pu: float) -> float:
         needed_pu, holding_pu = self.sloped_pu(self._restraint_pu(currents)), np.zeros(3)
         if steady.harmonics is not None and (share := self.harmonic_shares.get(steady.order)):
             holding_pu = np.abs(self._compensated(steady.harmonics).sum(axis=0)) / share
         if steady.order % 2 == 0 and self._own.harmonic_mode == "restraint" and not self.paper:
             needed_pu = needed_pu + holding_pu
-        needed_pu = np.maximum(np.maximum(needed_pu, holding_pu), self._own.pickup_pu)
+        needed_pu = np.maximum(np.maximum(needed_pu, holding_pu), pickup_pu)
         return (np.abs(currents.sum(axis=0)) / needed_pu).max()
 
     def _negative_sequence(self, currents: Phasors) -> float:
         hookup, own = self._hookup, self._hookup.transformer.negative_sequence
         negatives = currents @ hookup.positive / (3 if hookup.is_three_phase else 2)
         operate_pu = abs(negatives.sum())
-        passing_pu = (np.abs(negatives).sum() - operate_pu) / 2
-        total, sizes_pu = currents.sum(axis=0), np.abs(currents)
-        balanced_pu = max(abs(total @ hookup.negative) / (3 if hookup.is_three_phase else 2) - operate_pu, 0)
-        load_pu = (sizes_pu.sum(axis=0) - sizes_pu.max(axis=0)).max()
-        needed_pu = max(own.pickup_pu + 0.12 * balanced_pu, own.slope_percent / 100 * passing_pu, 0.02 * load_pu)
-        if load_pu + np.abs(total).max() / 2 < self._own.breakpoint_pu:
-            return operate_pu / needed_pu
-        return min(operate_pu / needed_pu, (np.abs(total) / self.threshold_pu(self._restraint_pu(currents))).max())
+        sloped_pu = own.slope_percent / 100 * (np.abs(negatives).sum() - operate_pu) / 2
+        positive_pu = abs(currents.sum(axis=0) @ hookup.negative) / (3 if hookup.is_three_phase else 2)
+        least_pu = own.pickup_pu + _BALANCED_SHARE * max(positive_pu - operate_pu, 0)
+        multiple = operate_pu / max(least_pu, sloped_pu, _CT_ERROR * _passing_pu(currents))
+        if self._load_pu(currents) + np.abs(currents.sum(axis=0)).max() / 2 < self._own.breakpoint_pu:
+            return multiple
+        return min(multiple, self._restrained(currents, Steady(currents), self.least_pickup_pu))
 
-    def _earth_fault(self, phasors: Phasors, winding: int) -> float:
-        own, zone = self.earth_zones[winding], self._hookup.earth_zones[winding]
-        lines = phasors[:, CURRENTS] * np.array([[zone.get(each, 0.0)] for each in self._hookup.windings])
-        star_point = phasors[winding, NEUTRAL]
-        needed_pu = max(own.pickup_pu, own.slope_percent / 100 * np.abs(lines).max())
-        return min(abs(star_point + lines.sum()) / needed_pu, abs(star_point) / own.pickup_pu)
+    def _earth_fault(self, phasors: Phasors, zone: EarthFaultZone) -> float:
+        weights = self._hookup.earth_zones[zone.neutral_winding]
+        lines = phasors[:, CURRENTS] * np.array([[weights.get(each, 0.0)] for each in self._hookup.windings])
+        star_point = phasors[zone.neutral_winding, NEUTRAL]
+        needed_pu = max(zone.pickup_pu, zone.slope_percent / 100 * np.abs(lines).max())
+        return min(abs(star_point + lines.sum()) / needed_pu, abs(star_point) / zone.pickup_pu)
+
+
+def _passing_pu(currents: Phasors) -> float:
+    """What all but the busiest carry."""
+    return (np.abs(currents).sum(axis=0) - np.abs(currents).max(axis=0)).max()

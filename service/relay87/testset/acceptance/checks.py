@@ -12,7 +12,8 @@ TOLERANCE = 0.05  # of a threshold
 _LEAST_RESET = 0.9  # of the pickup
 _JUST_OUTSIDE = 1 - TOLERANCE - 0.001
 # Shares of the expected threshold. The outer ones only measure by how much a relay fails.
-RAMP = (0.7, 0.8, 0.85, 0.9, _JUST_OUTSIDE, *(0.955 + n / 100 for n in range(10)), 1.05, 1.1, 1.15, 1.2, 1.3)
+RAMP = (0.7, 0.8, 0.85, 0.9, _JUST_OUTSIDE, *(n / 1000 for n in range(955, 1050, 10)), 1.05, 1.1, 1.15, 1.2, 1.3)
+_LONG_STEPS = (_JUST_OUTSIDE, 1.005, 1.05)
 COARSE_RAMP = (0.85, _JUST_OUTSIDE, 0.975, 0.995, 1.005, 1.025, 1.05, 1.2)
 _RESET_RAMP = (1.1, 1.051, 1.025, 1.005, 0.995, 0.975, 0.95, 0.925, _LEAST_RESET, 0.8)
 _RESET_DWELL_S = 0.2  # a trip outlasts its cause by 0.1 s and a cycle
@@ -112,11 +113,11 @@ def ramp(
     lead: Sequence[Step] = (),
     falling: bool = False,
 ) -> Shot:
-    """A staircase through the threshold. It waits `hold_s` longer at both ends of the tolerance."""
+    """A staircase through the threshold. It waits `hold_s` longer just past it, and at both ends of the tolerance."""
     steps, decided_s = list(lead), 0.0
     for share in RAMP:
         level = expected * (2 - share if falling else share)
-        steps.append(Step(dwell_s + hold_s * (share in (_JUST_OUTSIDE, 1 + TOLERANCE)), steady_at(level), level))
+        steps.append(Step(dwell_s + hold_s * (share in _LONG_STEPS), steady_at(level), level))
         decided_s = sum(step.seconds for step in steps) if share <= 1 + TOLERANCE else decided_s
     return Shot(steps, decided_s)
 

@@ -2,12 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from relay87.settings.earth_fault_zones import EarthFaultZone
 from relay87.settings.tables.methods import UltraSaturation
-from relay87.testset.acceptance.characteristic import Characteristic
-from relay87.testset.acceptance.checks import RAMP, Check, Planned, Shot, Untested, ramp, reset, threshold, timed
+from relay87.testset.acceptance.characteristic import SURELY_LOAD_PU, Characteristic
+from relay87.testset.acceptance.checks import (
+    RAMP,
+    TOLERANCE,
+    Check,
+    Planned,
+    Shot,
+    Untested,
+    ramp,
+    reset,
+    threshold,
+    timed,
+)
 from relay87.testset.acceptance.hookup import Hookup
 from relay87.testset.acceptance.injection import Steady, Step
 from relay87.testset.acceptance.outputs import DIFFERENTIAL, UNSTABLE
@@ -17,6 +30,8 @@ Family = Callable[[float], Steady]  # the injection at each level of the quantit
 
 _LONGEST_HOLD_S = 1.05  # the manual's bound, and the time to measure
 _LONGEST_CYCLES = 2.5  # for a plain fault
+_SINE_WAVE_CYCLES, _FLUX_CYCLES = 0.85, 0.5  # 87R needs a whole one
+_SAG_PU, _FAST_FAULT_PU, _JUST_UNDER = 0.1, 1.5, 0.94
 _MULTIPLES = (2, 5, 10)
 _ANGLES_DEG = (0, 45, 90, 135)
 _LOAD_PU, _LOAD_S = 0.5, 0.6
@@ -37,12 +52,16 @@ class DifferentialTests:
         codes = self._model.codes
         if "87R" in codes:
             yield from (*self._operate_times(), *self._pickups(), *self._slopes(), *self._harmonics())
+        if "87S" in codes:
+            yield from self._sooner("87S", 0.0, _SINE_WAVE_CYCLES)
+        if self._has_87f:
+            yield from self._sooner("87F", _SAG_PU, _FLUX_CYCLES)
         if "87U" in codes:
             yield self._unrestrained()
         if "87Q" in codes and self._hookup.is_three_phase:
             yield from self._negative_sequence()
-        for winding in self._model.earth_zones if "87N" in codes else ():
-            yield from self._earth_fault(winding)
+        for zone in self._model.earth_zones if "87N" in codes else ():
+            yield from self._earth_fault(zone)
         if codes:
             yield from self._stability()
 
@@ -64,6 +83,40 @@ class DifferentialTests:
         shots = [timed(lead, fault, latest_s) for lead in leads]
         return [Check(code, name, "time", "s", latest_s, 0.0, latest_s, shots, DIFFERENTIAL, self._model)]
 
+    @property
+    def _has_87f(self) -> bool:
+        hookup, transformer = self._hookup, self._hookup.transformer
+        has_voltages = any(each.voltage_places for each in transformer.analog_inputs)
+        is_on = hookup.scheme == "default" and transformer.fast.flux_supervised and has_voltages
+        return is_on and not {"87F", "87T"} & {*hookup.blocked}
+
+    def _sooner(self, code: str, sag_pu: float, latest_cycles: float) -> Iterator[Planned]:
+        """A fault fed through a reactance, out of load. It begins at the voltage's crest, and so has no offset."""
+        hookup, model = self._hookup, self._model
+        before = self._idle.plus(hookup.through(0, 1, _LOAD_PU * hookup.positive))
+        lead, words = Step(_LOAD_S + hookup.cycle_s / 4, before), ", and a sag" * bool(sag_pu)
+
+        def fault(lines: Phasors, current_pu: float) -> Steady:
+            return before.plus(hookup.into(0, -1j * current_pu * lines), hookup.voltages(-sag_pu * lines))
+
+        current_pu, latest_s = max(_FAST_FAULT_PU, 5 * model.fast_pickup_pu), latest_cycles * hookup.cycle_s
+        name, steady = (
+            f"Operate time for {current_pu:.3g} pu in phase A{words}",
+            fault(hookup.one_phase(0), current_pu),
+        )
+        shots = [timed(lead, steady, latest_s)]
+        if model.fast_multiple(steady) < 3:
+            yield Untested(code, name, "the slope leaves that current too near the characteristic")
+        else:
+            yield [Check(code, name, "time", "s", latest_s, 0.0, latest_s, shots, DIFFERENTIAL, model)]
+        if edge := model.edge(partial(fault, hookup.positive), 0, current_pu):
+            steps = [lead, Step(0.3, fault(hookup.positive, _JUST_UNDER * edge[0]))]
+            name, shots = (
+                f"Holds for a step to {100 * _JUST_UNDER:.0f} % of the characteristic{words}",
+                [Shot(steps, 1)],
+            )
+            yield [Check(code, name, "hold", "trips", 0, 0, 0, shots, UNSTABLE, model)]
+
     def _pickups(self) -> Iterator[Planned]:
         hookup = self._hookup
         for place, name in enumerate(hookup.names):
@@ -72,7 +125,7 @@ class DifferentialTests:
                 family = self._alone(place, hookup.one_phase(place % 3))
                 yield self._ramp("87R", f"Pickup, phase {'ABC'[place % 3]} alone into {name}", family)
         families = [self._alone(place, hookup.positive) for place in range(len(hookup.names))]
-        if edge := self._model.edge(families[0], 0, self._own.unrestrained_pu):
+        if (edge := self._model.edge(families[0], 0, self._own.unrestrained_pu)) and edge[1] != "87S":
             (pickup_pu, code), name = edge, f"Reset, {self._phases}"
             checks = (
                 reset(code, name, pickup_pu, each, 2 * self._dwell_s(code), DIFFERENTIAL) for each in families
@@ -130,7 +183,7 @@ class DifferentialTests:
         hookup, own = self._hookup, self._hookup.transformer.negative_sequence
         alone = self._alone(0, hookup.negative)
         yield self._ramp("87Q", f"Pickup, negative sequence into {hookup.names[0]}", alone)
-        passing_pu = 2 * own.pickup_pu / (own.slope_percent / 100)
+        passing_pu = min(2 * own.pickup_pu / (own.slope_percent / 100), 0.95 * SURELY_LOAD_PU)
         passing = hookup.through(0, 1, passing_pu * hookup.negative)
         yield self._ramp("87Q", f"Slope, with {passing_pu:.3g} pu passing", lambda pu: alone(pu).plus(passing))
         latest_s = self._dwell_s("87Q")
@@ -138,8 +191,8 @@ class DifferentialTests:
             name, fault = f"Operate time at {multiple} × pickup", alone(multiple * own.pickup_pu)
             yield self._operate_time("87Q", name, self._idle, 0.0, fault, latest_s)
 
-    def _earth_fault(self, winding: int) -> Iterator[Planned]:
-        hookup, own, name = self._hookup, self._model.earth_zones[winding], self._hookup.names[winding]
+    def _earth_fault(self, own: EarthFaultZone) -> Iterator[Planned]:
+        hookup, winding, name = self._hookup, own.neutral_winding, self._hookup.names[own.neutral_winding]
 
         def alone(current_pu: float) -> Steady:
             return self._idle.plus(hookup.star_point(winding, current_pu))
@@ -191,6 +244,8 @@ class DifferentialTests:
         if not (edge := model.edge(family, 0, trips_pu)):
             return Untested(code, name, "no element trips for it")
         level_pu, first = edge
+        if any(model.is_in_doubt(family(share * level_pu)) for share in (1 - TOLERANCE, 1 + TOLERANCE)):
+            return Untested(code, name, "so much passes through that 87Q may or may not be working")
         lead = [Step(0.2, family(0))] if model.point(family(0))[0] else []
         shot = ramp(level_pu, family, self._dwell_s(first), _LONGEST_HOLD_S, lead)
         check = threshold(first, name, "pu", level_pu, shot, DIFFERENTIAL)

@@ -72,10 +72,14 @@ class Hookup:
 
     def idle(self, voltage_pu: float = 1.0, frequency_pu: float = 1.0) -> Steady:
         """Sound voltages, and no current."""
+        return Steady(self.voltages(voltage_pu * self.positive), frequency_pu)
+
+    def voltages(self, first: Phasors) -> Phasors:
+        """Those of every winding, for these on the first."""
         phasors = self._nothing()
         for winding in range(len(self.transformer.measured_windings)):
-            phasors[winding, VOLTAGES] = voltage_pu * self.turned(self.positive, 0, winding)
-        return Steady(phasors, frequency_pu)
+            phasors[winding, VOLTAGES] = self.turned(first, 0, winding)
+        return phasors
 
     def into(self, place: int, lines: Phasors) -> Phasors:
         """Current that enters by one CT set. What the lines leave over goes out by the star-point CT, if any."""

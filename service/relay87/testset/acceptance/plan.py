@@ -26,8 +26,6 @@ Model = Characteristic | Stage | Breaker | VoltsPerHertz
 _MOST_PU, _MOST_COUNTS = 100.0, 1.4e9  # an INT32, with room for a harmonic
 _MOST_CREST_A = 5e5  # the same below the 800 kA that the relay takes for a misread stream
 _NO_TEST = {
-    "87F": "it has no characteristic of its own, and only makes a trip sooner",
-    "87S": "it has no characteristic of its own, and only makes a trip sooner",
     "49": "it is set only to alarm",
     "EXT": "operate each trip input at its source",
     "86": "reset it by hand after a trip",
