@@ -10,7 +10,9 @@ import pytest
 from relay87.acquisition.records.from_record import record_from_waveforms
 from relay87.engine.offline.outcome import Taps, replay_frames, replay_waveforms
 from relay87.reports.recording import Recording, differential_in_force
+from relay87.reports.rule_panels import rule_panels
 from relay87.testset.emulator.injector import inject
+from relay87.testset.simulator import load_scenario, simulate
 from relay87_protocols.capture import CaptureWriter, FrameBatch
 from relay87_protocols.comtrade import write_comtrade
 from relay87_protocols.record import StatusChannel
@@ -110,3 +112,17 @@ def test_the_recording_relays_status_channels_stand_beside_ours(tmp_path):
     assert f"{name} {ours_s + 0.0125:.4f} 1 +12.5 in service from the start 0" in " ".join(rows)
     page, _ = open_page(tmp_path / "out.html")
     assert re.search(f"<text[^>]*>{re.escape(name)}", page) and "never" not in rows and "<b>87T" not in page
+
+
+@pytest.mark.parametrize("preset", ["turn-fault", "evolving-fault"])
+def test_the_rule_drawn_is_the_one_that_tripped(preset):
+    simulation = simulate(load_scenario(preset))
+    transformer = simulation.settings.transformer[0]
+    recording = Recording(transformer, "default")
+    taps = Taps(signals=recording.add_signals, samples=recording.add_samples)
+    trip = replay_waveforms(simulation.settings, transformer, simulation.waveforms, taps).trips[0]
+    [panel] = rule_panels(recording, recording.excerpts[0], trip)
+    measured, threshold, ring = (np.interp(trip.time_s, each["x"], each["y"]) for each in panel.traces)
+    value = trip.details["values"][trip.details["rule"].split()[0]]
+    assert (measured, threshold, ring) == pytest.approx((value["measured"], value["threshold"], measured), abs=1e-3)
+    assert panel.title.startswith(trip.details["rule"]) and measured > threshold

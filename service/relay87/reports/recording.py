@@ -97,7 +97,7 @@ class Recording:
     """An overview of the whole file, and excerpts around the first trips or else the largest current."""
 
     def __init__(self, transformer: Transformer, scheme: SchemeName) -> None:
-        self.transformer = transformer
+        self.transformer, self.scheme = transformer, scheme
         self.state_words = {int(code): words for code, words in STATE_WORDS.items()}
         self.hold_labels = {int(code): words for code, words in HOLD_LABELS.items()}
         self.phases = "ABC"[: transformer.phase_count]

@@ -13,6 +13,7 @@ from relay87.reports.recording import Excerpt, Recording
 
 _PURPLE = "#7b3fa0"
 _SIGNALS = {"24": "volts_per_hertz_pu", "49": "hot_spot_c", "81U": "frequency_hz", "81O": "frequency_hz"}
+_OF_THE_RULES = ("87R", "87U", "87F", "87S", "87Q", "87N")
 _TURN = np.exp(2j * np.pi / 3)
 # For elements that have no signal: the channels, and the weights of the sum that they measure, if it is one.
 _PHASORS: dict[str, tuple[str, Any]] = {
@@ -30,12 +31,12 @@ def rule_panels(recording: Recording, excerpt: Excerpt, trip: Event) -> Iterator
     """The rings are the trip event's own values."""
     values, signals = trip.details.get("values", {}), excerpt.signals
     differentials = [code for code in values if code.startswith("87") and values[code]["unit"] == "pu"]
-    has_rule = "rule" in trip.details and "rule_pu" in signals.columns
+    rule = trip.details.get("rule", "")
     for code, value in values.items():
-        if code == "EXT" or (has_rule and code in differentials[1:]):
+        is_rule = code in _OF_THE_RULES and recording.scheme == "default" and "rule_pu" in signals.columns
+        if code == "EXT" or (is_rule and not rule.startswith(code)):
             continue
-        is_rule = has_rule and code in differentials
-        title = f"{code}, rule {trip.details['rule']}" if is_rule else code
+        title = rule if is_rule else code
         low, high = sorted(max(value[key], 1e-3) for key in ("measured", "threshold"))
         axis = (
             Axis(log=True, limits=(low / 10, high * 10))

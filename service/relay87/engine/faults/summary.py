@@ -120,9 +120,10 @@ def _lasted(fault: Fault) -> str:
 
 
 def _tripped(fault: Fault) -> str:
-    rule = f" (rule: {fault['rule']})" if fault["rule"] not in (None, *fault["elements"]) else ""
-    after = "" if fault["operate_s"] is None else f" after {duration(fault['operate_s'])}"
-    return " and ".join(fault["elements"]) + rule + after
+    names = [
+        rule if (rule := fault["rule"] or "").partition(" ")[0] == code else code for code in fault["elements"]
+    ]
+    return " and ".join(names) + ("" if fault["operate_s"] is None else f" after {duration(fault['operate_s'])}")
 
 
 def _message(fault: Fault) -> str:

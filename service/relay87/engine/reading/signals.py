@@ -16,7 +16,8 @@ from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS
 from relay87.settings.transformer import SCHEMES, Transformer
 from relay87_protocols.structs import Floats, Ints, Octets, Singles
 
-STEP_SIGNALS = ("state", "hold")  # analog signals whose values are codes, with nothing in between
+# Analog signals that are codes or decisions, with nothing in between two ticks.
+STEP_SIGNALS = ("state", "hold", "rule_pu", "rule_threshold_pu")
 
 
 @dataclass(frozen=True)
