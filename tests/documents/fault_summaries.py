@@ -20,7 +20,7 @@ COLUMNS = {
 }
 
 
-def main(count=1400, seed=11):
+def main(count=1400, seed=2027):
     tallies = {kind: Counter() for kind in KINDS}
     for number in range(count):
         truth = draw_fault(seed, number)

@@ -20,7 +20,7 @@ def main():
     settings = simulation.settings
     report = ReplayReport(settings, f"{PRESET}.toml")
     taps = Taps(signals=report.add_signals, samples=report.add_samples)
-    outcome = replay_waveforms(settings, settings.transformer[0], simulation.waveforms, taps)
+    outcome = replay_waveforms(settings, settings.transformer[0], simulation.waveforms, taps, with_faults=True)
     report.finish_file(f"{PRESET}.cfg", [outcome], [])
     with tempfile.TemporaryDirectory() as folder:
         report.save(Path(folder, "report.html"))

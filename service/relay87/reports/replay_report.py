@@ -234,7 +234,7 @@ def _operation(event: Event, dated: bool = False) -> Iterator[str]:
     if any(code.startswith("87") for code in event.details.get("values", {})):
         yield (
             "These are values of that instant, not the fault's full size. A threshold stands above its setting "
-            "where the relay allows for restraint, harmonics or CT error."
+            "where the relay allows for restraint, harmonics, a through fault or CT error."
         )
 
 
