@@ -8,8 +8,13 @@ def mistakes(campaign, numbers):
 
 
 def test_no_disturbance_adds_a_trip_or_loses_one():
-    assert mistakes(disturbances, range(49, 231)) == {}
+    assert mistakes(disturbances, range(280)) == {}
 
 
 def test_events_between_10_and_70_hz_are_decided_rightly():
     assert mistakes(frequency, range(100)) == {}
+
+
+def test_draws_that_once_went_wrong():
+    """50 on a ring's clipped set, and a fault that looked like a turn for a moment."""
+    assert [mistake for *_, mistake in disturbances.trials(1, None, [274, 1536, 1538]) if mistake] == []

@@ -8,6 +8,7 @@ from relay87_protocols.structs import Struct
 _NOT_MEASURED = -1.0
 _PASSING_SHARE = 0.5  # of 50's pickup: a CT cannot lose more than it carries
 _LEFT_OVER = 0.25  # of a passing current, in the sum of the sets: what the transformer itself feeds
+_LEFT_BY_CLIPPING = 0.9  # the sets still oppose each other
 _PASSING_TICKS = 2
 _PASSING_S = 0.5  # until a line's second zone or breaker failure has cleared it
 
@@ -64,7 +65,8 @@ def watch_passing_fault(passing: PassingFault, pickup_pu: float, measured: Measu
             row = measured.input_rows[place]
             if measured.input_windings[place] == winding:
                 in_a_set_pu = max(in_a_set_pu, abs(measured.values_pu[row, line] - has_past * cycle_ago[row, line]))
-    passes = _PASSING_SHARE * pickup_pu < in_a_set_pu and (in_the_sum_pu < _LEFT_OVER * in_a_set_pu or not has_past)
+    left_over = _LEFT_BY_CLIPPING if measured.clipped else _LEFT_OVER
+    passes = _PASSING_SHARE * pickup_pu < in_a_set_pu and (in_the_sum_pu < left_over * in_a_set_pu or not has_past)
     passing.ticks = passing.ticks + 1 if passes else 0
     passing.wait_s = _PASSING_S if passing.ticks >= _PASSING_TICKS else passing.wait_s - clock.tick_s
     return passing.wait_s > 0

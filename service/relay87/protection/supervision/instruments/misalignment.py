@@ -26,6 +26,10 @@ _LEAST_FIRST_TURN_RAD = math.radians(10)  # with no past to go by; a smaller one
 _DRIFT_RAD = math.radians(5)  # with a cable's share added, it is still under every slope
 _FUNDAMENTAL_PER_HARMONIC = 4.0
 _FIRST_CYCLES = 3
+_CREDIT_PER_TICK, _LONGEST_CREDIT_S = (
+    4,
+    0.5,
+)  # a fault may look like a turn for a moment, and must not hide for long
 _LARGEST_TURN_RAD = math.radians(100)  # a stream further off is late; a fault fed from both sides is near 180
 
 
@@ -35,7 +39,7 @@ class Misalignment(Struct):
     vouched_for: Annotated[bool, KEPT]  # by a check since the last interruption, or by a recorder's one clock
     found: Annotated[bool, KEPT]
     is_in_ring: Annotated[bool, KEPT]  # only single CT sets showed it, so the sum of a winding's is wrong
-    is_confirmed: bool  # found since the last interruption, which may have been the counter's way back
+    credit_ticks: int  # for which a finding may stand while no turn fits, as in a through fault
     was_loaded: bool
     jumped: bool
     magnetising_ticks: int
@@ -57,7 +61,7 @@ def check_alignment(state: Misalignment, differential: Differential, measured: M
 def _check(state: Misalignment, differential: Differential, measured: Measurements) -> None:
     if not differential.ready:
         state.vouched_for &= not state.was_ready
-        state.is_confirmed = False
+        state.credit_ticks = 0  # it may have been the counter's way back
         return
     state.was_ready = True
     if state.vouched_for and measured.clock.angle != 0:
@@ -98,10 +102,10 @@ def _check(state: Misalignment, differential: Differential, measured: Measuremen
     turned &= not excused
     state.jumped &= loaded and (doubtful or not fitted)
     state.was_loaded, state.has_past = loaded, state.has_past and loaded
-    state.is_confirmed |= turned
-    state.unexplained_ticks = (
-        0 if possible and (state.is_confirmed or not state.found) else state.unexplained_ticks + 1
-    )
+    credit_ticks = max(0, state.credit_ticks - 1) + _CREDIT_PER_TICK * turned
+    state.credit_ticks = min(credit_ticks, round(_LONGEST_CREDIT_S / measured.clock.tick_s))
+    possible &= state.credit_ticks > 0 or not state.found
+    state.unexplained_ticks = 0 if possible else state.unexplained_ticks + 1
     if turned or (fitted and not beyond_cable):  # what a cable may explain is watched on, but does not block
         state.found, state.vouched_for, state.is_in_ring = turned, not doubtful, turned and not by_winding
     elif not loaded or state.unexplained_ticks > measured.clock.cycle_ticks or (fitted and is_steady):
