@@ -3,13 +3,13 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign drawn-settings disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
 
 # The tests that only compute run beside those that mostly wait for a daemon, and give way to them.
-OFFLINE := $(addprefix tests/,acquisition cases engine engineering fuzz protection protocols reports settings testset/simulator)
+OFFLINE := $(addprefix tests/,acquisition cases engine engineering fuzz protection protocols reports settings testset/acceptance testset/simulator)
 
 test: .venv/tools
 	$(BIN)/relay87 compile
@@ -38,6 +38,10 @@ mutations: .venv/tools
 # For instance: make campaign DRAWS="--seed 1 --healthy 10000 --save wrong"
 campaign: .venv/tools
 	$(BIN)/python -m tests.campaigns.scheme $(DRAWS)
+
+# relay87 test on 200 drawn settings. For instance: make drawn-settings SEED=7
+drawn-settings: .venv/tools
+	$(BIN)/python -m tests.support.drawn_settings 200 $(or $(SEED),1)
 
 # For instance: make disturbances DRAWS="--count 2000 --seed 1 --save wrong"
 disturbances: .venv/tools

@@ -143,7 +143,7 @@ def _characteristic(protocol: Protocol) -> Figure | None:
     places_pu = [each.check.point(each.check.expected)[0] for each in results if each.check.point]
     restraints_pu = np.geomspace(min(places_pu) / 1.5, 1.5 * max(places_pu), 300)
     needed_pu = protocol.plan.characteristic.threshold_pu(restraints_pu)
-    panel = Panel("87R and 87U", Axis("Operate current, pu", log=True), height_px=250)
+    panel = Panel("87R and 87U", Axis("Operate current, pu", log=True), height_px=200)
     panel.band(restraints_pu, (1 - TOLERANCE) * needed_pu, (1 + TOLERANCE) * needed_pu, colour=INK)
     panel.line(restraints_pu, needed_pu, "as set", INK)
     _mark(panel, results)
@@ -155,7 +155,7 @@ def _curves(protocol: Protocol) -> Figure | None:
     results = [each for each in protocol.results if each.check.point and each.check.subject in stages]
     if not results:
         return None
-    panel = Panel("Timed stages", Axis("Operate time, s", log=True), height_px=250)
+    panel = Panel("Timed stages", Axis("Operate time, s", log=True), height_px=200)
     styles = itertools.cycle(itertools.product(get_args(Dash), (BLUE, AMBER, INK)))
     for stage in stages:
         if any(each.check.subject is stage for each in results):
