@@ -26,7 +26,7 @@ from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario
 from relay87.testset.soak.bus_faults import draw_clipping, draw_moment, in_words
 from relay87_protocols.capture import CaptureWriter
 from tests.campaigns.running import run_campaign
-from tests.support.bench import Bench, between, frames
+from tests.support.bench import Bench, between, frames, tripping
 
 DISTURBANCES = ("gap", "clipping", "lost sync", "counter jump", "reload", "restart", "end of a test")
 _RECOVERY_S = 1.0
@@ -150,13 +150,23 @@ def mistake_in(event, disturbance):
     due_s = max(disturbance.end_s + _RECOVERY_S, event.trip.time_s + _RECOVERY_S) if must_trip else math.inf
     from_s = disturbance.start_s if disturbance.injection else disturbance.end_s
     trip, failure = event.decide(bench, batch, from_s, min(due_s, event.duration_s))
-    if trip and trip.time_s < event.fault_s and not (event.trip and event.trip.time_s < event.fault_s):
+    if (
+        trip
+        and trip.time_s < event.fault_s
+        and _sent_s(bench) < event.fault_s
+        and not (event.trip and event.trip.time_s < event.fault_s)
+    ):
         return f"false trip at {trip.time_s:.4f} s by {trip.details['elements']} {trip.details.get('rule', '')}"
     if failure and not event.failure:
         return f"false breaker failure at {failure.time_s:.4f} s"
     if not trip and due_s <= event.duration_s:
         return f"no trip by {due_s:.2f} s; undisturbed at {event.trip.time_s:.4f} s; blocks: {bench.blocks[-3:]}"
     return None
+
+
+def _sent_s(bench):
+    """When the first real trip left. Its event is dated by the counters, which may have jumped."""
+    return next(time_s for time_s, message in bench.goose if tripping(message) and not message.all_data[1].test)
 
 
 def _changed(settings, new_streams):
