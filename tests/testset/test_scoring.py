@@ -7,9 +7,9 @@ from relay87.testset.judging import judge
 from relay87.testset.scoring.cases import RandomCase
 from relay87.testset.scoring.scorecard import Job, score
 from relay87.testset.scoring.speed import Timed, by_size, later, later_lines, size_lines
-from relay87.testset.simulator.draws.breakers import CLEARING_KINDS, RING_KINDS
+from relay87.testset.simulator.draws.breakers import CLEARING_KINDS
 from relay87.testset.simulator.nameplate import USUAL_TRANSFORMER
-from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario, usual_kinds
+from relay87.testset.simulator.random_scenarios import KINDS, NEED_A_RING, draw_scenario, usual_kinds
 
 FAULTS = [
     Timed(0, "a", "terminal", 1.0, 1.5),
@@ -84,6 +84,6 @@ def test_stopping_at_the_first_trip_changes_no_decision(kind):
 
 def test_kinds_of_a_ring_are_usual_only_on_a_ring_and_those_of_clearing_never():
     ring = draw_scenario(0, 0, kind="ring-load").scenario.transformer
-    assert KINDS.keys() - usual_kinds(None) == RING_KINDS.keys() | CLEARING_KINDS.keys()
+    assert KINDS.keys() - usual_kinds(None) == NEED_A_RING.keys() | CLEARING_KINDS.keys()
     assert usual_kinds(USUAL_TRANSFORMER) == usual_kinds(None)
-    assert RING_KINDS.keys() <= set(usual_kinds(ring)) and not CLEARING_KINDS.keys() & usual_kinds(ring)
+    assert NEED_A_RING.keys() <= set(usual_kinds(ring)) and not CLEARING_KINDS.keys() & usual_kinds(ring)

@@ -72,7 +72,7 @@ def configure_earth_fault(element: EarthFault, transformer: Transformer, cycle_t
         )
         for winding in own.windings:
             zone.line_weights[winding] = rated_a[winding] / rated_a[own.neutral_winding]
-    configure_shape(element.window, cycle_ticks, 1, offset_terms=2)
+    configure_shape(element.window, cycle_ticks, 1)
 
 
 @kernel

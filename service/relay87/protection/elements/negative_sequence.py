@@ -13,7 +13,7 @@ from relay87.protection.elements.declaration import Element, Guard, Summary, nee
 from relay87.protection.elements.verdict import NO_READING, Reading
 from relay87.protection.measuring.characteristic import harmonic_threshold_pu, smooth_harmonics_pu
 from relay87.protection.measuring.differential import Differential, sequence
-from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases
+from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases, passing_pu
 from relay87.protection.measuring.limits import (
     CT_ERROR,
     LONGEST_FAULT_S,
@@ -57,7 +57,7 @@ class NegativeSequence(Struct):
 def configure_negative_sequence(element: NegativeSequence, transformer: Transformer, cycle_ticks: int) -> None:
     own = transformer.negative_sequence
     element.enabled, element.pickup_pu, element.slope = own.enabled, own.pickup_pu, own.slope_percent / 100
-    configure_shape(element.stretch, cycle_ticks, _STRETCH_CYCLES, offset_terms=1)
+    configure_shape(element.stretch, cycle_ticks, _STRETCH_CYCLES)
 
 
 @kernel
@@ -155,10 +155,10 @@ def _threshold_pu(
     element: NegativeSequence, measured: Measurements, differential: Differential, error_pu: float
 ) -> float:
     """Restrained by what passes through, so that inrush, which only enters, does not count."""
-    total_pu = -element.negative_sequence_pu
+    total_pu = 0.0
     for place in range(measured.input_count):
         total_pu += magnitude(sequence(differential, differential.phasors[measured.input_rows[place]])[1])
-    set_pu = max(element.pickup_pu, element.slope * total_pu / 2)
+    set_pu = max(element.pickup_pu, element.slope * passing_pu(total_pu, element.negative_sequence_pu))
     # A CT may read high, so a current right at the setting does not trip.
     return max((1 + CT_ERROR) * set_pu, CT_ERROR * differential.through_pu + error_pu)
 

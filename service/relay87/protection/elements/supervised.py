@@ -16,13 +16,12 @@ from relay87.protection.measuring.limits import (
     FILLING_CYCLES,
     LONGEST_FAULT_S,
     LONGEST_HOLD_S,
-    LONGEST_PAUSE_S,
     OVEREXCITED_FIFTH,
     OVEREXCITED_PU,
 )
 from relay87.protection.measuring.measurements import Measurements
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion
-from relay87.protection.measuring.timer import Timer, idle_s, run_timer
+from relay87.protection.measuring.timer import Timer, idle_s, longest_pause_s, run_timer
 from relay87.protection.measuring.waveform import fit_latest, is_mirrored, passing_offset_pu
 from relay87.protection.supervision.error_budget import error_pu
 from relay87.protection.supervision.holds import Hold
@@ -53,7 +52,7 @@ class Supervised(Struct):
 
 def configure_supervised(element: Supervised, settings: Settings, transformer: Transformer) -> None:
     configure_percentage(element.equations, settings, transformer)
-    configure_shape(element.cycle, settings.samples_per_cycle, 1, offset_terms=2)
+    configure_shape(element.cycle, settings.samples_per_cycle, 1)
     impedance_percent = transformer.impedance_percent or _LEAST_IMPEDANCE_PERCENT
     element.through_fault_pu = _THROUGH_FAULT_MARGIN * 100 / impedance_percent
     if any(winding.ct for winding in transformer.winding):
@@ -70,7 +69,7 @@ def follow_even_harmonic(
     operates = element.free != 0 or operate_pu > element.equations.unrestrained_pu
     if operates:
         run_timer(element.operating, clock, 0.0)
-    if idle_s(element.operating, clock) < LONGEST_PAUSE_S:
+    if idle_s(element.operating, clock) < longest_pause_s(clock):
         run_timer(element.tripping, clock, 0.0)
     has_fifth = largest(differential.fifth_harmonic_pu) > OVEREXCITED_FIFTH * max(
         operate_pu, differential.pickup_pu

@@ -54,7 +54,7 @@ class Waveshape(Struct):
 
 def configure_waveshape(element: Waveshape, transformer: Transformer, cycle_ticks: int) -> None:
     element.high_set_pu = transformer.fast.high_set_pu
-    configure_shape(element.window, cycle_ticks, _SINE_CYCLES, offset_terms=1)
+    configure_shape(element.window, cycle_ticks, _SINE_CYCLES)
 
 
 @kernel

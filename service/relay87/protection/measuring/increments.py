@@ -62,13 +62,20 @@ def update_increments(increments: Increments, measured: Measurements) -> None:
         total_change, change_sizes_pu = total_change + change, change_sizes_pu + magnitude(change)
     increments.differential, increments.differential_change = total, total_change
     increments.differential_change_pu = magnitude(total_change)
-    increments.through_change_pu = (change_sizes_pu - increments.differential_change_pu) / 2
-    increments.through_pu = increments.transformed_pu = (sizes_pu - magnitude(total)) / 2
+    increments.through_change_pu = passing_pu(change_sizes_pu, increments.differential_change_pu)
+    increments.through_pu = increments.transformed_pu = passing_pu(sizes_pu, magnitude(total))
     if has_ring(measured):
-        increments.transformed_pu = -magnitude(total) / 2
+        windings_pu = 0.0
         for winding in range(measured.winding_count):
-            increments.transformed_pu += magnitude(_current(increments, measured, winding, winding)) / 2
+            windings_pu += magnitude(_current(increments, measured, winding, winding))
+        increments.transformed_pu = passing_pu(windings_pu, magnitude(total))
     _update_windings(increments, measured)
+
+
+@kernel
+def passing_pu(sizes_pu: float, differential_pu: float) -> float:
+    """What passes through is in the sum of the sizes twice: as it enters, and as it leaves."""
+    return (sizes_pu - differential_pu) / 2
 
 
 @kernel

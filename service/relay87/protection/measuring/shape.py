@@ -34,7 +34,9 @@ class Shape(Struct):
     residual_pu: float  # of the worst phase, as the amplitude of a sine wave with the same energy
 
 
-def configure_shape(shape: Shape, cycle_ticks: int, cycles: float, offset_terms: int) -> None:
+def configure_shape(shape: Shape, cycle_ticks: int, cycles: float) -> None:
+    """Over a whole cycle the offset may slope too. Over less, a slope could not be told from the sine wave."""
+    offset_terms = 1 + (cycles == 1)
     shape.tick_count = ticks = math.ceil(cycles * cycle_ticks - 1e-9)
     shape.basis[:ticks, : 2 + offset_terms], shape.weights[:ticks] = _fit_tables(cycle_ticks, ticks, offset_terms)
 

@@ -4,6 +4,7 @@ A timer is only told when its condition holds, so a rule that is not run costs n
 and so makes every timer drop out.
 """
 
+from relay87.protection.measuring.limits import LONGEST_PAUSE_S
 from relay87.protection.measuring.measurements import Clock
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
@@ -26,3 +27,9 @@ def run_timer(timer: Timer, clock: Clock, dropout_s: float) -> float:
 def idle_s(timer: Timer, clock: Clock) -> float:
     """How long ago the condition last held."""
     return clock.seen_s - timer.seen
+
+
+@kernel
+def longest_pause_s(clock: Clock) -> float:
+    """An arc pauses for a number of cycles, so for longer in a generator's run-up."""
+    return LONGEST_PAUSE_S * clock.nominal_hz / clock.frequency_hz

@@ -71,10 +71,10 @@ def least_sine_pu(waveform: Waveform, clock: Clock) -> float:
     """
     least_step, least_pu2 = max(1, clock.cycle_ticks // _STEPS_PER_CYCLE), math.inf
     for step in (least_step, 2 * least_step):
-        step_rad = math.tau * step / clock.cycle_ticks
+        step_rad, span = math.tau * step / clock.cycle_ticks, 2 * step
         per_slope, per_bend = 1 / math.sin(step_rad) ** 2, 1 / (1 - math.cos(step_rad)) ** 2
-        for back in range(clock.cycle_ticks + least_step - 2 * step):
-            last, first = vector_at(waveform, clock, back), vector_at(waveform, clock, back + 2 * step)
+        for back in range(clock.cycle_ticks + least_step - span):
+            last, first = vector_at(waveform, clock, back), vector_at(waveform, clock, back + span)
             middle = (last + first) * 0.5
             slope, bend = last - middle, middle - vector_at(waveform, clock, back + step)
             least_pu2 = min(least_pu2, per_slope * dot(slope, slope) + per_bend * dot(bend, bend))

@@ -27,7 +27,7 @@ from relay87.protection.measuring.characteristic import is_above_slope, restrain
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest
 from relay87.protection.measuring.measurements import Clock, Measurements
-from relay87.protection.measuring.timer import Timer, run_timer
+from relay87.protection.measuring.timer import Timer, longest_pause_s, run_timer
 from relay87.protection.schemes.permissions import PERMISSIONS, Finding, Rule
 from relay87.protection.supervision.holds import Hold
 from relay87.protection.supervision.states import State
@@ -50,7 +50,7 @@ class Row(Struct):
     states: int  # one bit each
     needs: int
     delay_cycles: float
-    dropout_s: float
+    outlasts_pauses: bool
     timer: Timer
 
 
@@ -73,7 +73,7 @@ def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transform
     for row, permission in zip(scheme.rows, PERMISSIONS.values(), strict=True):
         row.element, row.needs = permission.element.number, permission.needs
         row.states = sum(1 << state for state in permission.states) * switches.get(permission.element.code, True)
-        row.delay_cycles, row.dropout_s = permission.delay_cycles(transformer), permission.dropout_s
+        row.delay_cycles, row.outlasts_pauses = permission.delay_cycles(transformer), permission.outlasts_pauses
     configure_supervised(scheme.supervised, settings, transformer)
     configure_waveshape(scheme.waveshape, transformer, settings.samples_per_cycle)
     configure_negative_sequence(scheme.negative_sequence, transformer, settings.samples_per_cycle)
@@ -162,7 +162,7 @@ def _time(scheme: DefaultScheme, rule: Rule, reading: Reading, clock: Clock, ver
         scheme.rule_pu, scheme.rule_threshold_pu = current_pu, threshold_pu
     if current_pu <= threshold_pu:
         return
-    stood_s = run_timer(row.timer, clock, row.dropout_s)
+    stood_s = run_timer(row.timer, clock, row.outlasts_pauses * longest_pause_s(clock))
     if stood_s * clock.frequency_hz >= row.delay_cycles and not verdict.elements >> row.element & 1:
         if not verdict.elements:
             scheme.rule_pu, scheme.rule_threshold_pu = current_pu, threshold_pu

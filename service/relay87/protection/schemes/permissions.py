@@ -8,7 +8,6 @@ from relay87.protection.elements import earth_fault, flux_supervised, negative_s
 from relay87.protection.elements.declaration import Element
 from relay87.protection.elements.percentage import RESTRAINED, UNRESTRAINED
 from relay87.protection.elements.verdict import Verdict
-from relay87.protection.measuring.limits import LONGEST_PAUSE_S
 from relay87.protection.supervision.states import State
 from relay87.settings.transformer import Transformer
 
@@ -44,7 +43,7 @@ class Permission(NamedTuple):
     states: tuple[State, ...]
     needs: Finding
     delay_cycles: Callable[[Transformer], float] = lambda _: 0
-    dropout_s: float = 0  # the longest break that does not restart the delay
+    outlasts_pauses: bool = False  # those of an intermittent arc do not restart the delay
 
 
 _ANY = tuple(State)
@@ -53,7 +52,7 @@ _LIVE = State.IN_SERVICE, State.RECOVERING
 _NO_THROUGH_FAULT = State.ENERGISING, *_LIVE
 _87F, _87S, _87Q, _87N = flux_supervised.ELEMENT, waveshape.ELEMENT, negative_sequence.ELEMENT, earth_fault.ELEMENT
 _OUT_OF_LOAD = Finding.ONSET | Finding.LOADED
-_AS_SET = (lambda transformer: transformer.negative_sequence.delay_cycles), LONGEST_PAUSE_S
+_AS_SET = (lambda transformer: transformer.negative_sequence.delay_cycles), True
 
 PERMISSIONS: dict[Rule, Permission] = {
     Rule.FLUX: Permission("87F", _87F, _LIVE, Finding.ONSET),

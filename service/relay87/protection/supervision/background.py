@@ -7,7 +7,7 @@ import math
 from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import Increments, largest
+from relay87.protection.measuring.increments import Increments, largest, passing_pu
 from relay87.protection.measuring.limits import LEAST_LOAD_PU, NOISE_PU, TAP_STEP, VOLTAGE_SWING
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.settings.transformer import MAX_WINDINGS
@@ -23,7 +23,7 @@ _LARGEST_FLUX_OFFSET_PU, _OFFSET_CYCLES = 0.03, 50  # a converter's offset adds 
 
 
 class Background(Struct):
-    load_pu: float  # the largest restraint current
+    load_pu: float  # the mean of what enters and what leaves, in the largest phase
     transformed_pu: float  # the same without what passes round a ring, and so not through the tap changer
     loaded_windings: Annotated[int, KEPT]  # one bit each
     two_windings_carry: bool  # in every line, even if it is no load because both feed a fault
@@ -108,7 +108,8 @@ def _peak_pu(state: Background, quantity: int) -> float:
 
 @kernel
 def _note_load(state: Background, differential: Differential, measured: Measurements) -> None:
-    state.load_pu, state.loaded_windings, state.ct_risk_pu = largest(differential.restraint_pu), 0, 0.0
+    state.load_pu = largest(differential.restraint_pu) / differential.restraint_per_load
+    state.loaded_windings, state.ct_risk_pu = 0, 0.0
     state.standing_pu, through_pu = largest(differential.operate_pu), state.load_pu
     state.magnetising_pu = max(largest(differential.second_harmonic_pu), largest(differential.fifth_harmonic_pu))
     state.transformed_pu = differential.transformed_pu
@@ -116,7 +117,7 @@ def _note_load(state: Background, differential: Differential, measured: Measurem
         phase_pu = 0.0
         for winding in range(measured.winding_count):
             phase_pu += magnitude(differential.phasors[winding, phase])
-        through_pu = min(through_pu, (phase_pu - differential.operate_pu[phase]) / 2)
+        through_pu = min(through_pu, passing_pu(phase_pu, differential.operate_pu[phase]))
     carrying = 0
     for row in range(measured.row_count):
         least_pu = math.inf

@@ -5,6 +5,7 @@
 It is worked out once a tick from `limits`, and every rule that judges a shape compares with it.
 """
 
+import math
 from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential, sequence
@@ -36,6 +37,7 @@ from relay87_protocols.structs import KEPT, SIGNAL, Struct
 
 _ALIKE, _STILL_ALIKE = 3.0, 1.3  # the balanced 2nd harmonic over the rest: 1 for one limb alone
 _STORM_CYCLES, _BREAK_CYCLES = 4, 2  # a fault's start has a 2nd harmonic of its own, which can hide a storm's
+_PER_NEGATIVE = 1.5  # a change that was not seen shows in the negative sequence that it left
 _SAG_MARGIN = 2.0  # over the largest change that the sag made
 
 
@@ -45,7 +47,7 @@ class ErrorBudget(Struct):
     hidden_offset_pu: float  # that may hold a CT in saturation, though the differential current does not show it
     remembered_pu: Annotated[float, KEPT]  # of the last through fault
     sagged_pu: Annotated[float, KEPT]  # what a core may draw, since its voltage fell in a magnetic storm
-    storm_pu: float  # the balanced 2nd harmonic, once it has lasted
+    storm_pu: Annotated[float, KEPT]  # the balanced 2nd harmonic, once it has lasted
     least_error_pu: Annotated[float, SIGNAL]  # whatever the shape
     storm: Timer
     sag: Timer
@@ -98,6 +100,11 @@ def _follow_storm(
     """
     clock = measured.clock
     break_s = _BREAK_CYCLES / clock.frequency_hz
+    if not differential.ready:
+        if budget.storm_pu:  # a sag may pass unseen
+            run_timer(budget.storm, clock, math.inf)
+            run_timer(budget.sag, clock, 0.0)
+        return
     unbalanced, balanced = sequence(differential, differential.harmonics[2])  # a 2nd harmonic turns backwards
     negative_pu = magnitude(sequence(differential, differential.harmonics[1])[1])
     # Once it has lasted, a fault may add to it.
@@ -117,8 +124,8 @@ def _follow_storm(
     if budget.storm_pu and (sags or state == State.THROUGH_FAULT):
         run_timer(budget.sag, clock, 0.0)
     if idle_s(budget.sag, clock) < LONGEST_FAULT_S:
-        most_pu = max(budget.sagged_pu, STORM_PULSE * budget.storm_pu)
-        budget.sagged_pu = max(budget.sagged_pu, min(most_pu, _SAG_MARGIN * increments.differential_change_pu))
+        seen_pu = _SAG_MARGIN * max(increments.differential_change_pu, _PER_NEGATIVE * negative_pu)
+        budget.sagged_pu = max(budget.sagged_pu, min(STORM_PULSE * budget.storm_pu, seen_pu))
     else:
         budget.sagged_pu *= 1 - clock.tick_s / STORM_RECOVERY_S
 

@@ -15,6 +15,7 @@ from relay87.testset.simulator.solver.network import Equations
 from relay87_protocols.structs import Floats, Phasors
 
 _CT_ERROR, _PER_BALANCED = 0.02, 0.12  # of the characteristic of 87Q
+_LARGEST_LOAD_PU = 2.0  # above which 87Q is off
 _STORM_FUNDAMENTAL, _STORM_SECOND = 2.0, 1.5  # of its direct current, in the pulses of a magnetic storm
 
 
@@ -98,6 +99,8 @@ def _of_87q(bay: Bay, currents: Phasors) -> float:
     owners = np.array([each.winding for each in bay.switchgear])
     windings_pu = np.abs([currents[owners == winding].sum(axis=0) for winding in set(owners)])
     transformed_pu = (windings_pu.sum(axis=0) - windings_pu.max(axis=0)).max()
+    if transformed_pu > _LARGEST_LOAD_PU:
+        return 0.0
     is_heavy = transformed_pu + np.abs(total).max() / 2 > bay.transformer.differential.breakpoint_pu
     return float(0 if is_heavy and _of_87r(bay, currents) < 1 and not _storm_pu(bay) else multiple)
 

@@ -26,10 +26,8 @@ _LEAST_FIRST_TURN_RAD = math.radians(10)  # with no past to go by; a smaller one
 _DRIFT_RAD = math.radians(5)  # with a cable's share added, it is still under every slope
 _FUNDAMENTAL_PER_HARMONIC = 4.0
 _FIRST_CYCLES = 3
-_CREDIT_PER_TICK, _LONGEST_CREDIT_S = (
-    4,
-    0.5,
-)  # a fault may look like a turn for a moment, and must not hide for long
+# A fault may look like a turn for a moment, and must not hide for long.
+_CREDIT_PER_TICK, _LONGEST_CREDIT_S = 4, 0.5
 _LARGEST_TURN_RAD = math.radians(100)  # a stream further off is late; a fault fed from both sides is near 180
 
 
