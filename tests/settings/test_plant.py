@@ -63,3 +63,9 @@ def test_only_a_ct_under_the_requirement_is_warned_of():
     weak = f"[[transformer.winding.ct]]\nname = 'tie'\nsv_id = 'T'\nct_rating = {{ {P_CLASS} }}"
     [(path, doubt)] = doubts(with_keys(f"ct_rating = {{ {P_CLASS} }}", f"sv_id = 'L'\n{weak}"))
     assert path == ("transformer", 0, "winding", 1, "ct", 0, "ct_rating") and "5.8 pu" in doubt
+
+
+@pytest.mark.parametrize(("resistor", "count"), [("", 1), ("neutral_resistance_ohm = 444", 0)])
+def test_a_star_point_ct_behind_a_resistor_needs_less(resistor, count):
+    rating = f"neutral_ct_rating = {{ {P_CLASS.replace('400', '100')} }}"  # 9.7 pu, for a fault of 1 pu
+    assert len(list(doubts(with_keys(f"sv_neutral = true\n{rating}\n{resistor}")))) == count

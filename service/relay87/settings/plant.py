@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from relay87.settings.consistency import KeyPath, Problem
-from relay87.settings.tables.ct_rating import LEAST_CT_LIMIT_PU, CtRating
+from relay87.settings.tables.ct_rating import LEAST_CT_LIMIT_PU, MOST_REMANENCE, CtRating
 from relay87.settings.transformer import Transformer
 
 
@@ -13,6 +13,7 @@ class CtCore(NamedTuple):
     key_path: KeyPath  # of its rating, below the transformer's table
     rating: CtRating | None
     limit_pu: float | None  # the symmetrical current that just saturates it, in the winding's rated currents
+    required_pu: float = LEAST_CT_LIMIT_PU
 
 
 def phase_cts(transformer: Transformer) -> list[CtCore]:
@@ -31,10 +32,15 @@ def star_point_cts(transformer: Transformer) -> dict[int, CtCore]:
             ("winding", index, "neutral_ct_rating"),
             each.neutral_ct_rating,
             transformer.rated_current_a(each),
-        )
+        )._replace(required_pu=_star_point_needs_pu(earthing_resistance_pu(transformer, index)))
         for index, each in enumerate(transformer.measured_windings)
         if each.has_neutral_ct
     }
+
+
+def _star_point_needs_pu(resistance_pu: float) -> float:
+    """A resistor's current is small and has no offset, so only remanence asks for more."""
+    return 1 / max(resistance_pu * (1 - MOST_REMANENCE), 1 / LEAST_CT_LIMIT_PU)
 
 
 def _core(name: str, key_path: KeyPath, rating: CtRating | None, rated_a: float) -> CtCore:
@@ -65,10 +71,10 @@ def plant_problems(transformer: Transformer) -> Iterator[Problem]:
 
 
 def plant_doubts(transformer: Transformer) -> Iterator[Problem]:
-    for core in phase_cts(transformer):
-        if core.limit_pu is not None and core.limit_pu < LEAST_CT_LIMIT_PU:
+    for core in (*phase_cts(transformer), *star_point_cts(transformer).values()):
+        if core.limit_pu is not None and core.limit_pu < core.required_pu:
             yield (
                 core.key_path,
-                f"the CTs saturate at {core.limit_pu:.1f} pu, under the {LEAST_CT_LIMIT_PU:g} pu that the "
+                f"saturates at {core.limit_pu:.1f} pu, under the {core.required_pu:.3g} pu that the "
                 "differential needs to ride through faults outside; `relay87 study` shows what follows",
             )

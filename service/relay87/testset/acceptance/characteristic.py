@@ -98,6 +98,12 @@ class Characteristic:
             return False
         return self._negative_sequence(currents) > 1 > self._restrained(currents, steady, self._own.pickup_pu)
 
+    def may_meet_87w(self, steady: Steady) -> bool:
+        """By the two conditions that the manual sets it. Its own current rests on an estimate."""
+        own, total = self._hookup.transformer.per_winding, self._compensated(steady.phasors).sum(axis=0)
+        negative_pu = abs(total @ self._hookup.positive) / 3
+        return own.enabled and bool(np.abs(total).max() > 0.4 * own.pickup_pu and negative_pu > 0.2 * own.pickup_pu)
+
     def operate_s(self, steady: Steady) -> float:
         """At the soonest."""
         return 0.0 if self.multiple(steady) > _NEAR else math.inf

@@ -246,6 +246,8 @@ class DifferentialTests:
         level_pu, first = edge
         if any(model.is_in_doubt(family(share * level_pu)) for share in (1 - TOLERANCE, 1 + TOLERANCE)):
             return Untested(code, name, "so much passes through that 87Q may or may not be working")
+        if model.may_meet_87w(family((1 - TOLERANCE) * level_pu)):
+            return Untested(first, name, "87W may trip first")
         lead = [Step(0.2, family(0))] if model.point(family(0))[0] else []
         shot = ramp(level_pu, family, self._dwell_s(first), _LONGEST_HOLD_S, lead)
         check = threshold(first, name, "pu", level_pu, shot, DIFFERENTIAL)

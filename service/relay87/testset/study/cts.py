@@ -6,20 +6,16 @@ from typing import Any, NamedTuple
 
 from relay87.settings.leakage import USUAL_IMPEDANCE_PERCENT
 from relay87.settings.plant import CtCore, earthing_resistance_pu, phase_cts, star_point_cts
-from relay87.settings.tables.ct_rating import LEAST_CT_LIMIT_PU
 from relay87.settings.transformer import Transformer
-
-_REMANENCE_FACTOR = 5  # 80 % of remanence leaves a fifth of the flux
 
 
 class CtVerdict(NamedTuple):
     core: CtCore
-    required_pu: float
     through_pu: float | None  # the largest symmetrical current of a fault outside, if the settings tell it
 
     @property
     def margin(self) -> float | None:
-        return None if self.core.limit_pu is None else self.core.limit_pu / self.required_pu
+        return None if self.core.limit_pu is None else self.core.limit_pu / self.core.required_pu
 
     @property
     def adequate(self) -> bool | None:
@@ -37,7 +33,7 @@ class CtVerdict(NamedTuple):
         """A linear sensor is adequate, and has no limit."""
         numbers = {
             "limit_pu": self.core.limit_pu,
-            "required_pu": self.required_pu,
+            "required_pu": self.core.required_pu,
             "margin": self.margin,
             "through_fault_pu": self.through_pu,
             "most_burden_ohm": self.most_burden_ohm,
@@ -52,11 +48,10 @@ class CtVerdict(NamedTuple):
 
 def judge_cts(transformer: Transformer) -> Iterator[CtVerdict]:
     for each, core in zip(transformer.current_inputs, phase_cts(transformer), strict=True):
-        yield CtVerdict(core, LEAST_CT_LIMIT_PU, _through_pu(transformer, each.winding_index))
+        yield CtVerdict(core, _through_pu(transformer, each.winding_index))
     for index, core in star_point_cts(transformer).items():
-        # A resistor's current is small, and has no offset.
-        most_pu = 1 / resistance_pu if (resistance_pu := earthing_resistance_pu(transformer, index)) else None
-        yield CtVerdict(core, min(LEAST_CT_LIMIT_PU, _REMANENCE_FACTOR * (most_pu or math.inf)), most_pu)
+        resistance_pu = earthing_resistance_pu(transformer, index)
+        yield CtVerdict(core, 1 / resistance_pu if resistance_pu else None)
 
 
 def _through_pu(transformer: Transformer, index: int) -> float | None:

@@ -163,7 +163,9 @@ def _of_ct(ct: CtVerdict) -> Finding:
         return Finding("warn", f"The CT of {name} {text}. State its {ct.core.key_path[-1]}.")
     if limit_pu == math.inf:
         return Finding("good", f"The CT of {name} is linear, and so adequate.")
-    facts = f"it saturates at {limit_pu:.3g} pu, {ct.margin:.2g} times the {ct.required_pu:.3g} pu that it needs."
+    facts = (
+        f"it saturates at {limit_pu:.3g} pu, {ct.margin:.2g} times the {ct.core.required_pu:.3g} pu that it needs."
+    )
     if ct.adequate:
         return Finding("good", f"The CT of {name} is adequate: {facts}")
     remedy = "It needs a higher ratio or a larger core."
