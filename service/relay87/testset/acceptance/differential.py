@@ -93,7 +93,8 @@ class DifferentialTests:
     def _sooner(self, code: str, sag_pu: float, latest_cycles: float) -> Iterator[Planned]:
         """A fault fed through a reactance, out of load. It begins at the voltage's crest, and so has no offset."""
         hookup, model = self._hookup, self._model
-        before = self._idle.plus(hookup.through(0, 1, _LOAD_PU * hookup.positive))
+        # The load lags as the fault does. A balanced current at right angles to it would pass for a slipped sample.
+        before = self._idle.plus(hookup.through(0, 1, -1j * _LOAD_PU * hookup.positive))
         lead, words = Step(_LOAD_S + hookup.cycle_s / 4, before), ", and a sag" * bool(sag_pu)
 
         def fault(lines: Phasors, current_pu: float) -> Steady:
