@@ -42,7 +42,8 @@ class Axis:
         if self.from_zero:
             layout["rangemode"] = "tozero"
         if self.log:
-            layout["nticks"] = 7  # more would label every digit, and crowd
+            decades = np.log10(self.limits[1] / self.limits[0]) if self.limits else 2
+            layout["nticks"] = int(np.clip(2.2 * decades, 3, 7))  # labels 1, 2 and 5; every digit would crowd
         if self.limits:
             layout["range"] = np.log10(self.limits).tolist() if self.log else list(map(float, self.limits))
         return _AXIS_STYLE | layout | {"type": "log" if self.log else "linear", "minorloglabels": "complete"}

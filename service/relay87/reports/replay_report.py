@@ -277,14 +277,14 @@ def _why_held(approach: Approach | None) -> Iterator[str]:
     yield f"The operate current rose above the characteristic and the scheme held. It went furthest with {reading}."
     settings = approach.settings
     yield f"It then carried {100 * second:.0f} % of 2nd harmonic and {100 * fifth:.0f} % of 5th."
-    if approach.hold:
-        yield f"The reason to hold then: {_lower(HOLD_WORDS[Hold(approach.hold)])}"
     if settings.second_harmonic and 0.02 < second < settings.second_harmonic_percent / 100:
         others = "adds to the slope" if settings.harmonic_mode == "restraint" else "may be higher in another phase"
         yield (
             f"That is less 2nd harmonic than the setting of {settings.second_harmonic_percent:g} %, "
             f"so it does not hold by itself, but it {others}."
         )
+    if approach.hold:
+        yield f"What held at that instant: {_lower(HOLD_WORDS[Hold(approach.hold)])}"
 
 
 def _lower(sentence: str) -> str:
