@@ -137,7 +137,8 @@ class DifferentialTests:
         own, hookup = self._own, self._hookup
         corner_pu = 100 * own.pickup_pu / own.slope1_percent
         on_first = [corner_pu + share * (own.breakpoint_pu - corner_pu) for share in (0.4, 0.95)]
-        on_second = [multiple * max(own.breakpoint_pu, corner_pu / 2) for multiple in (2, 4)]
+        # With a restraint factor of 1, twice the breakpoint would lie just where 87Q begins to need the slope.
+        on_second = [multiple * max(own.breakpoint_pu, corner_pu / 2) for multiple in (2.5, 4)]
         points = [(1, each) for each in on_first if corner_pu < own.breakpoint_pu] + [
             (2, each) for each in on_second
         ]
