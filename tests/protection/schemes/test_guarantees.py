@@ -173,3 +173,13 @@ def test_no_hold_lasts(keys, how, before, size_pu, harmonics, lead_deg):
     is_prompt = before == "calm" and how["load_pu"] and harmonics.get(5, (0,))[0] < 0.14
     own_s = trip_s("default")
     assert own_s is not None and own_s <= (conventional_s + 0.0201 if is_prompt else LONGEST_S)
+
+
+@pytest.mark.parametrize("lead_deg", range(0, 360, 45))
+def test_a_step_between_two_restrained_currents_does_not_trip(lead_deg):
+    def operated(before_pu):
+        injection = InjectionSet(relay({}), 0.9, 0.4).current(0, before_pu, lead_deg=lead_deg)
+        return injection.current(0, 0.4, START_S, lead_deg=lead_deg).operated()
+
+    assert operated(-0.2) == {}
+    assert operated(0)["87S"] < START_S + 0.02

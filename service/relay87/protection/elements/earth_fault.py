@@ -65,11 +65,8 @@ def configure_earth_fault(element: EarthFault, transformer: Transformer, cycle_t
     element.enabled, element.zone_count = bool(zones), len(zones)
     element.unearthed_pickup_pu = transformer.earth_fault.pickup_pu
     for zone, own in zip(element.zones, zones, strict=False):
-        zone.neutral_winding, zone.pickup_pu, zone.slope = (
-            own.neutral_winding,
-            own.pickup_pu,
-            own.slope_percent / 100,
-        )
+        zone.neutral_winding = own.neutral_winding
+        zone.pickup_pu, zone.slope = own.pickup_pu, own.slope_percent / 100
         for winding in own.windings:
             zone.line_weights[winding] = rated_a[winding] / rated_a[own.neutral_winding]
     configure_shape(element.window, cycle_ticks, 1)
@@ -87,9 +84,8 @@ def earth_fault(
         is_lost = differential.ready and not usable and run_timer(zone.unusable, measured.clock, 0.0) > _ALARM_S
         for winding in range(measured.winding_count):
             if zone.line_weights[winding]:
-                usable &= has_phasors(measured, winding, IA) and (
-                    differential.ready or winding == zone.neutral_winding
-                )
+                is_in_step = differential.ready or winding == zone.neutral_winding
+                usable &= is_in_step and has_phasors(measured, winding, IA)
         if usable:
             reading = _judge_zone(element, zone, measured, differential, watch)
             nearest = reading if reading[0] / reading[1] > nearest[0] / nearest[1] else nearest
@@ -118,11 +114,8 @@ def _judge_unearthed_star(
         along_pu2 = max(along_pu2, abs(dot(residual, differential.harmonics[1, phase])))
     # One line alone gives a residual of 1.5 times its phase's differential current, and in phase with it.
     is_one_line = along_pu2 > _LIKENESS * max(residual_pu * operate_pu, 1.5 * operate_pu**2)
-    if (
-        not is_one_line
-        or watch.machine.now == State.THROUGH_FAULT
-        or not is_above_slope(differential, differential.pickup_pu)
-    ):
+    is_above = is_above_slope(differential, differential.pickup_pu)
+    if not (is_one_line and is_above) or watch.machine.now == State.THROUGH_FAULT:
         return NO_READING
     for back in range(measured.clock.cycle_ticks):
         lines_pu = measured.history_pu[ago(measured.clock, back), winding]
@@ -141,12 +134,10 @@ def _judge_zone(
 ) -> Reading:
     residual, largest_pu, lines_pu, weight = 0j, 0.0, 0.0, 0.0
     for place in range(measured.input_count):  # each CT set restrains by itself
-        weight = max(weight, zone.line_weights[measured.input_windings[place]])
+        own_weight, row = zone.line_weights[measured.input_windings[place]], measured.input_rows[place]
+        weight = max(weight, own_weight)
         for line in range(3):
-            current = (
-                zone.line_weights[measured.input_windings[place]]
-                * measured.phasors[measured.input_rows[place], line]
-            )
+            current = own_weight * measured.phasors[row, line]
             residual, lines_pu = residual + current, lines_pu + magnitude(current)
             largest_pu = max(largest_pu, magnitude(current))
     neutral, window, budget = measured.phasors[zone.neutral_winding, IN], element.window, watch.budget
@@ -170,9 +161,8 @@ def _judge_zone(
     _fit_current(window, zone, measured, True)
     sine_pu = window.amplitudes_pu[0]
     is_alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and not in_through_fault
-    if sine_pu < _SWING * abs(window.offset.real) or distortion(window.residual_pu, sine_pu) > (
-        1 if is_alone else CLEAN
-    ):
+    is_clean = distortion(window.residual_pu, sine_pu) <= (1 if is_alone else CLEAN)
+    if not is_clean or sine_pu < _SWING * abs(window.offset.real):
         return NO_READING
     if in_through_fault or not differential.ready or budget.remembered_pu > zone.pickup_pu:
         # Only the star-point current that the lines do not return: a saturated star-point CT reads too little.

@@ -36,7 +36,7 @@ from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Struct
+from relay87_protocols.structs import Phasors, Struct
 
 _NUMBER = 3
 _SINE_CYCLES = 0.625  # a shorter window would take 15 % of 2nd harmonic for an offset
@@ -67,11 +67,10 @@ def high_set(element: Waveshape, measured: Measurements, differential: Different
     onset, increments, background = watch.onset, watch.increments, watch.background
     if not is_no_surge(onset, watch.waveform, measured):
         return NO_READING
-    core_pu = (
-        OVERVOLTAGE_STEP_PU * (3 * onset.ticks > measured.clock.cycle_ticks or onset.source_windings > 1)
-        if onset.feeding_windings > 1
-        else RECOVERY_INRUSH_PU
-    )
+    core_pu = RECOVERY_INRUSH_PU
+    if onset.feeding_windings > 1:
+        is_sag = onset.source_windings <= 1 and 3 * onset.ticks <= measured.clock.cycle_ticks
+        core_pu = 0.0 if is_sag else OVERVOLTAGE_STEP_PU
     current_pu = new_current_pu(increments)
     needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
     needed_pu = max(needed_pu, element.high_set_pu, core_pu, watch.budget.least_error_pu) + background.unrest_pu
@@ -91,6 +90,7 @@ def sine_wave(
     sine_pu = largest(window.amplitudes_pu)
     if distortion(window.residual_pu, sine_pu) > CLEAN:
         return NO_READING
+    sine_pu = min(sine_pu, _with_standing_pu(window, onset.standing, clock))
     second_pu = SECOND_PER_RESIDUAL * window.residual_pu
     load_pu = max(background.load_pu, watch.increments.through_pu)
     needed_pu = fast_threshold_pu(differential, load_pu, sine_pu, second_pu)
@@ -100,6 +100,16 @@ def sine_wave(
     joined_pulses_pu = background.magnetising_pu if measured.phase_count == 3 else 0.0
     needed_pu = max(needed_pu, joined_pulses_pu, watch.budget.least_error_pu) + background.unrest_pu
     return sine_pu, needed_pu, largest_phases(window.amplitudes_pu)
+
+
+@kernel
+def _with_standing_pu(window: Shape, standing: Phasors, clock: Clock) -> float:
+    """What flows now. A change may as well take from the differential current that there was."""
+    turn = clock.rotation[clock.angle].conjugate() * (1 / magnitude(clock.rotation[clock.angle]))
+    largest_pu = 0.0
+    for phase in range(3):
+        largest_pu = max(largest_pu, magnitude(window.phasors[phase] + turn * standing[phase]))
+    return largest_pu
 
 
 @kernel
@@ -134,11 +144,8 @@ def _judge_half_wave(
     if min(sine_pu, 2 * crest_pu) > max(OVEREXCITED_PU, differential.through_pu):
         tolerance, second_pu = _LARGE_DISTORTION, 0.0  # it is more than a CT's tail, so its size is evidence too
     is_pulse = _OVER_SWING * (crest_pu + opposite_pu) / 2 < sine_pu and crest_pu < LARGEST_LOAD_PU
-    if (
-        is_pulse
-        or distortion(residual_pu, sine_pu) > tolerance
-        or least_sine_pu(waveform, clock) < NO_GAP * sine_pu
-    ):
+    is_round = distortion(residual_pu, sine_pu) <= tolerance
+    if is_pulse or not is_round or least_sine_pu(waveform, clock) < NO_GAP * sine_pu:
         return NO_READING
     # One CT's error keeps to one polarity. Two can swing both ways along an axis, but their offsets lie across it.
     needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag)) + STORM_PULSE * budget.storm_pu

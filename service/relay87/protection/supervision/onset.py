@@ -5,6 +5,7 @@ Whatever happens outside the zone shows in the through current before a core or 
 
 from typing import Annotated
 
+from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
 from relay87.protection.measuring.timer import Timer, run_timer
@@ -19,7 +20,7 @@ from relay87.protection.supervision.background import (
 from relay87.protection.supervision.surge import outlasting_ticks
 from relay87.settings.transformer import MAX_WINDINGS
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import Floats, Struct
+from relay87_protocols.structs import Floats, Phasors, Struct
 
 _FLANK = 0.3  # of the peak: the tail that a filter leaves behind a surge is smaller
 _FILTERED = 0.6  # of the unfiltered current's running mean; a current that starts from rest gives 0.75
@@ -38,6 +39,7 @@ class Onset(Struct):
     load_was_steady: bool  # so the voltage was too
     feeding_windings: int  # how many add to it, as a load does when its voltage falls
     source_windings: int  # and how many add more than a load can, and so have a source behind them
+    standing: Annotated[Phasors, 3]  # the differential current before
     flux_before_pu: Annotated[Floats, MAX_WINDINGS]  # how far it had changed by the tick before
     change_pu2: float  # sums since it began
     recent_pu2: float
@@ -51,6 +53,7 @@ def follow_onset(
     background: Background,
     increments: Increments,
     waveform: Waveform,
+    differential: Differential,
     measured: Measurements,
     possible: bool,
 ) -> None:
@@ -58,7 +61,7 @@ def follow_onset(
     stands_out = change_pu > least_change_pu(background) + _DOMINANCE * background.unrest_pu
     if onset.ticks or (possible and stands_out and not background.is_stale):
         if onset.ticks == 0:
-            _begin(onset, background, increments)
+            _begin(onset, background, increments, differential)
         onset.peak_pu = max(onset.peak_pu, change_pu)
         usual_pu = least_through_change_pu(background) + background.through_unrest_pu
         outside = increments.through_change_pu > max(usual_pu, onset.peak_pu / _DOMINANCE)
@@ -94,7 +97,9 @@ def new_current_pu(increments: Increments) -> float:
 
 
 @kernel
-def _begin(onset: Onset, background: Background, increments: Increments) -> None:
+def _begin(onset: Onset, background: Background, increments: Increments, differential: Differential) -> None:
+    for phase in range(3):
+        onset.standing[phase] = differential.harmonics[1, phase]
     onset.peak_pu = onset.change_pu2 = onset.recent_pu2 = onset.filtered_pu2 = 0.0
     onset.heading, onset.recent = increments.differential_change, 0j
     onset.steady_ticks, onset.outlasted_surge, onset.load_was_steady = 0, False, has_steady_load(background)

@@ -32,10 +32,8 @@ def detect_through_fault(
 ) -> bool:
     """`unrest_pu` is the largest change of the differential current in the last cycle or two, up to now."""
     clock, step_pu = measured.clock, increments.through_change_pu
-    stands, differential_pu = (
-        idle_s(state.passing, clock) * clock.frequency_hz < _HOLD_CYCLES,
-        magnitude(increments.differential),
-    )
+    stands = idle_s(state.passing, clock) * clock.frequency_hz < _HOLD_CYCLES
+    differential_pu = magnitude(increments.differential)
     if was == State.THROUGH_FAULT and not differential.ready:  # its end was not seen
         run_timer(state.detected, clock, 0.0)
         run_timer(state.passing, clock, 0.0)
@@ -46,14 +44,13 @@ def detect_through_fault(
     # An earthed star feeds a fault with no source behind it.
     carried_pu = increments.transformed_pu + increments.zero_sequence_pu
     balanced = carried_pu > LARGEST_LOAD_PU and differential_pu < _MISMATCH * carried_pu
-    state.is_heavy = (
-        stands and (state.is_heavy or max(carried_pu, increments.through_pu) > LARGEST_LOAD_PU)
-    ) or not differential.ready
+    exceeds_load = max(carried_pu, increments.through_pu) > LARGEST_LOAD_PU
+    state.is_heavy = (stands and (state.is_heavy or exceeds_load)) or not differential.ready
     # Inrush spoils the balance, so there it is enough that a current which only entered begins to pass.
     passes = not is_calm and increments.transformed_pu > LARGEST_LOAD_PU
     passes = passes and largest(differential.operate_pu) > 2 * differential.through_pu
     # The relay did not see this current begin, so a fault outside may have come first.
-    unseen = not differential.ready and max(increments.through_pu, carried_pu, differential_pu) > LARGEST_LOAD_PU
+    unseen = not differential.ready and (exceeds_load or differential_pu > LARGEST_LOAD_PU)
     if (measured.aligned and (balanced or passes)) or stepped or unseen:
         run_timer(state.detected, clock, 0.0)
         run_timer(state.passing, clock, 0.0)

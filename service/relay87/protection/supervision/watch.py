@@ -76,7 +76,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * clock.cycle_ticks
     live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
     may_begin = has_past and live and not through_fault
-    follow_onset(watch.onset, background, increments, watch.waveform, measured, may_begin)
+    follow_onset(watch.onset, background, increments, watch.waveform, differential, measured, may_begin)
     update_background(background, increments, differential, measured, watch.onset.ticks > 0)
     supervise_voltages(watch.voltages, increments, background, measured, through_fault)
     supervise_cts(watch.cts, increments, background, differential, measured, through_fault)
