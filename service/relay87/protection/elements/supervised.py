@@ -34,7 +34,7 @@ from relay87_protocols.structs import Struct
 
 _THROUGH_FAULT_MARGIN = 1.3  # over the reciprocal of the impedance: voltage, taps and the impedance's tolerance
 _LEAST_IMPEDANCE_PERCENT = 6  # assumed where the nameplate is silent
-_NEIGHBOUR_SECOND = 0.3  # of this phase's fundamental; two limbs' opposite pulses give their own phases 0.6
+_NEIGHBOUR_SECOND = 0.25  # of this phase's fundamental; two limbs' opposite pulses give their own phases 0.6
 
 
 class Supervised(Struct):
@@ -133,6 +133,7 @@ def sustained(
         measured.phase_count == 1 or is_balanced(differential.harmonics[1])
     )
     is_explained = overexcited or watch.machine.now == State.THROUGH_FAULT
+    is_explained |= largest(differential.operate_pu) < watch.budget.remembered_pu  # a second one may go unseen
     wait_s = LONGEST_HOLD_S if is_explained else LONGEST_FAULT_S
     if element.tripping.held_s < wait_s or (overexcited and watch.voltages.overexcited & watch.voltages.trusted):
         return NO_READING

@@ -44,6 +44,7 @@ _PAST_THE_GAP_CYCLES = 0.875  # from its start, no pulse lasts so long
 _AXES = tuple(cmath.rect(1, math.pi / 6 * step) for step in range(6))  # along each limb, and across each
 _LESSER = 0.8  # the other half-wave is at least this share of it: equal ones count, with a margin
 _LARGE_DISTORTION = 0.12  # that a saturating CT gives a large fault
+_TAIL, _TOP = 0.2, 0.7  # of the opposite crest, and of the fitted wave
 _OVER_SWING = 1.3  # a pulse is the top of a wave that is larger than the current's whole swing
 
 
@@ -143,9 +144,12 @@ def _judge_half_wave(
         second_pu = residual_pu
     if min(sine_pu, 2 * crest_pu) > max(OVEREXCITED_PU, differential.through_pu):
         tolerance, second_pu = _LARGE_DISTORTION, 0.0  # it is more than a CT's tail, so its size is evidence too
-    is_pulse = _OVER_SWING * (crest_pu + opposite_pu) / 2 < sine_pu and crest_pu < LARGEST_LOAD_PU
+    swing_pu = (crest_pu + opposite_pu) / 2
+    is_pulse = _OVER_SWING * swing_pu < sine_pu and crest_pu < LARGEST_LOAD_PU
+    # Beside far larger pulses, a CT's tail can be as round as the mere top of a wave. An offset fault has no pulses.
+    is_tail = crest_pu < min(_TAIL * opposite_pu, _TOP * sine_pu) and _OVER_SWING * sine_pu < swing_pu
     is_round = distortion(residual_pu, sine_pu) <= tolerance
-    if is_pulse or not is_round or least_sine_pu(waveform, clock) < NO_GAP * sine_pu:
+    if is_pulse or is_tail or not is_round or least_sine_pu(waveform, clock) < NO_GAP * sine_pu:
         return NO_READING
     # One CT's error keeps to one polarity. Two can swing both ways along an axis, but their offsets lie across it.
     needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag)) + STORM_PULSE * budget.storm_pu

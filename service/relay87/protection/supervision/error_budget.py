@@ -27,7 +27,7 @@ from relay87.protection.measuring.limits import (
     TAPS_PER_SLOPE,
     VOLTAGE_SWING,
 )
-from relay87.protection.measuring.measurements import Measurements, magnitude
+from relay87.protection.measuring.measurements import Clock, Measurements, magnitude
 from relay87.protection.measuring.timer import Timer, idle_s, run_timer
 from relay87.protection.measuring.waveform import Waveform, vector_at
 from relay87.protection.supervision.background import Background, least_change_pu
@@ -37,6 +37,7 @@ from relay87_protocols.structs import KEPT, SIGNAL, Struct
 
 _ALIKE, _STILL_ALIKE = 3.0, 1.3  # the balanced 2nd harmonic over the rest: 1 for one limb alone
 _STORM_CYCLES, _BREAK_CYCLES = 4, 2  # a fault's start has a 2nd harmonic of its own, which can hide a storm's
+_ENDED = 0.25  # of their 2nd harmonic; a CT that saturates leaves more
 _PER_NEGATIVE = 1.5  # a change that was not seen shows in the negative sequence that it left
 _SAG_MARGIN = 2.0  # over the largest change that the sag made
 
@@ -45,10 +46,12 @@ class ErrorBudget(Struct):
     linear_pu: float  # of the cable, the taps and unsaturated CTs
     passing_pu: float  # the most that CTs can lose
     hidden_offset_pu: float  # that may hold a CT in saturation, though the differential current does not show it
-    remembered_pu: Annotated[float, KEPT]  # of the last through fault
+    remembered_pu: Annotated[float, KEPT]  # of the last through fault, or of inrush that a sag has ended
     sagged_pu: Annotated[float, KEPT]  # what a core may draw, since its voltage fell in a magnetic storm
     storm_pu: Annotated[float, KEPT]  # the balanced 2nd harmonic, once it has lasted
     least_error_pu: Annotated[float, SIGNAL]  # whatever the shape
+    inrush_pu: Annotated[float, KEPT]  # the 2nd harmonic of pulses that have lasted, fading
+    pulses: Timer
     storm: Timer
     sag: Timer
 
@@ -79,10 +82,24 @@ def update_budget(
     budget.remembered_pu *= 1 - clock.tick_s / CT_RECOVERY_S
     if is_heavy:
         budget.remembered_pu = max(budget.remembered_pu, LOST_PER_PEAK * magnitude(vector_at(waveform, clock, 0)))
+    if differential.ready:
+        _follow_inrush(budget, second_pu, clock)
     _follow_storm(budget, state, background, increments, differential, measured)
     is_aliased = clock.input_period_s > SLOW_PERIOD_S and state == State.ENERGISING and not budget.storm_pu
     alias_pu = min(SHUNT_PU + second_pu, AUXILIARY_INRUSH_PU) if is_aliased else 0.0
     budget.least_error_pu = max(budget.remembered_pu, budget.sagged_pu, alias_pu)
+
+
+@kernel
+def _follow_inrush(budget: ErrorBudget, second_pu: float, clock: Clock) -> None:
+    """Pulses that end at once have lost their voltage. Their limb stays saturated, and a CT takes away its offset."""
+    budget.inrush_pu *= 1 - clock.tick_s / CT_RECOVERY_S
+    if budget.storm_pu:
+        budget.inrush_pu = 0.0
+    elif second_pu > SHUNT_PU and run_timer(budget.pulses, clock, 0.0) * clock.frequency_hz > _STORM_CYCLES:
+        budget.inrush_pu = max(budget.inrush_pu, second_pu)
+    if second_pu < _ENDED * budget.inrush_pu:
+        budget.remembered_pu = max(budget.remembered_pu, STORM_PULSE * budget.inrush_pu)
 
 
 @kernel
