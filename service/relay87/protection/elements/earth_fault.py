@@ -122,7 +122,8 @@ def _judge_unearthed_star(
         sum_pu = lines_pu[0] + lines_pu[1] + lines_pu[2]
         highest_pu, lowest_pu = max(highest_pu, sum_pu), min(lowest_pu, sum_pu)
     swings = min(highest_pu, -lowest_pu) > _PEAK_RATIO * max(highest_pu, -lowest_pu)
-    if not (watch.is_calm or (swings and run_timer(element.swinging, clock, 0.0) > LONGEST_FAULT_S)):
+    is_calm = watch.is_calm and watch.budget.inrush_pu < SHUNT_PU  # fading inrush may be under the slope already
+    if not (is_calm or (swings and run_timer(element.swinging, clock, 0.0) > LONGEST_FAULT_S)):
         return NO_READING
     needed_pu = max(element.unearthed_pickup_pu, watch.budget.least_error_pu)
     return residual_pu, needed_pu, largest_phases(differential.operate_pu)
