@@ -39,7 +39,8 @@ def main(count, seed, whole):
     """Prints how many frames met each outcome. An octet read out of bounds ends in an IndexError."""
     if not checks_bounds():
         raise click.ClickException("set NUMBA_BOUNDSCHECK=1")
-    tables = "".join(input_toml(use, use, member) for member, use in enumerate(USES, 1))
+    uses = [use for use in USES if use != "ct-set-out"]  # that needs a third CT set, and is read as a block is
+    tables = "".join(input_toml(use, use, member) for member, use in enumerate(uses, 1))
     tables += input_toml("part", "alarm", 1, part=3, quality_member=2) + input_toml("far", "trip", 1024)
     engine, chance = Engine(settings_with(transformer_toml() + tables)), random.Random(seed)
     replay, alone = Replay(engine, engine.read_events), Engine(engine.settings).bays[0].inputs
