@@ -72,7 +72,9 @@ def harmonic_trips(keys, order, size_pu, share, angle_deg, with_87q=False, **how
         order
     ] / 100
     if order != 5 and own.harmonic_mode == "restraint":
-        edge *= 1 - sloped_pu(own, how["load_pu"] + size_pu / 2) / size_pu
+        # The line by which a single-phase current leaves is 60° from its load, and so is restrained least.
+        entering_pu = abs(how["load_pu"] + size_pu * np.exp(1j * np.pi / 3 * how["single"]))
+        edge *= 1 - sloped_pu(own, (entering_pu + how["load_pu"]) / 2) / size_pu
     shot = Shot(relay(keys, with_87q=with_87q), **how).adding(size_pu)
     return shot.adding(share * edge * size_pu, harmonic=order, lead_deg=angle_deg).trip_s() is not None
 
