@@ -4,6 +4,7 @@ A tick is put off for about as long as it would wait for a late sample, and only
 """
 
 from relay87.acquisition.stream import time_of
+from relay87.acquisition.streams.slip import may_be_slipping
 from relay87.engine.state import Bay, Bus
 from relay87.engine.tick import advance
 from relay87_protocols.jit import kernel
@@ -15,7 +16,7 @@ def may_put_off_ticks(bus: Bus, bay: Bay, place: int, arrival_ns: int) -> bool:
     """Once the stream in `place` has taken a sample."""
     timeline, stream = bay.timeline, bay.timeline.streams[place]
     is_behind = 1e-9 * (bus.now_ns - arrival_ns) > timeline.wait_s
-    if not (is_behind and bay.is_calm and timeline.running and stream.joined):
+    if not (is_behind and bay.is_calm and timeline.running and stream.joined) or may_be_slipping(timeline):
         return False
     return time_of(stream, stream.newest) - timeline.tick_s < timeline.wait_s  # so no other stream is late yet
 

@@ -49,6 +49,15 @@ def _judge(slip: Slip, is_paced: bool, has_skipped: bool, arrival_ns: int) -> No
 
 
 @kernel
+def may_be_slipping(timeline: Timeline) -> bool:
+    """Whether the next sample could confirm a jump."""
+    found = False
+    for place in range(timeline.input_count):
+        found |= timeline.streams[place].slip.is_suspect and timeline.streams[place].slip.paced < _PACED_AFTER
+    return found
+
+
+@kernel
 def check_slips(timeline: Timeline) -> None:
     """Mark each stream that is otherwise good, and has lately slipped against another."""
     for place in range(timeline.input_count):
