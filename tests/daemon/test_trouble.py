@@ -114,7 +114,9 @@ def test_after_kill_9_at_any_moment_all_that_is_stored_opens_whole(tmp_path):
     with subprocess.Popen(
         [sys.executable, "-c", WRITER, tmp_path], cwd=Path(__file__).parents[2], **pipes
     ) as writer:
-        for delay_s in np.random.default_rng(87).uniform(0, 0.1, 40):
+        for kills, delay_s in enumerate(np.random.default_rng(87).uniform(0, 0.1, 200)):
+            if kills >= 40 and len(records) > 3 and sequence[0] > 1:  # a busy machine needs more to write as much
+                break
             writer.stdin.write("\n")
             pid = int(writer.stdout.readline())
             time.sleep(delay_s)

@@ -28,9 +28,8 @@ def test_a_link_that_bounces_blocks_recovers_and_accounts_for_every_sample(netwo
     with run_relay(transformer_toml()) as relay, bus.playing(frames) as tally:
         wait_for_the_fault(relay)
         network.ip("link", "set", "bus", "down")
-        assert "no samples are arriving" in relay.wait_until(
-            lambda: not relay.is_ready() and relay.get("/readyz")[1]
-        )
+        # A refused GOOSE frame may be the first reason given.
+        relay.wait_until(lambda: not relay.is_ready() and "no samples are arriving" in relay.get("/readyz")[1])
         network.ip("link", "set", "bus", "up")
         relay.wait_until(relay.is_ready)
         tally.result()
