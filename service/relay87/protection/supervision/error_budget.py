@@ -37,6 +37,7 @@ from relay87_protocols.structs import KEPT, SIGNAL, Struct
 
 _ALIKE, _STILL_ALIKE = 3.0, 1.3  # the balanced 2nd harmonic over the rest: 1 for one limb alone
 _STORM_CYCLES, _BREAK_CYCLES = 4, 2  # a fault's start has a 2nd harmonic of its own, which can hide a storm's
+_PULSE_CYCLES = 2  # one pulse and its end stay in the phasors for so long, and the start of a fault does not
 _ENDED = 0.25  # of their 2nd harmonic; a CT that saturates leaves more
 _PER_NEGATIVE = 1.5  # a change that was not seen shows in the negative sequence that it left
 _SAG_MARGIN = 2.0  # over the largest change that the sag made
@@ -96,7 +97,7 @@ def _follow_inrush(budget: ErrorBudget, second_pu: float, clock: Clock) -> None:
     budget.inrush_pu *= 1 - clock.tick_s / CT_RECOVERY_S
     if budget.storm_pu:
         budget.inrush_pu = 0.0
-    elif second_pu > SHUNT_PU and run_timer(budget.pulses, clock, 0.0) * clock.frequency_hz > _STORM_CYCLES:
+    elif second_pu > SHUNT_PU and run_timer(budget.pulses, clock, 0.0) * clock.frequency_hz > _PULSE_CYCLES:
         budget.inrush_pu = max(budget.inrush_pu, second_pu)
     if second_pu < _ENDED * budget.inrush_pu:
         budget.remembered_pu = max(budget.remembered_pu, STORM_PULSE * budget.inrush_pu)
