@@ -55,6 +55,7 @@ def flux_supervised(measured: Measurements, differential: Differential, watch: S
     current_pu = new_current_pu(increments)
     needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
     needed_pu = max(needed_pu, AUXILIARY_INRUSH_PU, background.ct_risk_pu, watch.budget.least_error_pu)
+    needed_pu += watch.budget.inrush_pu  # it may have saturated a CT, which then turns the change against the flux
     # A core draws this much for the flux's unrest, and a VT that failed just then would hide it.
     needed_pu = max(needed_pu + background.unrest_pu, least_unrest_pu / SATURATED_REACTANCE_PU)
     return current_pu, needed_pu, leading_phases(change, measured.phase_count)
