@@ -133,7 +133,7 @@ def _judge_half_wave(
     clock, waveform, budget = measured.clock, watch.waveform, watch.budget
     ticks, crest, opposite_pu = _lesser_half_wave(waveform, clock, axis)
     crest_pu = dot(crest, axis)
-    if crest_pu < budget.linear_pu:
+    if crest_pu < budget.linear_pu + CLEAN * opposite_pu:  # a CT droops as far behind the widest pulse
         return NO_READING
     sine_pu, residual_pu = _fit_along(waveform, clock, axis, ticks)
     tolerance = STRICTLY_CLEAN if is_balanced(differential.harmonics[1]) and sine_pu < LARGEST_LOAD_PU else CLEAN
