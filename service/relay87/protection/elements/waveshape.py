@@ -23,6 +23,7 @@ from relay87.protection.measuring.limits import (
     OVEREXCITED_PU,
     OVERVOLTAGE_STEP_PU,
     RECOVERY_INRUSH_PU,
+    SLOW_PERIOD_S,
     STORM_PULSE,
     STRICTLY_CLEAN,
 )
@@ -149,7 +150,9 @@ def _judge_half_wave(
     # Beside far larger pulses, a CT's tail can be as round as the mere top of a wave. An offset fault has no pulses.
     is_tail = crest_pu < min(_TAIL * opposite_pu, _TOP * sine_pu) and _OVER_SWING * sine_pu < swing_pu
     is_round = distortion(residual_pu, sine_pu) <= tolerance
-    if is_pulse or is_tail or not is_round or least_sine_pu(waveform, clock) < NO_GAP * sine_pu:
+    # A slow recorder rounds a short gap off, by as much as the whole current allows.
+    gapless_pu = max(sine_pu, largest(differential.operate_pu) * (clock.input_period_s > SLOW_PERIOD_S))
+    if is_pulse or is_tail or not is_round or least_sine_pu(waveform, clock) < NO_GAP * gapless_pu:
         return NO_READING
     # One CT's error keeps to one polarity. Two can swing both ways along an axis, but their offsets lie across it.
     needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag)) + STORM_PULSE * budget.storm_pu
