@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign drawn-settings disturbances frequencies bench soak lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign drawn-settings disturbances frequencies bench soak figures lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -57,6 +57,10 @@ bench: .venv/tools
 # A live soak in a private network. For instance: sudo make soak SOAK="--duration 30m"
 soak: .venv/tools
 	$(BIN)/python -m tests.benchmarks.live_soak $(SOAK)
+
+# Measures and writes docs/figures.md. For instance: make figures ONLY=fast-soak ARGS="--duration 1h --seed 7"
+figures: .venv/tools
+	$(BIN)/python -m tests.documents.figures --only $(ONLY) --args $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ from tests.benchmarks import (
     captures,
     csv_reading,
     engine_speed,
+    fleet,
     flood,
     goose_input,
     latency,
@@ -22,6 +23,7 @@ from tests.benchmarks import (
 )
 from tests.benchmarks.rig import Rig
 from tests.support.network import Network
+from tests.support.programs import processor_name
 
 PARTS = {
     "latency": latency,
@@ -30,6 +32,7 @@ PARTS = {
     "captures": captures,
     "csv": csv_reading,
     "scale": scale,
+    "fleet": fleet,
     "flood": flood,
     "watchers": watchers,
     "startup": startup,
@@ -60,7 +63,7 @@ def main(parts, seconds, cpu, against):
         network = Network()
     except PermissionError:
         raise click.ClickException("the benchmark needs root, for a network namespace and SCHED_FIFO") from None
-    print(f"{_processor()}, {len(cpus)} cores, Linux {platform.release()}, load {os.getloadavg()[0]:.1f}")
+    print(f"{processor_name()}, {len(cpus)} cores, Linux {platform.release()}, load {os.getloadavg()[0]:.1f}")
     with network, tempfile.TemporaryDirectory() as folder:
         network.add_veth("mu", "bus")
         for name in parts:
@@ -68,11 +71,6 @@ def main(parts, seconds, cpu, against):
             PARTS[name].run(
                 Rig(network, Path(folder), cpu, max(others), against), seconds or PARTS[name].DEFAULT_SECONDS
             )
-
-
-def _processor():
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    return next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
 
 
 if __name__ == "__main__":

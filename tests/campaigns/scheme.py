@@ -64,7 +64,7 @@ def trial(job):
 
 
 def print_times(results):
-    print("| Faults | Voltages | Count | Median | Within 1.5 | Within 5 | Slowest | Missed |")
+    print("| Faults | Voltages | Count | Median | Within 1.5 | Within 5 | Slowest | Missed |\n" + "|---" * 8 + "|")
     for words, least_pu, most_pu, in_through_fault in (
         ("From 1 pu", 1, math.inf, False),
         ("From 0.3 pu", 0.3, math.inf, False),

@@ -1,9 +1,8 @@
-"""Measures the tables of docs/methods.md and writes them in place. Those that need ../shared stay where it is absent.
+"""Prints the results of the published methods for docs/figures.md. Two of the three tables need ../shared.
 
 python -m tests.documents.methods_table
 """
 
-import re
 import statistics
 from pathlib import Path
 
@@ -11,13 +10,13 @@ import numpy as np
 
 from relay87.testset.simulator import load_scenario, simulate
 from relay87.testset.simulator.plant import MergingUnit
+from tests.benchmarks.rig import print_table
 from tests.protection.elements import test_even_harmonic as guzman
 from tests.support import papers
 from tests.support.bench import Bench
 from tests.support.papers import decide, preset
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGE, SHARED = ROOT / "docs/methods.md", ROOT.parent / "shared"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 
 def decision(simulation, scheme, **tables):
@@ -116,22 +115,16 @@ def tertiary_rows():
         yield path.stem, f"{100 * papers.recorded_estimation_error(path):.1f} %"
 
 
-def with_table(text, heads, rows):
-    head, *body = (f"| {' | '.join(map(str, row))} |\n" for row in (heads, *rows))
-    table = head + "|---" * len(heads) + "|\n" + "".join(body)
-    print(table)
-    text, count = re.subn(re.escape(head) + r"(\|.*\n)*", lambda _: table, text)
-    assert count == 1, f"{PAGE} lacks the table {head}"
-    return text
+def print_rows(heads, rows):
+    print_table([dict(zip(heads, row, strict=True)) for row in rows])
+    print()
 
 
 def main():
-    cases = [*guzman_rows(), *abdelmoumene_rows(), *noshad_rows(), *kang_rows()]
-    text = with_table(PAGE.read_text(), ("Case", "Paper", "relay87"), cases)
+    print_rows(("Case", "Paper", "relay87"), [*guzman_rows(), *abdelmoumene_rows(), *noshad_rows(), *kang_rows()])
     if SHARED.is_dir():
-        text = with_table(text, ("Rule", "False trips", "Missed faults", "Median cycles to trip"), record_rows())
-        text = with_table(text, ("Record", "Largest error, of the peak"), tertiary_rows())
-    PAGE.write_text(text)
+        print_rows(("Rule", "False trips", "Missed faults", "Median cycles to trip"), record_rows())
+        print_rows(("Record", "Largest error, of the peak"), tertiary_rows())
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """Running relay87 and its peer programs from tests."""
 
 import contextlib
+import platform
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -31,3 +33,8 @@ def endless_demo(*arguments):
             yield process, next(line.split()[-1] for line in process.stdout if "live page is at" in line)
         finally:
             process.terminate()
+
+
+def processor_name():
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    return next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
