@@ -134,3 +134,13 @@ def test_chatter_is_thinned_but_its_last_word_and_every_trip_get_through():
 def test_a_chattering_group_input_is_thinned_with_its_groups():
     flaps = [each for _ in range(1000) for each in (event("input", input="select"), event("setting_group"))]
     assert len(list(ChatterFilter().thin(flaps, 0))) == 2 * BURST_EVENTS
+
+
+@pytest.mark.parametrize("end", [b"", b"\r"])
+def test_a_last_event_that_an_editor_saved_without_its_line_end_is_kept(tmp_path, end):
+    store(tmp_path, event(), event())
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(path.read_bytes().rstrip() + end)
+    assert numbers(tmp_path) == [1, 2]
+    store(tmp_path, event())
+    assert numbers(tmp_path) == [1, 2, 3]

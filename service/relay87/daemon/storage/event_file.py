@@ -25,8 +25,7 @@ def append_lines(folder: Path, lines: Sequence[bytes], quota_octets: int, stored
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     while done < len(lines):
         with path.open("a+b", buffering=0) as file:
-            size = end = _whole_size(file.fileno())
-            file.truncate(size)
+            size = end = _end_last_line(file.fileno())
             count = done
             while count < len(lines) and (end == 0 or end + len(lines[count]) <= quota_octets // 2):
                 end, count = end + len(lines[count]), count + 1
@@ -44,7 +43,7 @@ def append_lines(folder: Path, lines: Sequence[bytes], quota_octets: int, stored
 
 
 def read_lines(folder: Path) -> Iterator[bytes]:
-    """Oldest first. A last line that has no end is still being written, or was cut short by a power failure."""
+    """Oldest first, each with its line end."""
     with ExitStack() as stack:
         files = {}
         for name in (_CURRENT, _PREVIOUS):  # in this order, a rotation in between skips nothing recent
@@ -52,7 +51,7 @@ def read_lines(folder: Path) -> Iterator[bytes]:
                 file = stack.enter_context((folder / name).open("rb"))
                 files[os.fstat(file.fileno()).st_ino] = file
         for file in reversed(files.values()):
-            yield from (line for line in file if line.endswith(b"\n") and line.strip())
+            yield from (line.rstrip() + b"\n" for line in file if line.strip() and not _is_cut_short(line))
 
 
 def change_mark(folder: Path) -> tuple[int, int] | None:
@@ -73,6 +72,20 @@ def parse_line(line: bytes) -> dict[str, Any] | None:
         return None
     known = event.get("version") == EVENT_VERSION
     return event if known and all(isinstance(event.get(key), kind) for key, kind in _KEYS.items()) else None
+
+
+def _is_cut_short(line: bytes) -> bool:
+    """It is still being written, or the power failed. One that an editor saved without its line end is whole."""
+    return not (line.endswith(b"\n") or line.rstrip().endswith(b"}"))
+
+
+def _end_last_line(descriptor: int) -> int:
+    """Drops or ends a last line that has no line end, and returns the file's size."""
+    size, whole = os.fstat(descriptor).st_size, _whole_size(descriptor)
+    if size > whole and not _is_cut_short(os.pread(descriptor, 4096, max(whole, size - 4096))):
+        return size + os.write(descriptor, b"\n")
+    os.ftruncate(descriptor, whole)
+    return whole
 
 
 def _whole_size(descriptor: int) -> int:
