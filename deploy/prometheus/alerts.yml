@@ -27,7 +27,7 @@ groups:
         expr: time() - relay87_last_trip_timestamp_seconds < 600
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.transformer }} on {{ $labels.instance }} has tripped"
+          summary: "{{ $labels.transformer }} on {{ $labels.instance }} has tripped, or would have if its mode is blocked"
 
       - alert: Relay87BreakerFailure
         expr: increase(relay87_breaker_failures_total[10m]) > 0

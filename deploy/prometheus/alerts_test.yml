@@ -48,7 +48,7 @@ tests:
         eval_time: 25m
         exp_alerts:
           - exp_labels: {instance: a, transformer: T1, severity: critical}
-            exp_annotations: {summary: "T1 on a has tripped"}
+            exp_annotations: {summary: "T1 on a has tripped, or would have if its mode is blocked"}
 
   - interval: 1m
     input_series:

@@ -135,3 +135,4 @@ def test_protected_means_that_a_fault_would_trip(scheme, by_input, by_group, sel
         )
     else:
         assert mode != Mode.ON or (says == Health.ALARM and "elements_blocked" in alarms(bench))
+    assert not any("()" in event.message for event in bench.events("alarm"))

@@ -127,7 +127,7 @@ def _in_words(file: str, outcome: Outcome) -> Iterator[str]:
         "TRIP" if outcome.trips or outcome.breaker_trips else "no trip" if outcome.protected else "NOT PROTECTED"
     )
     if own := outcome.own_record:
-        did = ("TEST TRIP" if own.is_test else "TRIP") if own.trips else "did not trip"
+        did = "TEST " * own.is_test + "TRIP" + " NOT SENT" * own.is_blocked if own.trips else "did not trip"
         yield f"{file}: {outcome.transformer}: {did}, as the relay recorded it (setting group {own.group})"
         yield from _lines([*own.events, *own.faults])
         yield f"  The replay {'trips' if verdict == 'TRIP' else 'does not trip'}. {SECOND_OPINION}"

@@ -96,6 +96,8 @@ class Relay:
         """Call before the loop starts."""
         self.wear.restore(self.engine)
         saved, renamed = self._saved_state.load(), self.addressed.renamed
+        if self.journal.ends_damaged:
+            self.files.losses.append(f"{self.folder}: the event log ends in lines that cannot be read")
         self.files.losses += left_behind(saved, renamed, self.settings)
         self.journal.rename(renamed)
         saved |= {new: saved[old] for old, new in renamed.items() if old in saved}
@@ -157,7 +159,7 @@ class Relay:
         for event in events:
             if event.is_test:
                 self.test_trips[event.transformer] += event.kind == "trip"
-            elif event.kind in ("trip", "element", "breaker_trip"):
+            elif event.kind in ("trip", "element", "breaker_trip") and not event.is_blocked:
                 self.operations.update((event.transformer, code) for code in event.details["elements"])
             if event.kind in ("mode", "lockout", "setting_group", "through_fault", "alarm", "ct_set"):
                 self.saving.request()

@@ -1,6 +1,6 @@
 """From verdicts and inputs to trips. Inputs come at any moment, so this runs between ticks too."""
 
-from relay87.engine.announce import is_testing, may_trip, record_event, update_outputs
+from relay87.engine.announce import may_trip, record_event, update_outputs
 from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.starts import drop_starts
@@ -146,7 +146,7 @@ def _report_trips(bus: Bus, bay: Bay, changed: int) -> int:
     for scheme in range(SCHEME_COUNT):
         trip, is_new = bay.trips[scheme], changed >> scheme & 1
         standing |= trip.asserted << scheme
-        trip.count += is_new & trip.asserted & (not is_testing(bay.mode))
+        trip.count += is_new & trip.asserted & (bay.mode == Mode.ON)
         if scheme != bay.protection.tripping_scheme:
             if is_new and trip.asserted:
                 record_event(bus, bay, Kind.SHADOW_TRIP.value, scheme, trip.joined)

@@ -109,6 +109,7 @@ def _own_case(file: str, own: OwnRecord, doubts: list[str]) -> Case:
     recording, trips = Recording.of_own(own), own.trips
     general = [each for each in trips if each.kind == "trip"]
     verdict = "Trip" if general else "Trip of some breakers" if trips else "The relay did not trip"
+    verdict += ", not sent" * own.is_blocked
     verdict += ", breaker failure" * any(each.kind == "breaker_failure" for each in trips)
     sentences = [words for each in trips[:_MOST_TOLD] for words in _operation(each, dated=True)]
     sentences = sentences or [f"The record was taken for: {each.message}." for each in own.events[:1]]

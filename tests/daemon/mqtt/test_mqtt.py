@@ -109,7 +109,7 @@ def test_events_wait_for_the_broker_and_follow_in_order_across_a_restart(station
             relay.wait_until(lambda: "no connection to the broker" in relay.status()["alarms"].get("mqtt", ""))
             broker.process.send_signal(signal.SIGCONT)
         bus.play(relay.fault())
-        relay.wait_until(lambda: relay.stored("trip_reset"))
+        relay.wait_until(lambda: relay.stored("trip_reset") and relay.stored("fault"))
         relay.ctl("mode", "blocked")
         assert relay.total("relay87_mqtt_events_queued") >= 4
         relay.kill()
@@ -122,6 +122,10 @@ def test_events_wait_for_the_broker_and_follow_in_order_across_a_restart(station
         assert heard == relay.stored()
         assert {each.qos for each in subscriber.messages(EVENTS)} == {1}
         assert subscriber.payloads("relay87/relay87/events/trip")[0]["elements"]
+        fault, [trip] = subscriber.payloads("relay87/relay87/events/fault")[0], relay.stored("trip")
+        assert (fault["trip_time"], fault["rule"], fault["transformer"]) == (trip["time"], trip["rule"], "T1")
+        assert max(fault["current_a"]["HV"]) > 0 and fault["start"] <= trip["time"]
+        assert subscriber.payloads(STATUS)[-1]["transformers"]["T1"]["last_fault"] == fault
         assert subscriber.payloads(STATUS)[-1]["transformers"]["T1"]["mode"] == "blocked"
 
         relay.kill()

@@ -100,3 +100,11 @@ def test_a_syntax_error_that_hides_a_relay_with_no_signpost_is_named(tmp_path, r
     assert json.loads(relay87("events", "--state", tmp_path, "--json").stdout)["kind"] == "started"
     config.write_text("[state]\ndirectory = kept")
     assert "line 2: text needs quotes" in relay87("events", "--config", config).stderr
+
+
+def test_a_log_that_ends_in_unreadable_lines_raises_the_alarm_once_and_is_kept(restart, tmp_path):
+    restart(BLOCKED)
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(saved := path.read_bytes().replace(b"\n", b"\r"))
+    assert (restart()[2], restart()[2]) == (["state"], [])
+    assert path.read_bytes().startswith(saved)

@@ -228,3 +228,21 @@ def test_a_trip_in_a_test_mode_is_marked_and_not_counted(station, bus):
     assert record.name.endswith("_test.cfg") and "TEST TRIP" in relay87(*replay).stdout
     assert "<strong>Test: trip</strong>" in record.with_suffix(".html").read_text()
     assert all(channel.unit for channel in read_comtrade(record).analog)
+
+
+def test_a_trip_in_mode_blocked_is_shown_as_real_but_not_sent_and_is_not_counted(station, bus):
+    with station("[records]\nafter_s = 0.2\n" + transformer_toml()) as relay:
+        relay.ctl("mode", "blocked")
+        bus.play(relay.fault())
+        trip, fault = relay.wait_for_event("trip"), relay.wait_for_event("fault")
+        [record] = relay.wait_until(relay.records)
+        status = relay.status()["transformers"]["T1"]
+        assert trip["blocked"] and "test" not in trip and trip["message"].startswith("not sent: trip by")
+        assert fault["blocked"] and "would have tripped by" in fault["message"]
+        assert status["last_trip"] == {"time": trip["time"], "message": trip["message"], "blocked": True}
+        counters = ("trips_total", "element_operations_total", "test_trips_total")
+        assert [relay.total(f"relay87_{name}") for name in counters] == [0, 0, 0]
+        assert (status["trips"], bus.trip_times_ns()) == (0, [])
+    replay = "replay", record, "--config", record.with_suffix(".hdr"), "--report", record.with_suffix(".html")
+    assert "TRIP NOT SENT" in relay87(*replay).stdout
+    assert "<strong>Trip, not sent</strong>" in record.with_suffix(".html").read_text()

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from relay87.daemon.storage.event_file import EVENT_VERSION, append_lines, parse_line, read_lines
-from relay87.engine.reading.events import TEST_MODES, Event
+from relay87.engine.reading.events import TEST_MODES, Event, trip_mark
 from relay87.settings.model import Settings
 
 HELD_EVENTS = 10_000
@@ -28,14 +28,16 @@ class Journal:
         self._folder, self.run = folder, secrets.token_hex(6)
         self._entries: deque[Entry] = deque(maxlen=HELD_EVENTS)
         self._quota_octets, self._stopped_run = 0, ""
-        self.last_trips: dict[str, dict[str, str]] = {}  # the time and the message, by transformer
+        self.last_trips: dict[str, dict[str, Any]] = {}  # the time and the message, by transformer
         self.crashed_run: str | None = None  # the latest in the log, unless it was stopped
         self.last_faults: dict[str, dict[str, Any]] = {}  # that trip's event `fault`, once there is one
+        self.ends_damaged = False  # so the latest events are unknown, and `seq` may repeat
         with suppress(OSError):  # the first write raises the alarm
             for line in deque(read_lines(folder), HELD_EVENTS):
                 if event := parse_line(line):
                     self._append(event, line)
                     self._follow_runs(event)
+                self.ends_damaged = not event
         self.last_seq = self._stored_seq = self._entries[-1].seq if self._entries else 0
         self.never_stored = 0
 
@@ -83,6 +85,7 @@ class Journal:
         name = str(fields.get("transformer"))
         if fields["kind"] in ("trip", "breaker_trip"):
             self.last_trips[name] = {key: fields[key] for key in ("time", "message")}
+            self.last_trips[name] |= trip_mark(fields.get("mode"))[1]
             self.last_faults.pop(name, None)
         elif fields["kind"] == "fault":
             self.last_faults[name] = fields

@@ -17,7 +17,7 @@ import numpy as np
 from relay87.daemon.storage.journal import Journal
 from relay87.engine.engine import Engine
 from relay87.engine.outputs.retained import LastTrip, Retained
-from relay87.engine.reading.events import MODE_NAMES, Event
+from relay87.engine.reading.events import MODE_NAMES, Event, trip_mark
 from relay87.engine.standing import Standing, ct_sets_of
 from relay87.engine.state import Mode
 from relay87.protection.elements.verdict import phase_letters
@@ -96,10 +96,12 @@ def _trip_events(trip: LastTrip, settings: Settings, transformer: Transformer) -
     codes = element_codes(int(trip.elements))
     details: dict[str, Any] = {"elements": codes, "phases": phase_letters(int(trip.phases)), "values": {}}
     details |= {"recovered": True} | ({} if trip.mode == Mode.ON else {"mode": MODE_NAMES[Mode(trip.mode)]})
+    first_words, mark = trip_mark(details.get("mode"))
     cause = f"by {' and '.join(codes)}, just before the relay ended; its values and its record are lost"
 
     def event(kind: str, words: str, **keys: str) -> Event:
-        return Event(kind, transformer.name, f"{words} {cause}", "critical", 0.0, int(trip.utc_ns), details | keys)
+        message = f"{first_words}{words} {cause}"
+        return Event(kind, transformer.name, message, "critical", 0.0, int(trip.utc_ns), details | mark | keys)
 
     if trip.commands >> GENERAL_BIT:
         yield event("trip", "trip", scheme=settings.scheme_of(transformer))

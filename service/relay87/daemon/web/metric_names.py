@@ -23,7 +23,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "ticks_total": (_TRANSFORMER, "Runs of the elements."),
     "protected_ticks_total": (_TRANSFORMER, "Those in which the differential was not blocked."),
     "trip_asserted": (_TRANSFORMER, "1 while the general trip stands."),
-    "trips_total": (_TRANSFORMER, "Rising edges of the general trip, outside the test modes."),
+    "trips_total": (_TRANSFORMER, "Rising edges of the general trip, in mode on."),
     "test_trips_total": (_TRANSFORMER, "Those in a test mode."),
     "last_fault_timestamp_seconds": (
         (*_TRANSFORMER, "summary"),

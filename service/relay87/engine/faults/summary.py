@@ -6,7 +6,7 @@ from typing import Any
 
 from relay87.engine.faults.diagnosis import UNSEEN
 from relay87.engine.faults.measuring import Measured, is_of_voltage
-from relay87.engine.reading.events import Event, utc_ns_of, utc_text
+from relay87.engine.reading.events import Event, trip_mark, utc_ns_of, utc_text
 from relay87.settings.transformer import Transformer
 
 Fault = dict[str, Any]  # the event's details
@@ -54,7 +54,7 @@ def fault_event(transformer: Transformer, trip: Event, measured: Measured, input
         "group": group,
         "evidence": _evidence(transformer, trip, measured, inputs),
     }
-    fault |= {key: trip.details[key] for key in ("mode", "test") if key in trip.details}
+    fault |= {key: trip.details[key] for key in ("mode", "test", "blocked") if key in trip.details}
     return Event("fault", transformer.name, _message(fault), "warning", seen_s, utc_ns(seen_s), fault)
 
 
@@ -77,7 +77,7 @@ def fault_rows(fault: Fault) -> Iterator[tuple[str, str]]:
         yield "Began", _date(fault["start"])
     if fault["duration_s"] is not None:
         yield "Lasted", _lasted(fault)
-    yield "Tripped by", _tripped(fault)
+    yield "Would have tripped by" if "blocked" in fault else "Tripped by", _tripped(fault)
     for name, currents_a in fault["current_a"].items():
         yield name, ", ".join(f"{phase}: {amperes(each)}" for phase, each in zip("ABC", currents_a, strict=False))
     for name, after_s in fault["cleared_s"].items():
@@ -127,13 +127,13 @@ def _tripped(fault: Fault) -> str:
 
 
 def _message(fault: Fault) -> str:
-    parts = ["test: " * ("test" in fault) + _what(fault)]
+    parts = [trip_mark(fault.get("mode"))[0] + _what(fault)]
     if fault["start"]:
         parts[0] += f", from {_date(fault['start'])}" * (not fault["start"].startswith(_UNDATED))
         parts[0] += f" for {_lasted(fault)}"
     largest_a = {name: max(filter(None, each), default=each[0]) for name, each in fault["current_a"].items()}
     parts.append(", ".join(f"{amperes(each)} in {name}" for name, each in largest_a.items()))
-    parts.append(f"tripped by {_tripped(fault)}")
+    parts.append("would have " * ("blocked" in fault) + f"tripped by {_tripped(fault)}")
     cleared = {name: each for name, each in fault["cleared_s"].items() if each is not None}
     parts.append(", ".join(f"{name} cleared {duration(each)} later" for name, each in cleared.items()))
     parts.append(", ".join(f"{name} still carried current" for name in fault["cleared_s"] if name not in cleared))

@@ -15,7 +15,7 @@ from relay87.engine.faults.summary import TOLD_USES, elements_of, fault_event
 from relay87.engine.faults.waves import Waves
 from relay87.engine.inputs.channels import group_signal, input_signal
 from relay87.engine.reading.course import HOLD_LABELS
-from relay87.engine.reading.events import TEST_MODES, TRIP_KINDS, Event, utc_ns_of
+from relay87.engine.reading.events import TEST_MODES, TRIP_KINDS, Event, trip_mark, utc_ns_of
 from relay87.engine.reading.signals import Signals
 from relay87.protection.schemes.catalogue import ELEMENTS
 from relay87.protection.supervision.states import STATE_WORDS
@@ -92,6 +92,10 @@ class OwnRecord:
     @property
     def is_test(self) -> bool:
         return all(event.is_test for event in self.trips) if self.trips else self.story.mode in TEST_MODES
+
+    @property
+    def is_blocked(self) -> bool:
+        return bool(self.trips) and all(event.is_blocked for event in self.trips)
 
 
 def read_own_record(
@@ -175,7 +179,7 @@ def _events_in_words(record: Record, signals: Signals) -> Iterator[Event]:
             phases = re.findall("[ABC]", "".join(re.findall(r", phases? ([ABC, ]+)", message)))
             details |= _operation(signals, time_s, codes, phases)
         if mode := re.search(r" \(mode (\S+)\)$", message):
-            details |= {"mode": mode[1]} | ({"test": True} if mode[1] in TEST_MODES else {})
+            details |= {"mode": mode[1]} | trip_mark(mode[1])[1]
         severity = "critical" if kind in TRIP_KINDS else "info"
         yield Event(kind, record.device, message, severity, time_s, utc_ns_of(utc), details)
 

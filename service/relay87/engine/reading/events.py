@@ -47,6 +47,20 @@ class Event:
     def is_test(self) -> bool:
         return "test" in self.details
 
+    @property
+    def is_blocked(self) -> bool:
+        return "blocked" in self.details
+
+
+def trip_mark(mode: str | None) -> tuple[str, dict[str, bool]]:
+    """The first words and the key of a trip that opens no breaker in service.
+
+    In mode blocked the currents are real and only the output is held (IEC 61850-7-4, annex A), so it is no test.
+    """
+    if mode in TEST_MODES:
+        return "test: ", {"test": True}
+    return ("not sent: ", {"blocked": True}) if mode == MODE_NAMES[Mode.BLOCKED] else ("", {})
+
 
 def utc_text(utc_ns: int) -> str:
     return f"{_EPOCH + timedelta(microseconds=utc_ns // 1000):%Y-%m-%dT%H:%M:%S.%fZ}"
@@ -63,8 +77,9 @@ def describe_event(raw: RawEvent, settings: Settings) -> Event:
         details["smp_cnt"] = int(raw.smp_cnt)
     if raw.mode != Mode.ON:
         details["mode"] = MODE_NAMES[Mode(raw.mode)]
-    if details.get("mode") in TEST_MODES and kind.name.lower() in (*TRIP_KINDS, "element"):
-        details["test"], message = True, f"test: {message}"
+    if kind.name.lower() in (*TRIP_KINDS, "element"):
+        words, mark = trip_mark(details.get("mode"))
+        message, details = words + message, details | mark
     return Event(
         kind.name.lower(), transformer.name, message, severity, float(raw.time_s), int(raw.utc_ns), details
     )
@@ -194,7 +209,7 @@ def _alarm(raw: RawEvent, transformer: Transformer) -> Description:
     if alarm == Alarm.NEUTRAL_REVERSED:
         details["hint"] = alarms.REVERSED_NEUTRAL_HINT
     subjects = alarm_subjects(alarm, raw, transformer)
-    named = "".join(f" ({', '.join(names)})" for names in subjects.values())
+    named = "".join(f" ({', '.join(names)})" for names in subjects.values() if names)
     return f"alarm: {alarms.EXPLANATIONS[alarm]}{named}", "warning", details | subjects
 
 

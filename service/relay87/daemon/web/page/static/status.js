@@ -19,12 +19,14 @@ export function markSeen({ relay, transformers }) {
 function operated({ relay, transformers }, name) {
   const status = transformers[name], breakers = Object.values(status.breakers);
   if (status.locked_out && !breakers.some((each) => each.failed)) return "Locked out";
-  if (!status.mode.startsWith("test")) {
+  if (status.mode === "on") {
     if (breakers.some((each) => each.failed)) return "Breaker failure";
     if (status.tripped) return "Tripped";
     if (breakers.some((each) => each.tripped)) return "Breaker tripped";
   }
-  return isUnseen(relay, name, status) ? "Tripped" : null;
+  const stands = status.mode === "blocked" && breakers.some((each) => each.tripped);
+  if (!stands && !isUnseen(relay, name, status)) return null;
+  return stands || status.last_trip.blocked ? "Trip not sent" : "Tripped";
 }
 
 function verdict(live, name) {
@@ -70,7 +72,7 @@ export function overview(live, chosen) {
   const { transformers, alarms, time, order, settings_file_differs } = live;
   const tiles = order.map((name) => {
     const status = transformers[name], [tone, words] = verdict(live, name);
-    const trip = status.last_trip && `tripped ${age(secondsSince(status.last_trip.time, time))}`;
+    const trip = status.last_trip && `${status.last_trip.blocked ? "trip not sent" : "tripped"} ${age(secondsSince(status.last_trip.time, time))}`;
     const link = { href: `#${encodeURIComponent(name)}`, "aria-current": name === chosen ? "true" : null };
     return h(`a.tile.${tone}`, link, h("b", name), badge(tone, words.replace("Protected, with an a", "A")), h("small", status.reason ?? [load(status), trip].filter(Boolean).join(", ")));
   });
@@ -102,7 +104,7 @@ export function standing(live, records) {
     "div",
     { role: "status" },
     banner(tone, "verdict", `${detail.name}: ${words}`, facts),
-    trip && banner(isUnseen(live.relay, detail.name, status) ? "bad" : "idle", "last-trip", `Last trip ${age(seconds)}`, sentence(trip.message), clock(trip.time), [report]),
+    trip && banner(isUnseen(live.relay, detail.name, status) ? "bad" : "idle", "last-trip", `${trip.blocked ? "Trip not sent" : "Last trip"} ${age(seconds)}`, sentence(trip.message), clock(trip.time), [report]),
     trip && detail.fault && fault(detail.fault),
     Object.entries(detail.alarms).map(([name, cause]) => banner("warn", null, `Alarm: ${name}`, sentence(cause))),
     detail.hint && banner("warn", "hint", "Check the wiring", sentence(detail.hint)),
