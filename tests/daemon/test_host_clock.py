@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from relay87.daemon import host_clock
+from relay87.daemon.host import clock as host_clock
 from relay87_protocols.comtrade import write_comtrade
 from relay87_protocols.goose.decode import decode_goose
 from relay87_protocols.record import Record

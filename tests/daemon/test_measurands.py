@@ -2,7 +2,7 @@
 
 from relay87.daemon.mms.points import measured_points
 from relay87.daemon.readings import measurements
-from relay87.daemon.web.bay_metrics import measured_readings
+from relay87.daemon.web.metrics import measured_readings
 from relay87.daemon.web.page.detail import transformer_detail
 from relay87.ied import measurands
 from relay87.ied.description import describe_ied

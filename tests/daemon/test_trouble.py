@@ -74,8 +74,8 @@ import itertools, os, sys
 from dataclasses import replace
 from pathlib import Path
 from relay87.daemon.storage.journal import Journal
-from relay87.daemon.storage.record_folder import store_record
-from relay87.daemon.storage.recording import Recording
+from relay87.daemon.records.folder import store_record
+from relay87.daemon.records.recording import Recording
 from relay87.daemon.storage.saved_state import SavedState
 from relay87.daemon.storage.state_files import StateFiles
 from relay87.settings.tables.service import Records, State

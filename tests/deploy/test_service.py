@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from relay87.daemon.systemd import Notifier
+from relay87.daemon.host.systemd import Notifier
 from relay87.engine.live.precompile import prepare_live_loop
 from relay87_protocols.jit import cache_root
 from tests.support.bus import Bus, load_frames

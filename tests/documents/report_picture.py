@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from relay87.engine.offline.outcome import Taps, replay_waveforms
-from relay87.reports.replay_report import ReplayReport
+from relay87.reports.replay.report import ReplayReport
 from relay87.testset.simulator import load_scenario, simulate
 from tests.support.browser import save_picture
 

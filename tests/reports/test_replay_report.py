@@ -9,8 +9,8 @@ import pytest
 
 from relay87.acquisition.records.from_record import record_from_waveforms
 from relay87.engine.offline.outcome import Taps, replay_frames, replay_waveforms
-from relay87.reports.recording import Recording, differential_in_force
-from relay87.reports.rule_panels import rule_panels
+from relay87.reports.replay.excerpts import Recording, differential_in_force
+from relay87.reports.replay.figures import rule_panels
 from relay87.testset.emulator.injector import inject
 from relay87.testset.simulator import load_scenario, simulate
 from relay87_protocols.capture import CaptureWriter, FrameBatch

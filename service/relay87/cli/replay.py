@@ -23,7 +23,7 @@ from relay87.engine.reading.course import Held, StateChange
 from relay87.engine.reading.events import Event
 from relay87.engine.reading.signals import Signals
 from relay87.engine.replay_file import replay_file
-from relay87.reports.replay_report import ReplayReport
+from relay87.reports.replay.report import ReplayReport
 from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
 from relay87.settings.transformer import SCHEMES, SchemeName

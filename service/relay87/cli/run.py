@@ -11,8 +11,8 @@ import click
 import structlog
 
 from relay87.cli.common import config_option
+from relay87.daemon.host.memory import keep_memory_flat
 from relay87.daemon.logs import start_logging
-from relay87.daemon.memory import keep_memory_flat
 from relay87.daemon.reloading import load_live_settings, log_warnings
 from relay87.daemon.service import Daemon
 from relay87.daemon.storage.state_files import Claim

@@ -12,7 +12,7 @@ import click
 
 from relay87.cli import batch
 from relay87.cli.common import announcing_compilation, config_option
-from relay87.cli.papers import STATUS, provenance, settings_in_force
+from relay87.cli.provenance import STATUS, provenance, settings_in_force
 from relay87.testset.labels import Label, write_labels
 from relay87.testset.saving import file_stem, replay_command, save_settings, save_text
 from relay87.testset.study.events import Played

@@ -12,7 +12,7 @@ import click
 
 from relay87.cli import batch
 from relay87.cli.common import announcing_compilation, config_option
-from relay87.cli.papers import STATUS, provenance, settings_in_force
+from relay87.cli.provenance import STATUS, provenance, settings_in_force
 from relay87.settings.changes import settings_id
 from relay87.settings.consistency import stream_problems
 from relay87.settings.groups import each_group

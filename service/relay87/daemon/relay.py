@@ -13,7 +13,7 @@ from relay87.commit import commit
 from relay87.daemon.alarms import Alarms
 from relay87.daemon.chatter import ChatterFilter
 from relay87.daemon.health import Health
-from relay87.daemon.host_clock import read_host_clock
+from relay87.daemon.host.clock import read_host_clock
 from relay87.daemon.readings import transformer_status
 from relay87.daemon.storage.disk_job import DiskJob
 from relay87.daemon.storage.goose_identities import keep_addresses, load_identities, save_identities

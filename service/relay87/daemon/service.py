@@ -14,17 +14,16 @@ from relay87 import __version__
 from relay87.commit import commit
 from relay87.daemon.control.commands import Commands
 from relay87.daemon.control.control_socket import Message, answer_requests, remove_socket
+from relay87.daemon.host.systemd import Notifier
+from relay87.daemon.host.threads import AbandonableThreads
 from relay87.daemon.logs import LogWriter
 from relay87.daemon.mms.supervisor import MmsSupervisor
 from relay87.daemon.mqtt.client import MqttPublisher
+from relay87.daemon.records.recorder import Recorder
 from relay87.daemon.relay import Relay
-from relay87.daemon.reloading import reload_settings
-from relay87.daemon.settings_file import SettingsFile
-from relay87.daemon.storage.recorder import Recorder
+from relay87.daemon.reloading import SettingsFile, reload_settings
 from relay87.daemon.storage.state_files import Claim
 from relay87.daemon.storage.state_folder import is_volatile, leave_signpost
-from relay87.daemon.systemd import Notifier
-from relay87.daemon.threads import AbandonableThreads
 from relay87.daemon.web.http import HttpServer, application
 from relay87.daemon.web.metrics import RelayMetrics
 from relay87.engine.live.port import Port

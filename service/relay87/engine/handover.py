@@ -12,8 +12,8 @@ from relay87.engine.standing import Standing, resume_guards, standing_of
 from relay87.engine.state import Bay
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT, Breakers
 from relay87.protection.schemes.protection import Protection
+from relay87.settings.changes import renames, streams_of
 from relay87.settings.model import Settings
-from relay87.settings.renaming import renames, streams_of
 from relay87.settings.stages import stage_labels
 from relay87.settings.tables.inputs import Input
 from relay87.settings.tables.service import SERVICE_TABLES

@@ -1,8 +1,8 @@
-"""What differs between two sets of settings, and the digest that tells them apart."""
+"""What differs between two sets of settings, the digest that tells them apart, and what was only renamed."""
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relay87.settings.model import Settings
@@ -10,6 +10,7 @@ from relay87.settings.tables.service import SERVICE_TABLES
 
 _PRIVATE_KEYS = ("mqtt.username", "mqtt.password_file", "mqtt.key_file")
 _HIDDEN = "(hidden)"
+Streams = Mapping[str, Sequence[str]]  # svIDs, by name
 
 
 class Change(NamedTuple):
@@ -59,3 +60,27 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
             yield from _leaves(keys, f"{key}[{each['name'] if is_named else number}]")
     else:
         yield key, value
+
+
+def streams_of(settings: Settings) -> dict[str, list[str]]:
+    return {
+        transformer.name: [each.sv_id for each in transformer.current_inputs if each.sv_id]
+        for transformer in settings.transformer
+    }
+
+
+def renames(before: Streams, after: Streams) -> dict[str, str]:
+    """The new name for each old one: what takes the streams of something that has gone is that thing.
+
+    Neighbours may share a tie breaker's stream, so most streams must agree.
+    """
+    found: dict[str, str] = {}
+    for old in (name for name in before if name not in after):
+        heirs = [
+            new
+            for new in after
+            if new not in before and 2 * len(set(before[old]) & set(after[new])) > len(set(before[old]))
+        ]
+        if len(heirs) == 1 and heirs[0] not in found.values():
+            found[old] = heirs[0]
+    return found

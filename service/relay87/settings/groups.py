@@ -5,8 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from relay87.settings.backup_checks import stage_problems
-from relay87.settings.consistency import KeyPath, Problem, repeats
+from relay87.settings.consistency import KeyPath, Problem, repeats, stage_problems
 from relay87.settings.fields import Section
 from relay87.settings.problems import explain, sections_in
 from relay87.settings.tables.backup import UNBALANCE_TABLES

@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from relay87.settings.backup_checks import backup_problems
-from relay87.settings.consistency import Problem, relay_problems, transformer_problems
+from relay87.settings.consistency import Problem, backup_problems, relay_problems, transformer_problems
 from relay87.settings.groups import group_problems
 from relay87.settings.input_checks import input_problems, own_block_problems
 from relay87.settings.model import Settings

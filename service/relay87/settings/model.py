@@ -7,8 +7,7 @@ from pydantic import Field
 from relay87.settings.fields import ANY_CASE, Label, Section, Whole
 from relay87.settings.tables.bus import Bus, Realtime
 from relay87.settings.tables.goose import Goose
-from relay87.settings.tables.mms import Mms
-from relay87.settings.tables.service import Metrics, Mqtt, Records, State
+from relay87.settings.tables.service import Metrics, Mms, Mqtt, Records, State
 from relay87.settings.transformer import Scheme, SchemeName, Transformer
 
 MAX_SAMPLES_PER_CYCLE = 128

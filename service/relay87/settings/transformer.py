@@ -8,12 +8,17 @@ from pydantic import Field, field_validator
 from relay87.settings.fields import ANY_CASE, Label, Number, Section, once_per_table
 from relay87.settings.tables.backup import InrushBlocking, Thermal, ThroughFaults
 from relay87.settings.tables.breakers import BreakerFailure, Route
-from relay87.settings.tables.differential import Differential
+from relay87.settings.tables.differential import (
+    Differential,
+    InducedVoltage,
+    PerWinding,
+    SecondHarmonic,
+    UltraSaturation,
+)
 from relay87.settings.tables.elements import EarthFault, Fast, NegativeSequence, Overexcitation, Supervision
 from relay87.settings.tables.goose import Goose
 from relay87.settings.tables.groups import FIRST_GROUP, MAX_GROUPS, Group
 from relay87.settings.tables.inputs import MAX_GOOSE_INPUTS, SUBSCRIPTION_KEYS, Input
-from relay87.settings.tables.methods import InducedVoltage, PerWinding, SecondHarmonic, UltraSaturation
 from relay87.settings.tables.source import AnalogInput, Source, VtStream
 from relay87.settings.tables.winding import Winding
 from relay87.settings.vector_group import Connection, parse_vector_group

@@ -16,7 +16,7 @@ from open61850.mms import DataAccessError, MmsError, discover
 from open61850.mms.model import compare
 from open61850.scl import load_ieds, load_model
 
-from relay87.daemon.host_clock import read_host_clock
+from relay87.daemon.host.clock import read_host_clock
 from relay87.daemon.mms.child.places import IDLE_S
 from relay87.testset.emulator.steady_load import DEFAULT_LOAD_PU
 from relay87_protocols.capture import CaptureWriter
@@ -281,7 +281,7 @@ def test_a_connection_that_does_nothing_gives_way_and_a_refusal_raises_an_alarm(
     ],
 )
 def test_a_confined_process_can_only_read_and_serve(attempt):
-    script = "import ctypes, os, signal, socket; from relay87.daemon.confinement import *\n"
+    script = "import ctypes, os, signal, socket; from relay87.daemon.host.confinement import *\n"
     script += "pid = os.getpid(); own, libc = os.pidfd_open(pid), ctypes.CDLL(None); keep_capabilities()\n"
     script += f"{{}}; print(open(os.devnull).read(), 'read', flush=True); {attempt}"
     free, confined = (
@@ -293,9 +293,8 @@ def test_a_confined_process_can_only_read_and_serve(attempt):
 
 def test_a_process_without_capabilities_cannot_open_a_raw_socket(network):
     for step in ("pass", "keep_capabilities()"):
-        script = (
-            f"from relay87.daemon.confinement import *; {step}; from socket import *; socket(AF_PACKET, SOCK_RAW)"
-        )
+        script = f"from relay87.daemon.host.confinement import *; {step}; from socket import *; "
+        script += "socket(AF_PACKET, SOCK_RAW)"
         assert ("PermissionError" in network.run([sys.executable, "-c", script]).stderr) == (step != "pass")
 
 

@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable
 
 from relay87.daemon.control.control_socket import Message
 from relay87.daemon.readings import is_sampling
+from relay87.daemon.records.recorder import Recorder
 from relay87.daemon.relay import Relay
-from relay87.daemon.storage.recorder import Recorder
 from relay87.engine.inputs.ct_sets import is_loaded
 from relay87.engine.standing import MODES
 from relay87.engine.state import Bay

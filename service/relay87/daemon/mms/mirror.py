@@ -18,7 +18,7 @@ from relay87.daemon.mms.points import (
     polled_points,
     standing_points,
 )
-from relay87.daemon.mms.standing import Standing
+from relay87.daemon.mms.reported_state import ReportedState
 from relay87.daemon.phasors import sample_utc_ns
 from relay87.daemon.relay import Relay
 from relay87.engine.outputs.dataset import Health, Member, published, start_members
@@ -37,10 +37,10 @@ _VALID_WHEN_OFF = ("Mod", "Beh", "Health", "PhyHealth")  # they are what says so
 @dataclass
 class _Bay:
     transformer: Transformer
-    standing: Standing
+    standing: ReportedState
     members: tuple[Member, ...] = ()
     out_of_service: set[str] = field(default_factory=set)
-    differing: tuple[Standing, int] | None = None  # what the last look found instead, and when
+    differing: tuple[ReportedState, int] | None = None  # what the last look found instead, and when
     event_utc_ns: int | None = None  # of the first event since the last look
     starts_heard: int = 0
     record_count: int = 0
@@ -60,7 +60,7 @@ class Mirror:
         self._bays = [
             _Bay(
                 each,
-                Standing.of(each, bay),
+                ReportedState.of(each, bay),
                 starts_heard=int(bay.starts.count),
                 record_count=record_counts.get(each.name, 0),
             )
@@ -106,7 +106,11 @@ class Mirror:
         health = health if relay.health.loop_runs else Health.ALARM
         for place, (transformer, bay) in enumerate(zip(engine.settings.transformer, engine.bays, strict=True)):
             self._hear_starts(place)
-            own, found, utc_ns = self._bays[place], Standing.of(transformer, bay), sample_utc_ns(engine.bus, bay)
+            own, found, utc_ns = (
+                self._bays[place],
+                ReportedState.of(transformer, bay),
+                sample_utc_ns(engine.bus, bay),
+            )
             if own.differing and own.differing[0] == found:
                 self._stand(place, *own.differing)
             own.differing = (found, utc_ns) if found != own.standing else None
@@ -166,7 +170,7 @@ class Mirror:
         utc_ns = utc_ns_of(fault["trip_time"]) if fault else sample_utc_ns(engine.bus, engine.bays[place])
         self._show(place, fault_points(transformer, fault), utc_ns)
 
-    def _stand(self, place: int, standing: Standing, utc_ns: int) -> None:
+    def _stand(self, place: int, standing: ReportedState, utc_ns: int) -> None:
         own = self._bays[place]
         own.standing = standing
         self._show(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from relay87.acquisition.conditions import Condition
 from relay87.daemon.mms.messages import Value
-from relay87.daemon.mms.standing import Standing
+from relay87.daemon.mms.reported_state import ReportedState
 from relay87.daemon.phasors import take_snapshot
 from relay87.daemon.readings import is_sampling, read_measurands
 from relay87.engine.faults.summary import Fault
@@ -36,7 +36,7 @@ def nodes_out_of_service(settings: Settings, transformer: Transformer) -> set[st
 def standing_points(
     transformer: Transformer,
     device: Device,
-    standing: Standing,
+    standing: ReportedState,
     members: Sequence[Member],
     out_of_service: set[str],
 ) -> Iterator[Point]:

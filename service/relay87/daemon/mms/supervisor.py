@@ -5,15 +5,17 @@ import sys
 import time
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
-from relay87.daemon.confinement import bare_environment
-from relay87.daemon.mms.files import link_records
-from relay87.daemon.mms.messages import CLIENTS, FAILED, FULL, Setup, framed
+from relay87.daemon.host.confinement import bare_environment
+from relay87.daemon.mms.messages import CLIENTS, FAILED, FILES_FOLDER, FULL, Setup, framed
 from relay87.daemon.mms.mirror import Mirror
+from relay87.daemon.records.folder import SUFFIXES, folder_of, stored_records
 from relay87.daemon.relay import Relay
 from relay87.engine.reading.events import Event
 from relay87.ied.description import describe_ied
 from relay87.settings.model import Settings
+from relay87.settings.tables.service import Records
 from relay87_protocols.errors import InputError
 
 SILENCE_S = 10.0  # the server speaks each second
@@ -55,7 +57,7 @@ class MmsSupervisor:
             self._links_are_due.clear()
             linked, self._unlinked = self._unlinked, []
             try:
-                await asyncio.to_thread(link_records, self._files, self._relay.records)
+                await asyncio.to_thread(_link_records, self._files, self._relay.records)
                 self._relay.alarms.set("mms_files", None)
             except OSError as error:
                 self._relay.alarms.set("mms_files", f"fault records cannot be offered over MMS: {error}")
@@ -153,3 +155,20 @@ class MmsSupervisor:
                 pipe.write(b"".join(map(framed, mirror.take())))
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), _LOOK_S)
+
+
+def _link_records(root: Path, limits: Records | None) -> None:
+    """Clients see as files a folder of links to the recorder's own, and nothing else."""
+    links = root / FILES_FOLDER
+    links.mkdir(mode=0o700, parents=True, exist_ok=True)
+    wanted: dict[str, Path] = {}
+    if limits:
+        folder = folder_of(limits)
+        wanted = {name + each: folder / (name + each) for name in stored_records(folder) for each in SUFFIXES}
+    for link in links.iterdir():
+        if link.is_symlink() and wanted.get(link.name) == link.readlink():
+            del wanted[link.name]
+        else:
+            link.unlink()
+    for name, target in wanted.items():
+        (links / name).symlink_to(target)

@@ -1,1 +1,1 @@
-"""What the relay keeps on disk: its state, its events and its fault records."""
+"""What the relay keeps in its state folder: its state, its GOOSE addresses, its wear and its events."""

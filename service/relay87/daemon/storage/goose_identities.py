@@ -15,10 +15,10 @@ from pydantic import BaseModel
 from relay87.daemon.storage.state_files import StateFiles, read_state_file
 from relay87.daemon.storage.state_folder import STATE_NAME, find_folder
 from relay87.engine.outputs.dataset import published
+from relay87.settings.changes import renames, streams_of
 from relay87.settings.consistency import relay_problems
 from relay87.settings.model import Settings
 from relay87.settings.problems import report
-from relay87.settings.renaming import renames, streams_of
 from relay87.settings.tables.goose import IDENTITY_KEYS, Goose, identity_lines
 from relay87.settings.transformer import Transformer
 from relay87_protocols.errors import InputError

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from relay87.daemon.storage.saved_state import standing_in
 from relay87.daemon.storage.state_files import Claim, StateFiles, read_state_file
 from relay87.daemon.storage.state_folder import SOCKET_NAME, STATE_NAME, is_default, known_folders
+from relay87.settings.changes import streams_of
 from relay87.settings.model import Settings
-from relay87.settings.renaming import streams_of
 from relay87_protocols.errors import InputError
 
 ORIGIN_NAME = "origin.json"

@@ -13,8 +13,8 @@ from relay87.daemon.storage.state_files import StateFiles, read_state_file
 from relay87.daemon.storage.state_folder import STATE_NAME
 from relay87.engine.engine import Engine
 from relay87.engine.standing import CtSet, Standing, standing_of
+from relay87.settings.changes import streams_of
 from relay87.settings.model import Settings
-from relay87.settings.renaming import streams_of
 
 _FROM_THE_LOG = "mode and lockout are taken from the event log, as far as it goes back"
 

@@ -1,5 +1,6 @@
 """Prometheus metrics, read from the engine's memory at each scrape. The number of series follows the settings alone."""
 
+import math
 import platform
 from collections.abc import Iterator
 from datetime import datetime
@@ -16,15 +17,14 @@ from relay87.daemon.alarms import SERVICE_ALARMS
 from relay87.daemon.logs import LogWriter
 from relay87.daemon.mms.supervisor import MmsSupervisor
 from relay87.daemon.mqtt.client import MqttPublisher
-from relay87.daemon.readings import state_of
+from relay87.daemon.readings import bay_status, frame_counts, read_measurands, state_of
+from relay87.daemon.records.recorder import Recorder
 from relay87.daemon.relay import Relay
-from relay87.daemon.storage.recorder import Recorder
-from relay87.daemon.web.bay_metrics import bay_readings, measured_readings
 from relay87.daemon.web.exposition import Exposition, Reading, render
 from relay87.daemon.web.metric_names import PREFIX
 from relay87.engine.live.loop import LATENCY_BOUNDS_US
 from relay87.engine.reading.events import MODE_NAMES
-from relay87.engine.state import Bay, Ignored
+from relay87.engine.state import Bay, Bus, Ignored
 from relay87.protection.schemes.catalogue import ELEMENTS, in_service
 from relay87.protection.schemes.trip_logic import LOCKOUT
 from relay87.protection.supervision.alarms import Alarm
@@ -82,9 +82,9 @@ class RelayMetrics:
             )
             yield from self._state(transformer, bay)
             yield from self._trips(transformer.name, bay)
-            yield from measured_readings(transformer, self._relay.engine.bus, bay)
+            yield from _measured_readings(transformer, self._relay.engine.bus, bay)
             yield from _streams(transformer.name, self._sources[transformer.name], bay)
-            yield from bay_readings(transformer, self._publishers[transformer.name], bay)
+            yield from _bay_readings(transformer, self._publishers[transformer.name], bay)
         yield from self._bus()
         yield from self._services()
 
@@ -178,3 +178,31 @@ def _streams(name: str, sources: tuple[AnalogInput, ...], bay: Bay) -> Iterator[
         yield "stream_rate_hertz", stream.rate_hz, *labels
         for count, value in zip(SampleCounts.hints, counts.tolist(), strict=True):
             yield "samples_total" if count in _ACCOUNTED else "sample_anomalies_total", value, *labels, count
+
+
+def _bay_readings(transformer: Transformer, gocb_refs: list[str], bay: Bay) -> Iterator[Reading]:
+    name = transformer.name
+    yield "goose_impostor_frames_total", bay.inputs.identity.frames, name
+    if not bay.heeds_inputs:
+        return
+    status = bay_status(transformer, bay)
+    yield from (("setting_group", group == status["group"], name, group) for group in status["groups"])
+    for (label, each), point in zip(status["inputs"].items(), bay.inputs.points, strict=False):
+        yield "input_value", point.value, name, label, each["use"]
+        yield "input_good", not math.isnan(point.value), name, label
+        yield "input_info", 1, name, label, each["condition"]
+        yield "input_changes_total", point.changes, name, label
+    for gocb_ref, subscription in zip(gocb_refs, bay.inputs.publishers, strict=False):
+        yield "subscription_missed_states_total", subscription.missed_states, name, gocb_ref
+        for outcome, count in frame_counts(subscription).items():
+            yield "subscription_frames_total", count, name, gocb_ref, outcome
+    for breaker, each in status["breakers"].items():
+        yield "breaker_trip_asserted", each["tripped"], name, breaker
+        yield "breaker_failures_total", each["failures"], name, breaker
+
+
+def _measured_readings(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Reading]:
+    for instance, value in read_measurands(transformer, bus, bay):
+        if metric := instance.measurand.metric:
+            labels: tuple[str, ...] = (transformer.name, *instance.names, *(metric.label or ())[1:])
+            yield metric.name, float(metric.factor * value), *labels

@@ -12,7 +12,7 @@ from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.measurements import VA, Measurements
-from relay87.settings.leakage import leakages
+from relay87.settings.plant import leakages
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Struct

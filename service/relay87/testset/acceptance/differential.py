@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from relay87.settings.earth_fault_zones import EarthFaultZone
-from relay87.settings.tables.methods import UltraSaturation
+from relay87.settings.tables.differential import UltraSaturation
 from relay87.testset.acceptance.characteristic import SURELY_LOAD_PU, Characteristic
 from relay87.testset.acceptance.checks import (
     RAMP,

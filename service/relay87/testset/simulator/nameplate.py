@@ -4,8 +4,8 @@ import re
 from typing import Any, TypeVar
 
 from relay87.settings.fields import Section
-from relay87.settings.leakage import USUAL_IMPEDANCE_PERCENT, USUAL_X_OVER_R, stated_pu
 from relay87.settings.model import Settings
+from relay87.settings.plant import USUAL_IMPEDANCE_PERCENT, USUAL_X_OVER_R, stated_pu
 from relay87.settings.tables.winding import Winding
 from relay87.settings.transformer import Transformer
 from relay87.testset.simulator.scenario import Scenario

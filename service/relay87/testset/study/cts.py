@@ -4,8 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from relay87.settings.leakage import USUAL_IMPEDANCE_PERCENT
-from relay87.settings.plant import CtCore, earthing_resistance_pu, phase_cts, star_point_cts
+from relay87.settings.plant import (
+    USUAL_IMPEDANCE_PERCENT,
+    CtCore,
+    earthing_resistance_pu,
+    phase_cts,
+    star_point_cts,
+)
 from relay87.settings.transformer import Transformer
 
 

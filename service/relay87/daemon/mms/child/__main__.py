@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from relay87.daemon.confinement import NET_BIND_SERVICE, allow_only_serving, give_way, keep_capabilities
+from relay87.daemon.host.confinement import NET_BIND_SERVICE, allow_only_serving, give_way, keep_capabilities
 from relay87.daemon.mms.child.server import MmsServer
 from relay87.daemon.mms.messages import CLIENTS, FAILED, FULL, LENGTH_OCTETS
 from relay87_protocols.errors import InputError

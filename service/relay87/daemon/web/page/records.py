@@ -11,8 +11,8 @@ from urllib.parse import quote
 
 from aiohttp import web
 
+from relay87.daemon.records.folder import SUFFIXES, folder_of, name_parts, source_name, stored_records
 from relay87.daemon.relay import Relay
-from relay87.daemon.storage.record_folder import SUFFIXES, folder_of, name_parts, source_name, stored_records
 from relay87.daemon.web.page.guard import report_headers
 from relay87.daemon.web.page.report_jobs import ReportJobs
 from relay87.engine.reading.events import Event

@@ -7,7 +7,7 @@ from collections import OrderedDict
 from pathlib import Path
 from typing import NamedTuple
 
-from relay87.daemon.confinement import bare_environment
+from relay87.daemon.host.confinement import bare_environment
 
 MOST_WAITING, _KEPT = 4, 8
 _LONGEST_S = 600  # the first may have to compile

@@ -2,7 +2,7 @@
 
 import runpy
 
-from relay87.daemon.confinement import give_way, keep_capabilities
+from relay87.daemon.host.confinement import give_way, keep_capabilities
 
 if __name__ == "__main__":
     give_way()

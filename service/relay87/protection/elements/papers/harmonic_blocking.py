@@ -15,7 +15,7 @@ from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.measurements import Measurements
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
-from relay87.settings.tables.methods import SecondHarmonic, UltraSaturation
+from relay87.settings.tables.differential import SecondHarmonic, UltraSaturation
 from relay87.settings.transformer import Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Ints, Struct

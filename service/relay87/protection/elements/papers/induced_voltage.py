@@ -16,8 +16,8 @@ from relay87.protection.measuring.compensation import compensation_matrix, refer
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.measurements import VA, Measurements, has_phasors, magnitude
 from relay87.protection.supervision.watch import Supervision
-from relay87.settings.leakage import USUAL_IMPEDANCE_PERCENT, leakages
 from relay87.settings.model import Settings
+from relay87.settings.plant import USUAL_IMPEDANCE_PERCENT, leakages
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import SIGNAL, Floats, Ints, Struct

@@ -13,7 +13,7 @@ from relay87.engine.reading.course import HOLD_LABELS
 from relay87.engine.reading.samples import Samples
 from relay87.engine.reading.signals import Signals
 from relay87.protection.supervision.states import STATE_WORDS
-from relay87.reports.recorded_states import RecordedState
+from relay87.reports.replay.status_channels import RecordedState
 from relay87.settings.groups import each_group
 from relay87.settings.tables.differential import Differential
 from relay87.settings.transformer import SchemeName, Transformer

@@ -21,9 +21,9 @@ from relay87.protection.supervision.holds import HOLD_WORDS, Hold
 from relay87.protection.supervision.states import STATE_WORDS
 from relay87.reports.page import save_page
 from relay87.reports.plots import Figure
-from relay87.reports.recorded_states import RecordedState, recorded_states
-from relay87.reports.recording import MOST_TRIPS, Approach, Excerpt, Recording
-from relay87.reports.replay_figures import decision_figure, overview_figure, waveforms_figure
+from relay87.reports.replay.excerpts import MOST_TRIPS, Approach, Excerpt, Recording
+from relay87.reports.replay.figures import decision_figure, overview_figure, waveforms_figure
+from relay87.reports.replay.status_channels import RecordedState, recorded_states
 from relay87.settings.model import Settings
 from relay87_protocols.record import Record
 

@@ -6,12 +6,12 @@ import tempfile
 from collections import deque
 from pathlib import Path
 
-from relay87.daemon.memory import release_free_memory
+from relay87.daemon.host.memory import release_free_memory
 from relay87.daemon.readings import is_sampling
+from relay87.daemon.records.folder import make_room, store_record
+from relay87.daemon.records.recording import Recording
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.disk_job import DiskJob
-from relay87.daemon.storage.record_folder import make_room, store_record
-from relay87.daemon.storage.recording import Recording
 from relay87.engine.reading.events import TRIP_KINDS, Event, describe_refusals
 from relay87_protocols.errors import InputError
 

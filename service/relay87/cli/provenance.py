@@ -1,4 +1,4 @@
-"""What `test` and `study` share: each writes a paper that says which settings it is about."""
+"""What `test` and `study` share: each writes a document that says which settings it is about."""
 
 import shlex
 import sys

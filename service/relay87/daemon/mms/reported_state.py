@@ -23,7 +23,7 @@ _MODES = {name: mode for mode, name in MODE_NAMES.items()}
 
 
 @dataclass(frozen=True)
-class Standing:
+class ReportedState:
     elements: int  # one bit each, as are the next two
     phases: int
     alarms: int
@@ -41,7 +41,7 @@ class Standing:
     timing: int
 
     @classmethod
-    def of(cls, transformer: Transformer, bay: Bay) -> "Standing":
+    def of(cls, transformer: Transformer, bay: Bay) -> "ReportedState":
         trip, breakers = bay.trips[bay.protection.tripping_scheme], transformer.breakers
         return cls(
             elements=int(trip.elements),
@@ -65,10 +65,10 @@ class Standing:
             timing=0,
         ).with_starts(bay.starts.now)
 
-    def with_starts(self, state: StartState) -> "Standing":
+    def with_starts(self, state: StartState) -> "ReportedState":
         return replace(self, started=int(state.started), stages=int(state.operated), timing=int(state.timing))
 
-    def after(self, event: Event) -> "Standing":
+    def after(self, event: Event) -> "ReportedState":
         details = event.details
         if "breaker" in details and details["breaker"] not in self.breakers:  # from across a reload
             return self

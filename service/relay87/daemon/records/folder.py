@@ -13,7 +13,7 @@ import tomli_w
 
 from relay87 import __version__
 from relay87.commit import commit
-from relay87.daemon.storage.recording import Recording
+from relay87.daemon.records.recording import Recording
 from relay87.engine.offline.own_record import story_line
 from relay87.engine.reading.events import TRIP_KINDS
 from relay87.settings.changes import settings_id

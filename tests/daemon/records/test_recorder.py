@@ -12,8 +12,8 @@ import comtrade
 import numpy as np
 import pytest
 
-from relay87.daemon.storage.record_folder import make_room, store_record
-from relay87.daemon.storage.recording import Recording
+from relay87.daemon.records.folder import make_room, store_record
+from relay87.daemon.records.recording import Recording
 from relay87.engine.replay_file import replay_file
 from relay87.protection.supervision.holds import Hold
 from relay87.protection.supervision.states import State

@@ -1,0 +1,1 @@
+"""What the daemon asks of Linux: the clock's quality, memory, threads, confinement and systemd."""

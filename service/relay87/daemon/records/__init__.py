@@ -1,0 +1,1 @@
+"""The fault recorder, and the folder of its records."""
