@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign drawn-settings disturbances frequencies bench soak figures lint compat compat-oldest compat-newest clean
+.PHONY: demo test test-live test-offline test-image test-units trip-reports mutations campaign drawn-settings disturbances frequencies bench soak docs figures lint compat compat-oldest compat-newest clean
 
 demo: .venv/product
 	$(BIN)/relay87 demo
@@ -57,6 +57,13 @@ bench: .venv/tools
 # A live soak in a private network. For instance: sudo make soak SOAK="--duration 30m"
 soak: .venv/tools
 	$(BIN)/python -m tests.benchmarks.live_soak $(SOAK)
+
+# Writes the pages that follow from the code.
+docs: .venv/tools
+	$(BIN)/relay87 init --reference > docs/settings.md
+	$(BIN)/python -m tests.documents.functions_page
+	$(BIN)/python -m tests.documents.protection_page
+	$(BIN)/python -m tests.documents.reference_page
 
 # Measures and writes docs/figures.md. For instance: make figures ONLY=fast-soak ARGS="--duration 1h --seed 7"
 figures: .venv/tools

@@ -43,7 +43,7 @@ def test_each_alert_is_tested_and_has_its_instructions():
 
 
 def test_each_metric_and_kind_of_event_is_in_the_manual():
-    manual = (ROOT / "docs/interfaces.md").read_text()
+    manual = "".join((ROOT / "docs" / name).read_text() for name in ("interfaces.md", "reference.md"))
     assert {kind.name.lower() for kind in Kind} <= set(EVENT_KINDS)
     assert [
         name for name in (*(PREFIX + each for each in METRICS), *EVENT_KINDS) if f"`{name}`" not in manual
@@ -51,7 +51,7 @@ def test_each_metric_and_kind_of_event_is_in_the_manual():
 
 
 def test_the_manual_gives_each_goose_member_its_place():
-    manual = (ROOT / "docs/interfaces.md").read_text()
+    manual = (ROOT / "docs/reference.md").read_text()
     for place, each in enumerate(DATASET):
         assert f"| {2 * place + 1} | `{each.node}.{each.data_object}.{each.attribute}` | {each.meaning} |" in manual
 

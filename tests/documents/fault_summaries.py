@@ -1,4 +1,4 @@
-"""Prints the table of docs/faults.md: how true the summaries of simulated faults are.
+"""Prints the table of docs/figures.md: how true the summaries of simulated faults are.
 
 python -m tests.documents.fault_summaries [COUNT [SEED]]
 """

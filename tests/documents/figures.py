@@ -49,7 +49,7 @@ SECTIONS = {
         "tests.campaigns.scheme",
         "--seed 1 --healthy 100000 --weak 10000 --faults 5000",
         r"\||\w+: \d+ false trips",
-        """[Random events](simulating.md#random-scenarios) are played on random plant, each with its voltages and
+        """[Random events](testing.md#random-scenarios) are played on random plant, each with its voltages and
         without. Half of the *healthy* ones are two events at once, and their CTs saturate at 20 pu or more. The
         *weak* ones are the same with one side's CTs at 12 to 20 pu, which the guarantee does not cover. A fault
         must trip from 1.2 times a set characteristic. Operate times are in cycles.""",

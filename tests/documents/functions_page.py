@@ -12,8 +12,8 @@ from tests.support.nameplates import settings_with, transformer_toml
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/functions.md"
 _MANUALS = {  # by the name of an element's module or package; the first that fits
-    "breaker_failure": "[Breakers](breakers.md#breaker-failure)",
-    "external": "[Inputs](inputs.md#uses)",
+    "breaker_failure": "[Backup](backup.md#breaker-failure)",
+    "external": "[Inputs](engineering.md#inputs)",
     "backup": "[Backup](backup.md)",
     "trip_logic": "[Backup](backup.md#lockout-86)",
     "papers": "[Published methods](methods.md)",
@@ -32,8 +32,8 @@ the third has each stage's, and every start.
 """
 _CLOSING = """
 `87T` stands for every element of `PDIF1`. Each breaker has an `RBRF` node of its own, and the trips are in
-`PTRC` nodes. [MMS](mms.md#the-model) lists those, and the nodes that only measure or supervise, such as the
-[through-fault log](backup.md#through-faults).
+`PTRC` nodes. The [MMS model](reference.md#mms-objects) lists those, and the nodes that only measure or supervise,
+such as the [through-fault log](backup.md#through-faults).
 """
 
 

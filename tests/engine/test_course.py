@@ -1,6 +1,7 @@
 """The states and holds of a replay, against the signals that they are read from."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -82,7 +83,7 @@ def test_text_json_and_report_all_say_why_a_trip_came_no_sooner(tmp_path):
 
 
 def test_the_manual_lists_the_codes_in_their_order():
-    manual = (Path(__file__).parents[2] / "docs/report.md").read_text()
-    for key, codes in (("state", list(State)), ("hold", list(Hold)[1:])):
-        listed = manual.partition(f"`{key}`: ")[2].partition("\n")[0].split("`")[1::2]
-        assert listed == [each.name.lower() for each in codes]
+    manual = (Path(__file__).parents[2] / "docs/reference.md").read_text()
+    for head, codes in (("State", State), ("Hold", Hold)):
+        table = manual.partition(f"| {head} | Number |")[2].partition("\n\n")[0]
+        assert re.findall(r"`(\w+)` \| (\d+)", table) == [(each.name.lower(), str(each.value)) for each in codes]

@@ -1,4 +1,4 @@
-"""Running the papers' cases: shared by their tests and by the table in docs/methods.md."""
+"""Running the papers' cases: shared by their tests and by the table in docs/figures.md."""
 
 import csv
 import functools

@@ -30,7 +30,7 @@ _BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 def reference_page() -> str:
     return "\n".join(
-        [_INTRODUCTION, *_section(Settings, None, (), "Top level", "These keys come before any table.")]
+        [_INTRODUCTION, *table_lines(Settings, None, (), "Top level", "These keys come before any table.")]
     )
 
 
@@ -39,7 +39,9 @@ def summary_of(field: FieldInfo) -> str:
     return " ".join((field.description or "").split())
 
 
-def _section(model: type[BaseModel], preset: Any, path: tuple[str, ...], title: str, summary: str) -> Iterator[str]:
+def table_lines(
+    model: type[BaseModel], preset: Any, path: tuple[str, ...], title: str, summary: str
+) -> Iterator[str]:
     """`preset` is the table's default in its parent, which may differ from the model's own defaults."""
     defaults = {
         key: getattr(preset, key) if isinstance(preset, model) else _default(field)
@@ -57,7 +59,7 @@ def _section(model: type[BaseModel], preset: Any, path: tuple[str, ...], title: 
             heading = f"`[[{name}]]`" if _is_list(field.annotation) else f"`[{name}]`"
             is_off = defaults[key] is None and not field.is_required() and key != "records"
             optional = " Off unless the table is present." * is_off
-            yield from _section(table, defaults[key], (*path, key), heading, summary_of(field) + optional)
+            yield from table_lines(table, defaults[key], (*path, key), heading, summary_of(field) + optional)
 
 
 def _default(field: FieldInfo) -> Any:

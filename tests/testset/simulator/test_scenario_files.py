@@ -17,7 +17,7 @@ from relay87.testset.simulator import (
 from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario
 from relay87_protocols.errors import InputError
 
-PAGE = Path(__file__).parents[3] / "docs/simulator.md"
+DOCS = Path(__file__).parents[3] / "docs"
 
 
 def written(tmp_path, text):
@@ -58,10 +58,12 @@ def test_a_mistake_is_named(tmp_path, text, words):
 
 
 def test_the_manual_has_every_key_and_its_example_runs(tmp_path):
-    page = PAGE.read_text()
+    page, reference = ((DOCS / name).read_text() for name in ("testing.md", "reference.md"))
     tables = [
         each for module in (events, plant, scenario) for each in vars(module).values() if isinstance(each, type)
     ]
     own = [each for each in tables if issubclass(each, Section) and ".simulator." in each.__module__]
-    assert {key for table in own for key in table.model_fields} - set(re.findall(r"\w+", page)) == set()
+    assert {key for table in own for key in table.model_fields} - set(
+        re.findall(r"\w+", reference.partition("## Scenario files")[2])
+    ) == set()
     assert simulate(load_scenario(written(tmp_path, re.search(r"(?s)```toml\n(.*?)```", page)[1]))).fault_s

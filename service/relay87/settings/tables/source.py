@@ -67,7 +67,7 @@ class Source(StreamAddress):
     ct_connection: Annotated[Literal["star", "delta-ab", "delta-ac"], ANY_CASE] = "star"
     """How the CTs are [connected](files.md#delta-connected-cts): the first current is IA, IA − IB or IA − IC."""
     ct_rating: CtRating | None = None
-    """The [nameplate](study.md#plant-data) of this set's phase CTs, for `check`, `study` and the simulator."""
+    """The [nameplate](engineering.md#plant-data) of this set's phase CTs, for `check`, `study` and the simulator."""
 
     record_currents: tuple[str, ...] | None = None
     """A record's channels for IA, IB and IC, each a name or a [sum](files.md#signs-and-sums) such as `-IA - IC`;

@@ -1,4 +1,4 @@
-"""Seeded random scenarios of every kind, for scoring and soaking. docs/simulator.md lists the ranges."""
+"""Seeded random scenarios of every kind, for scoring and soaking. docs/testing.md lists the ranges."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

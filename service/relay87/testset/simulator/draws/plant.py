@@ -1,4 +1,4 @@
-"""Draws a transformer and the plant around it. docs/simulator.md lists the ranges."""
+"""Draws a transformer and the plant around it. docs/testing.md lists the ranges."""
 
 import math
 import random
