@@ -82,7 +82,7 @@ class RelayMetrics:
             )
             yield from self._state(transformer, bay)
             yield from self._trips(transformer.name, bay)
-            yield from _measured_readings(transformer, self._relay.engine.bus, bay)
+            yield from measured_readings(transformer, self._relay.engine.bus, bay)
             yield from _streams(transformer.name, self._sources[transformer.name], bay)
             yield from _bay_readings(transformer, self._publishers[transformer.name], bay)
         yield from self._bus()
@@ -201,7 +201,7 @@ def _bay_readings(transformer: Transformer, gocb_refs: list[str], bay: Bay) -> I
         yield "breaker_failures_total", each["failures"], name, breaker
 
 
-def _measured_readings(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Reading]:
+def measured_readings(transformer: Transformer, bus: Bus, bay: Bay) -> Iterator[Reading]:
     for instance, value in read_measurands(transformer, bus, bay):
         if metric := instance.measurand.metric:
             labels: tuple[str, ...] = (transformer.name, *instance.names, *(metric.label or ())[1:])

@@ -52,7 +52,7 @@ Line = tuple[NDArray[Any], NDArray[Any]]
 def waveforms_figure(recording: Recording, excerpt: Excerpt, events: list[Event]) -> Figure:
     """The rule that tripped, the elements, currents, voltages and harmonics, on one time axis."""
     trips = [each for each in events if each.kind in TRIP_KINDS and excerpt.start_s <= each.time_s <= excerpt.end_s]
-    panels = [*(_rule_panels(recording, excerpt, trips[0]) if trips else ()), *_waveform_panels(recording, excerpt)]
+    panels = [*(rule_panels(recording, excerpt, trips[0]) if trips else ()), *_waveform_panels(recording, excerpt)]
     panels.append(_timeline("Timeline", excerpt.signals, list(_flags(recording, excerpt.signals))))
     theirs = [each for each in recording.recorded_states if each.changes_in(excerpt.start_s, excerpt.end_s)]
     if rows := [(each.short_name, each.spans_s, BLUE) for each in theirs[:_MOST_LANES]]:
@@ -189,7 +189,7 @@ def _while_protected(signals: Table, name: str, phase: str) -> NDArray[Any]:
     return np.where(signals["protected"], signals[f"{name}_{phase.lower()}"], np.nan)
 
 
-def _rule_panels(recording: Recording, excerpt: Excerpt, trip: Event) -> Iterator[Panel]:
+def rule_panels(recording: Recording, excerpt: Excerpt, trip: Event) -> Iterator[Panel]:
     """The rings are the trip event's own values."""
     values, signals = trip.details.get("values", {}), excerpt.signals
     differentials = [code for code in values if code.startswith("87") and values[code]["unit"] == "pu"]
