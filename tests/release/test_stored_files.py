@@ -3,6 +3,7 @@
 import json
 import socket
 import tomllib
+from xml.etree import ElementTree
 
 import comtrade
 import numpy as np
@@ -10,7 +11,6 @@ import pytest
 
 from relay87.daemon.relay import Relay
 from relay87.engine.live.port import Port
-from relay87.engine.outputs.dataset import DATASET
 from relay87.settings.load import load_settings
 from relay87_protocols.comtrade import read_comtrade
 from tests.support.files import command
@@ -99,5 +99,8 @@ def test_the_record_tells_what_the_relay_did(release, header):
     assert "<strong>Trip</strong>" in page.read_text() and fault["type"] != "none"
 
 
-def test_the_members_of_the_first_control_block_keep_their_order():
-    assert [f"{each.node}.{each.data_object}.{each.attribute}" for each in DATASET] == MEMBERS
+def test_the_members_of_the_first_control_block_keep_their_order(release):
+    command("scl", "export", "--config", release / "relay.toml", "-o", icd := release / "relay.icd")
+    members = [each.attrib for each in ElementTree.parse(icd).iterfind(".//{*}DataSet[@name='ds1']/{*}FCDA")]
+    names = ["{lnClass}{lnInst}.{doName}.{daName}".format_map({"lnInst": ""} | each) for each in members]
+    assert names[::2] == MEMBERS and names[1::2] == [name.rpartition(".")[0] + ".q" for name in MEMBERS]
