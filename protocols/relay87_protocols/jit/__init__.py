@@ -6,7 +6,7 @@ and emitted once (`machine`), and kept (`cache`) under a name that follows from 
 """
 
 from relay87_protocols.jit.cache import CACHE_VARIABLE, cache_root, write_errors
-from relay87_protocols.jit.kernels import fused_kernel, kernel, on_compilation, prepare
+from relay87_protocols.jit.kernels import fused_kernel, kernel, on_compilation, prepare, wide_kernel
 from relay87_protocols.jit.progress import COMPILATION_NOTICE, reporting_compilation
 
 __all__ = [
@@ -18,5 +18,6 @@ __all__ = [
     "on_compilation",
     "prepare",
     "reporting_compilation",
+    "wide_kernel",
     "write_errors",
 ]

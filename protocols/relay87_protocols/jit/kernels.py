@@ -37,6 +37,11 @@ def fused_kernel(function: Function) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, is_fused=True))
 
 
+def wide_kernel(function: Function) -> Function:
+    """A fused kernel that may use the vector registers of x86-64-v3. It computes the same numbers without them."""
+    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, is_fused=True, is_wide=True))
+
+
 def prepare(function: Callable[..., Any], *arguments: Any) -> None:
     """Make a kernel ready for arguments like these, without running it."""
     if isinstance(function, Kernel):
@@ -60,9 +65,9 @@ def progress() -> tuple[str, int, int]:
 
 
 class Kernel:
-    def __init__(self, function: Any, is_fused: bool = False) -> None:
+    def __init__(self, function: Any, is_fused: bool = False, is_wide: bool = False) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self._is_fused = function, is_fused
+        self.py_func, self._fused_for = function, machine.processor(is_wide) if is_fused else None
         self._entries: dict[object, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -83,7 +88,7 @@ class Kernel:
         if key not in self._entries:
             with _Request.begun() as request:
                 self._entries[key] = request.entry(
-                    self.py_func, tuple(map(numba.typeof, arguments)), self._is_fused
+                    self.py_func, tuple(map(numba.typeof, arguments)), self._fused_for
                 )
         return self._entries[key]
 
@@ -125,13 +130,13 @@ class _Request:
                 if collecting:
                     gc.enable()
 
-    def entry(self, function: Any, arguments: Types, is_fused: bool) -> Callable[..., Any]:
-        symbol = f"{self._symbol(function, arguments)}.{'fused' if is_fused else 'entry'}"
+    def entry(self, function: Any, arguments: Types, fused_for: str | None) -> Callable[..., Any]:
+        symbol = f"{self._symbol(function, arguments)}.{fused_for or 'entry'}"
 
         def build() -> Code:
             callee = self.code(function, arguments)
             module, objects = translation.translate_entry(symbol, callee.symbol, arguments, callee.result)
-            return machine.build(symbol, module, objects, _known, may_inline=False, is_fused=is_fused)
+            return machine.build(symbol, module, objects, _known, may_inline=False, fused_for=fused_for)
 
         _obtain(symbol, build)
         return _load_entry(function.__name__, symbol)
@@ -141,7 +146,7 @@ class _Request:
 
         def build() -> Code:
             module, result = translation.translate(function, symbol, arguments)
-            return machine.build(symbol, module, result, _known, may_inline=True, is_fused=False)
+            return machine.build(symbol, module, result, _known, may_inline=True, fused_for=None)
 
         if symbol not in self._failures:  # numba tries a call that fails several times, at every level
             try:

@@ -14,8 +14,9 @@ from relay87.testset.simulator.fault_size import fault_size
 from relay87.testset.simulator.nameplate import USUAL_TRANSFORMER, relay_settings
 from relay87.testset.simulator.scenario import Scenario
 from relay87.testset.simulator.scenario_file import scenario_from_data
+from relay87.testset.simulator.solver.instruments import Probe
 from relay87.testset.simulator.solver.network import Equations, Flags
-from relay87.testset.simulator.solver.transient import Probe, Transient
+from relay87.testset.simulator.solver.transient import Transient
 from relay87.testset.simulator.stated_plant import on_stated_plant
 from relay87_protocols.structs import Floats
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from relay87.testset.simulator.solver.lanes import LANES, load, store
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Struct
 
@@ -25,9 +26,7 @@ def apply_arcs(arcs: Sequence[Arc], response: Floats, outputs: Floats) -> None:
     """Starts a step from the voltages of the last."""
     for index in range(len(arcs)):
         arcs[index].trial_direction = arcs[index].direction
-        voltage_pu = arcs[index].voltage_pu
-        for output in range(len(outputs)):
-            outputs[output] += voltage_pu * response[index, output]
+        _add_multiple(outputs, arcs[index].voltage_pu, response[index])
 
 
 @kernel
@@ -44,11 +43,17 @@ def settle_arcs(arcs: Sequence[Arc], gaps_pu: Floats, response: Floats, outputs:
             change = _gap_voltage(arc, gaps_pu[index, half_cycle], blocking_pu) - arc.voltage_pu
             arc.voltage_pu += change
             largest = max(largest, abs(change))
-            for output in range(len(outputs) if change else 0):
-                outputs[output] += change * response[index, output]
+            if change:
+                _add_multiple(outputs, change, response[index])
         if largest < VOLTAGE_TOLERANCE_PU:
             return sweep > 0
     return True
+
+
+@kernel
+def _add_multiple(outputs: Floats, voltage_pu: float, response: Floats) -> None:
+    for at in range(0, len(outputs), LANES):
+        store(outputs, at, load(outputs, at) + voltage_pu * load(response, at))
 
 
 @kernel

@@ -1,9 +1,13 @@
-"""One measuring channel: a saturable CT or an ideal VT, then the merging unit's filter."""
+"""The measuring channels, each a saturable CT or an ideal VT, then the merging unit's filter."""
 
 import math
 from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from relay87.testset.simulator.plant import CurrentTransformer
+from relay87.testset.simulator.solver.lanes import LANES, Lanes, any_less, if_less, load, root, size_of, store
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Struct
 
@@ -12,23 +16,27 @@ CT_KNEE = 0.9
 CT_STEEPNESS = 10.0
 STORM_S = 600.0  # how long a geomagnetic current has flowed at the start
 
+_Each = Annotated[Floats, LANES]
 
-class Channel(Struct):
-    """A CT's flux is in units of the symmetrical current that would drive it through the burden."""
 
-    gain: float
-    is_ct: bool
-    knee_flux: float
-    curvature: float
-    remanent_flux: float
-    susceptance: float  # unsaturated
-    burden_step: float  # the burden's resistance times half a time step
-    burden_reactance: float
-    burden_share: float  # of a change of the primary current, while unsaturated
-    resistive_flux: float  # the integral of the voltage across that resistance, plus the remanence
-    secondary: float
-    filter_first: float
-    filter_second: float
+class Channels(Struct):
+    """As many as there are lanes.
+
+    A CT's flux is in units of the symmetrical current that would drive it through the burden. A VT has no burden.
+    """
+
+    gain: _Each
+    knee_flux: _Each
+    curvature: _Each
+    remanent_flux: _Each
+    susceptance: _Each  # unsaturated
+    burden_step: _Each  # the burden's resistance times half a time step
+    burden_reactance: _Each
+    burden_share: _Each  # of a change of the primary current, while unsaturated
+    resistive_flux: _Each  # the integral of the voltage across that resistance, plus the remanence
+    secondary: _Each
+    filter_first: _Each
+    filter_second: _Each
 
 
 class LowPass(Struct):
@@ -41,22 +49,50 @@ class LowPass(Struct):
     back_2: float
 
 
-def fit_ct(channel: Channel, ct: CurrentTransformer, phase: int, step_rad: float, frequency_hz: float) -> None:
-    channel.is_ct = True
-    channel.gain *= 1 + ct.gain_error_percent[phase] / 100
-    channel.knee_flux = CT_KNEE * ct.limit_pu
-    channel.curvature = CT_STEEPNESS / ct.limit_pu
-    channel.remanent_flux = channel.resistive_flux = ct.remanence[phase] * ct.limit_pu
-    channel.susceptance = 1 / (math.tau * frequency_hz * ct.time_constant_s * ct.burden_power_factor)
-    channel.burden_step = ct.burden_power_factor * step_rad / 2
-    channel.burden_reactance = math.sqrt(1 - ct.burden_power_factor**2)
-    channel.burden_share = 1 / (1 + channel.susceptance * (channel.burden_step + channel.burden_reactance))
+class Probe(NamedTuple):
+    unknown: int
+    gain: float
+    ct: CurrentTransformer | None = None
+    phase: int = 0
 
 
-def bias_ct(channel: Channel, direct_pu: float, time_constant_s: float) -> None:
-    """A direct current that has flowed for long is all exciting current, and holds the flux up to the knee."""
-    flux = channel.remanent_flux + direct_pu / channel.susceptance * -math.expm1(-STORM_S / time_constant_s)
-    channel.resistive_flux = min(max(flux, -channel.knee_flux), channel.knee_flux)
+def fit_channels(
+    probes: Sequence[Probe], direct_pu: Floats, step_rad: float, frequency_hz: float
+) -> Sequence[Channels]:
+    """`probes` must fill whole lanes. `direct_pu` is by unknown."""
+    fitted = [
+        {"gain": probe.gain, "burden_share": 1.0}
+        | (_ct_fields(probe, probe.ct, direct_pu[probe.unknown], step_rad, frequency_hz) if probe.ct else {})
+        for probe in probes
+    ]
+    channels = Channels.array(len(probes) // LANES)
+    by_field = np.array([[each.get(name, 0.0) for each in fitted] for name in Channels.hints])
+    for name, values in zip(Channels.hints, by_field.reshape(len(by_field), -1, LANES), strict=True):
+        channels[name] = values
+    return channels
+
+
+def _ct_fields(
+    probe: Probe, ct: CurrentTransformer, direct_pu: float, step_rad: float, frequency_hz: float
+) -> dict[str, float]:
+    knee_flux = CT_KNEE * ct.limit_pu
+    flux = remanent_flux = ct.remanence[probe.phase] * ct.limit_pu
+    susceptance = 1 / (math.tau * frequency_hz * ct.time_constant_s * ct.burden_power_factor)
+    burden_step, burden_reactance = ct.burden_power_factor * step_rad / 2, math.sqrt(1 - ct.burden_power_factor**2)
+    if direct_pu:  # which has flowed for long, is all exciting current, and holds the flux up to the knee
+        flux += direct_pu / susceptance * -math.expm1(-STORM_S / ct.time_constant_s)
+        flux = min(max(flux, -knee_flux), knee_flux)
+    return {
+        "gain": probe.gain * (1 + ct.gain_error_percent[probe.phase] / 100),
+        "knee_flux": knee_flux,
+        "curvature": CT_STEEPNESS / ct.limit_pu,
+        "remanent_flux": remanent_flux,
+        "susceptance": susceptance,
+        "burden_step": burden_step,
+        "burden_reactance": burden_reactance,
+        "burden_share": 1 / (1 + susceptance * (burden_step + burden_reactance)),
+        "resistive_flux": flux,
+    }
 
 
 def butterworth(corner_hz: float, rate_hz: float) -> LowPass:
@@ -76,36 +112,39 @@ def butterworth(corner_hz: float, rate_hz: float) -> LowPass:
 
 @kernel
 def measure(
-    channels: Sequence[Channel], low_pass: LowPass, primaries: Floats, weight: float, sample: Floats
+    channels: Sequence[Channels], low_pass: LowPass, primaries: Floats, weight: float, sample: Floats
 ) -> None:
     """One step of every channel; `weight` scales the primaries."""
     feed_0, feed_1, feed_2 = low_pass.feed_0, low_pass.feed_1, low_pass.feed_2
     back_1, back_2 = low_pass.back_1, low_pass.back_2
     for index in range(len(channels)):
-        channel, primary = channels[index], weight * primaries[index]
-        value = _secondary_current(channel, primary) if channel.is_ct else primary
-        filtered = feed_0 * value + channel.filter_first
-        channel.filter_first = feed_1 * value - back_1 * filtered + channel.filter_second
-        channel.filter_second = feed_2 * value - back_2 * filtered
-        sample[index] = channel.gain * filtered
+        each = channels[index]
+        value = _secondary_currents(each, weight * load(primaries, LANES * index))
+        filtered = feed_0 * value + load(each.filter_first, 0)
+        store(each.filter_first, 0, feed_1 * value - back_1 * filtered + load(each.filter_second, 0))
+        store(each.filter_second, 0, feed_2 * value - back_2 * filtered)
+        store(sample, LANES * index, load(each.gain, 0) * filtered)
 
 
 @kernel
-def _secondary_current(ct: Channel, primary: float) -> float:
+def _secondary_currents(cts: Channels, primary: Lanes) -> Lanes:
     """Solves flux = past flux + burden · (primary − exciting current(flux)), which is at most quadratic."""
     # Half of the last step's voltage and half of this one's make the trapezoidal rule. That rule would ring in
     # saturation, where the whole step is therefore taken at its end.
-    burden = ct.burden_step + ct.burden_reactance
-    past_flux = ct.resistive_flux + ct.burden_step * ct.secondary
-    secondary = (primary - ct.susceptance * (past_flux - ct.remanent_flux)) * ct.burden_share
-    if abs(past_flux + burden * secondary) <= ct.knee_flux:
-        ct.resistive_flux = past_flux + ct.burden_step * secondary
-    else:
-        burden += ct.burden_step
-        flux = ct.resistive_flux + burden * secondary
-        excess = max(abs(flux) - ct.knee_flux, 0.0)
-        over_knee = 2 * excess / (1 + math.sqrt(1 + 4 * burden * ct.curvature * excess))
-        secondary -= math.copysign(ct.curvature * over_knee * over_knee, flux)
-        ct.resistive_flux += 2 * ct.burden_step * secondary
-    ct.secondary = secondary
+    step, knee, last_flux = load(cts.burden_step, 0), load(cts.knee_flux, 0), load(cts.resistive_flux, 0)
+    burden = step + load(cts.burden_reactance, 0)
+    past_flux = last_flux + step * load(cts.secondary, 0)
+    exciting = load(cts.susceptance, 0) * (past_flux - load(cts.remanent_flux, 0))
+    secondary = (primary - exciting) * load(cts.burden_share, 0)
+    swing, resistive_flux = size_of(past_flux + burden * secondary), past_flux + step * secondary
+    if any_less(knee, swing):
+        burden, curvature = burden + step, load(cts.curvature, 0)
+        flux = last_flux + burden * secondary
+        excess = if_less(knee, size_of(flux), size_of(flux) - knee, 0.0)
+        over_knee = 2.0 * excess / (1.0 + root(1.0 + 4.0 * burden * curvature * excess))
+        saturated = secondary - if_less(flux, 0.0, -1.0, 1.0) * (curvature * over_knee * over_knee)
+        secondary = if_less(knee, swing, saturated, secondary)
+        resistive_flux = if_less(knee, swing, last_flux + 2.0 * step * saturated, resistive_flux)
+    store(cts.resistive_flux, 0, resistive_flux)
+    store(cts.secondary, 0, secondary)
     return secondary

@@ -1,8 +1,10 @@
 """The nonlinear part of the core: saturation and hysteresis, solved against the linear network at each step."""
 
-import math
 from typing import Annotated
 
+import numpy as np
+
+from relay87.testset.simulator.solver.lanes import LANES, Lanes, if_less, in_whole_lanes, load, root, size_of, store
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Struct
 
@@ -12,25 +14,28 @@ REVERSAL_FLUX_PU = 0.2  # the change of flux that takes the current from the mid
 FLUX_TOLERANCE_PU = 2e-4  # of Newton's last correction; the error that remains is of the order of its square
 MAX_ITERATIONS = 30
 
+_PLACES = in_whole_lanes(MAX_LIMBS)
+_UNIT = np.eye(MAX_LIMBS, _PLACES)
 _Three = tuple[float, float, float]
 
 
 class Iron(Struct):
+    """The places after the last limb carry no current."""
+
     limb_count: int
-    knee_pu: Annotated[Floats, MAX_LIMBS]
-    saturated_susceptance_pu: Annotated[Floats, MAX_LIMBS]
-    coercive_current_pu: Annotated[Floats, MAX_LIMBS]
-    flux_pu: Annotated[Floats, MAX_LIMBS]
-    flux_change_pu: Annotated[Floats, MAX_LIMBS]
-    flux_bend_pu: Annotated[Floats, MAX_LIMBS]  # second difference
-    loop_current_pu: Annotated[Floats, MAX_LIMBS]  # place across the hysteresis loop
-    response: Annotated[Floats, MAX_LIMBS, MAX_LIMBS]  # of each flux to each current
+    knee_pu: Annotated[Floats, _PLACES]
+    saturated_susceptance_pu: Annotated[Floats, _PLACES]
+    coercive_current_pu: Annotated[Floats, _PLACES]
+    flux_pu: Annotated[Floats, _PLACES]
+    flux_change_pu: Annotated[Floats, _PLACES]
+    flux_bend_pu: Annotated[Floats, _PLACES]  # second difference
+    loop_current_pu: Annotated[Floats, _PLACES]  # place across the hysteresis loop
+    response: Annotated[Floats, MAX_LIMBS, _PLACES]  # to each current, of each flux
     # The step being solved, which a breaker's current zero may yet discard:
-    trial_flux_pu: Annotated[Floats, MAX_LIMBS]
-    current_pu: Annotated[Floats, MAX_LIMBS]
-    slope: Annotated[Floats, MAX_LIMBS]
-    correction_pu: Annotated[Floats, MAX_LIMBS]
-    jacobian: Annotated[Floats, MAX_LIMBS, MAX_LIMBS]
+    trial_flux_pu: Annotated[Floats, _PLACES]
+    current_pu: Annotated[Floats, _PLACES]
+    slope: Annotated[Floats, _PLACES]
+    system: Annotated[Floats, MAX_LIMBS + 1, _PLACES]  # the Jacobian's columns, and then the residuals
 
 
 @kernel
@@ -38,84 +43,86 @@ def couple_limbs(iron: Iron, response: Floats) -> None:
     """`response[limb, output]` is the network's, whose first outputs are the fluxes."""
     for limb in range(iron.limb_count):
         for other in range(iron.limb_count):
-            iron.response[limb, other] = response[other, limb]
+            iron.response[limb, other] = response[limb, other]
 
 
 @kernel
 def solve_limbs(iron: Iron, unsaturated_flux_pu: Floats, weight: float) -> None:
     """Newton's method for flux = unsaturated flux + response · current(flux); `weight` scales the current."""
-    count = iron.limb_count
-    for limb in range(count):
-        iron.trial_flux_pu[limb] = iron.flux_pu[limb] + iron.flux_change_pu[limb] + iron.flux_bend_pu[limb]
+    count, trial_pu, current_pu = iron.limb_count, iron.trial_flux_pu, iron.current_pu
+    for at in range(0, count, LANES):
+        store(trial_pu, at, load(iron.flux_pu, at) + load(iron.flux_change_pu, at) + load(iron.flux_bend_pu, at))
     for _ in range(MAX_ITERATIONS):
-        for limb in range(count):
-            _magnetise(iron, limb, weight)
-        for limb in range(count):
-            residual = unsaturated_flux_pu[limb] - iron.trial_flux_pu[limb]
-            for other in range(count):
-                residual += iron.response[limb, other] * iron.current_pu[other]
-                iron.jacobian[limb, other] = -iron.response[limb, other] * iron.slope[other]
-            iron.jacobian[limb, limb] += 1.0
-            iron.correction_pu[limb] = residual
+        for at in range(0, count, LANES):
+            _magnetise(iron, at, weight)
+        for at in range(0, count, LANES):
+            residual = load(unsaturated_flux_pu, at) - load(trial_pu, at)
+            for limb in range(count):
+                response = load(iron.response[limb], at)
+                residual = residual + response * current_pu[limb]
+                store(iron.system[limb], at, load(_UNIT[limb], at) - response * iron.slope[limb])
+            store(iron.system[count], at, residual)
         if count == 3:
-            _solve_three(iron)
+            _solve_three(iron.system)
         else:
-            _eliminate(iron)
-        largest = 0.0
+            _eliminate(iron.system, count)
+        corrections_pu, largest_pu = iron.system[count], 0.0
+        for at in range(0, count, LANES):
+            store(trial_pu, at, load(trial_pu, at) + load(corrections_pu, at))
+            store(current_pu, at, load(current_pu, at) + load(iron.slope, at) * load(corrections_pu, at))
         for limb in range(count):
-            iron.trial_flux_pu[limb] += iron.correction_pu[limb]
-            iron.current_pu[limb] += iron.slope[limb] * iron.correction_pu[limb]
-            largest = max(largest, abs(iron.correction_pu[limb]))
-        if largest < FLUX_TOLERANCE_PU:
+            largest_pu = max(largest_pu, abs(corrections_pu[limb]))
+        if largest_pu < FLUX_TOLERANCE_PU:
             return
 
 
 @kernel
 def accept_limbs(iron: Iron) -> None:
-    for limb in range(iron.limb_count):
-        iron.loop_current_pu[limb] = _loop_current(iron, limb)
-        change = iron.trial_flux_pu[limb] - iron.flux_pu[limb]
-        iron.flux_bend_pu[limb] = change - iron.flux_change_pu[limb]
-        iron.flux_change_pu[limb] = change
-        iron.flux_pu[limb] = iron.trial_flux_pu[limb]
+    for at in range(0, iron.limb_count, LANES):
+        store(iron.loop_current_pu, at, _loop_current(iron, at))
+        change = load(iron.trial_flux_pu, at) - load(iron.flux_pu, at)
+        store(iron.flux_bend_pu, at, change - load(iron.flux_change_pu, at))
+        store(iron.flux_change_pu, at, change)
+        store(iron.flux_pu, at, load(iron.trial_flux_pu, at))
 
 
 @kernel
-def _loop_current(iron: Iron, limb: int) -> float:
+def _loop_current(iron: Iron, at: int) -> Lanes:
     """Follows the flux until it meets the loop's edge, as dry friction does. That is what leaves remanence."""
-    edge = iron.coercive_current_pu[limb]
-    moved = edge * (iron.trial_flux_pu[limb] - iron.flux_pu[limb]) * (1 / REVERSAL_FLUX_PU)
-    return min(max(iron.loop_current_pu[limb] + moved, -edge), edge)
+    edge = load(iron.coercive_current_pu, at)
+    moved = edge * (load(iron.trial_flux_pu, at) - load(iron.flux_pu, at)) * (1 / REVERSAL_FLUX_PU)
+    free, other_edge = load(iron.loop_current_pu, at) + moved, 0.0 - edge
+    return if_less(free, other_edge, other_edge, if_less(free, edge, free, edge))
 
 
 @kernel
-def _magnetise(iron: Iron, limb: int, weight: float) -> None:
-    knee, edge = iron.knee_pu[limb], iron.coercive_current_pu[limb]
-    above, below = iron.trial_flux_pu[limb] - knee, -iron.trial_flux_pu[limb] - knee
-    root_above = math.sqrt(above * above + KNEE_ROUNDING_PU2)
-    root_below = math.sqrt(below * below + KNEE_ROUNDING_PU2)
-    gain = 0.5 * iron.saturated_susceptance_pu[limb]
-    loop_current = _loop_current(iron, limb)
-    loop_slope = edge * (1 / REVERSAL_FLUX_PU) if abs(loop_current) < edge else 0.0
-    iron.current_pu[limb] = weight * (gain * (above + root_above - below - root_below) + loop_current)
-    iron.slope[limb] = weight * (gain * (2 + above / root_above + below / root_below) + loop_slope)
+def _magnetise(iron: Iron, at: int, weight: float) -> None:
+    flux, knee, edge = load(iron.trial_flux_pu, at), load(iron.knee_pu, at), load(iron.coercive_current_pu, at)
+    above, below = flux - knee, 0.0 - knee - flux
+    root_above = root(above * above + KNEE_ROUNDING_PU2)
+    root_below = root(below * below + KNEE_ROUNDING_PU2)
+    gain = 0.5 * load(iron.saturated_susceptance_pu, at)
+    loop_current = _loop_current(iron, at)
+    loop_slope = if_less(size_of(loop_current), edge, edge * (1 / REVERSAL_FLUX_PU), 0.0)
+    store(iron.current_pu, at, weight * (gain * (above + root_above - below - root_below) + loop_current))
+    store(iron.slope, at, weight * (gain * (2.0 + above / root_above + below / root_below) + loop_slope))
 
 
 @kernel
-def _solve_three(iron: Iron) -> None:
+def _solve_three(system: Floats) -> None:
     """As `_eliminate`, by Cramer's rule: it waits for one division, not for three in turn."""
-    matrix, vector = iron.jacobian, iron.correction_pu
-    a, b, c = _column(matrix, 0), _column(matrix, 1), _column(matrix, 2)
-    residual = vector[0], vector[1], vector[2]
-    inverse = 1.0 / _determinant(a, b, c)
-    vector[0] = inverse * _determinant(residual, b, c)
-    vector[1] = inverse * _determinant(residual, c, a)
-    vector[2] = inverse * _determinant(residual, a, b)
+    a, b, c, residual = _three(system[0]), _three(system[1]), _three(system[2]), _three(system[3])
+    determinants = (
+        _determinant(residual, b, c) * load(_UNIT[0], 0)
+        + _determinant(residual, c, a) * load(_UNIT[1], 0)
+        + _determinant(residual, a, b) * load(_UNIT[2], 0)
+    )
+    store(system[3], 0, 1.0 / _determinant(a, b, c) * determinants)
 
 
 @kernel
-def _column(matrix: Floats, column: int) -> _Three:
-    return matrix[0, column], matrix[1, column], matrix[2, column]
+def _three(column: Floats) -> _Three:
+    return column[0], column[1], column[2]
 
 
 @kernel
@@ -126,16 +133,12 @@ def _determinant(a: _Three, b: _Three, c: _Three) -> float:
 
 
 @kernel
-def _eliminate(iron: Iron) -> None:
-    """Turns the residuals into corrections. A passive network's Jacobian needs no pivoting."""
-    count, matrix, vector = iron.limb_count, iron.jacobian, iron.correction_pu
+def _eliminate(system: Floats, count: int) -> None:
+    """Turns the residuals into corrections (Gauss-Jordan). A passive network's Jacobian needs no pivoting."""
     for pivot in range(count):
-        inverse = 1.0 / matrix[pivot, pivot]
-        vector[pivot] *= inverse
-        for column in range(pivot + 1, count):
-            matrix[pivot, column] *= inverse
-        for row in range(count):
-            if row != pivot:
-                vector[row] -= matrix[row, pivot] * vector[pivot]
-                for column in range(pivot + 1, count):
-                    matrix[row, column] -= matrix[row, pivot] * matrix[pivot, column]
+        inverse = 1.0 / system[pivot, pivot]
+        for later in range(pivot + 1, count + 1):
+            factor = system[later, pivot] * inverse
+            for at in range(0, count, LANES):
+                surplus = load(system[pivot], at) - load(_UNIT[pivot], at)
+                store(system[later], at, load(system[later], at) - factor * surplus)

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relay87.testset.simulator.solver.arcs import Arc, apply_arcs, settle_arcs
-from relay87.testset.simulator.solver.instruments import Channel, LowPass, measure
+from relay87.testset.simulator.solver.instruments import Channels, LowPass, measure
 from relay87.testset.simulator.solver.iron import Iron, accept_limbs, couple_limbs, solve_limbs
+from relay87.testset.simulator.solver.lanes import LANES, Lanes, add_product, load, store
 from relay87.testset.simulator.solver.network import Flags
-from relay87.testset.simulator.solver.products import add_product
-from relay87_protocols.jit import kernel
+from relay87_protocols.jit import kernel, wide_kernel
 from relay87_protocols.structs import Floats, Struct
 
 NOT_QUITE_ZERO = 1e-30  # keeps a dead circuit from decaying into denormal numbers, which are slow
@@ -36,7 +36,7 @@ class Run(NamedTuple):
     clock: Clock
     iron: Iron
     low_pass: LowPass
-    channels: Sequence[Channel]
+    channels: Sequence[Channels]
     arcs: Sequence[Arc]
     gaps_pu: Floats  # [arc, half-cycle, voltage]
     state: Floats
@@ -47,7 +47,7 @@ class Run(NamedTuple):
 class Circuit(NamedTuple):
     """What lasts until a switch moves. The outputs are the states, the channels, the arcs, then the parted poles.
 
-    All that has a place for each output is `padded`.
+    The states and the channels fill whole lanes, and all that has a place for each output is `padded`.
     """
 
     response: Floats  # [input, output]; the inputs are the states' history, then cos ωt and sin ωt
@@ -62,34 +62,32 @@ class Circuit(NamedTuple):
     extinguished: Flags
 
 
-@kernel
+@wide_kernel
 def advance(run: Run, circuit: Circuit, stop_step: int) -> None:
     """Runs up to `stop_step`, or up to the step in which a pole clears, which is left to be taken anew."""
     clock, iron, state, inputs, outputs = run.clock, run.iron, run.state, circuit.inputs, circuit.outputs
-    measured, poles = outputs[len(state) :], outputs[len(state) + len(run.channels) + len(run.arcs) :]
+    measured, poles = outputs[len(state) :], outputs[len(state) + LANES * len(run.channels) + len(run.arcs) :]
+    cosine = len(circuit.response) - 2
     couple_limbs(iron, circuit.limb_response)
-    for index in range(len(state)):
-        inputs[index] = _history(state[index], run.earlier_state[index])
+    for at in range(0, len(state), LANES):
+        store(inputs, at, _history(load(state, at), load(run.earlier_state, at)))
     source, turn = cmath.rect(1.0, clock.angle_per_step_rad * clock.step), cmath.rect(1.0, clock.angle_per_step_rad)
     # A sample is overwritten until its own step comes, the last of those that round up to it.
     sample = max(-(-clock.step // clock.steps_per_sample), 0)
     while clock.step < stop_step:
         weight, voltage = _fade(clock), _voltage(clock)
-        inputs[len(state)], inputs[len(state) + 1] = voltage * source.real, voltage * source.imag
+        inputs[cosine], inputs[cosine + 1] = voltage * source.real, voltage * source.imag
         add_product(circuit.unsaturated, circuit.constant, inputs, circuit.response)
-        if len(run.arcs):
-            _solve_with_arcs(run, circuit, weight)
-        else:
-            solve_limbs(iron, circuit.unsaturated, weight)
-            add_product(outputs, circuit.unsaturated, iron.current_pu, circuit.limb_response)
+        _solve_with_arcs(run, circuit, weight)
         if _pole_clears(poles, circuit.pole_currents, circuit.chopped_pu, circuit.extinguished):
             return
         accept_limbs(iron)
         for index in range(len(run.arcs)):
             run.arcs[index].direction = run.arcs[index].trial_direction
-        for index in range(len(state)):
-            inputs[index] = _history(outputs[index], state[index])
-            run.earlier_state[index], state[index] = state[index], outputs[index]
+        for at in range(0, len(state), LANES):
+            store(inputs, at, _history(load(outputs, at), load(state, at)))
+            store(run.earlier_state, at, load(state, at))
+            store(state, at, load(outputs, at))
         measure(run.channels, run.low_pass, measured, weight, run.samples[sample])
         sample += clock.step == sample * clock.steps_per_sample
         clock.step += 1
@@ -97,8 +95,8 @@ def advance(run: Run, circuit: Circuit, stop_step: int) -> None:
 
 
 @kernel
-def _history(last: float, before: float) -> float:
-    return (4 * last - before) * (1 / 3)
+def _history(last: Lanes, before: Lanes) -> Lanes:
+    return (4.0 * last - before) * (1 / 3)
 
 
 @kernel
@@ -119,7 +117,7 @@ def _solve_with_arcs(run: Run, circuit: Circuit, weight: float) -> None:
     for attempt in range(ARC_ROUNDS + 1):
         solve_limbs(iron, unsaturated, weight)
         add_product(outputs, unsaturated, iron.current_pu, circuit.limb_response)
-        if attempt == ARC_ROUNDS:
+        if attempt == ARC_ROUNDS or not len(run.arcs):
             return
         if not settle_arcs(run.arcs, run.gaps_pu, circuit.arc_response, outputs, run.clock.step):
             return

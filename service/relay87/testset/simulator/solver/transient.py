@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
 from relay87.testset.simulator.bay import Bay
 from relay87.testset.simulator.gaps import HALF_CYCLES
-from relay87.testset.simulator.plant import CurrentTransformer
 from relay87.testset.simulator.solver.arcs import Arc
 from relay87.testset.simulator.solver.direct_current import DirectCurrent
-from relay87.testset.simulator.solver.instruments import Channel, bias_ct, butterworth, fit_ct
+from relay87.testset.simulator.solver.instruments import Probe, butterworth, fit_channels
 from relay87.testset.simulator.solver.iron import Iron
+from relay87.testset.simulator.solver.lanes import in_whole_lanes, padded
 from relay87.testset.simulator.solver.network import PRESENT_WEIGHT, Equations, stepped_derivative
-from relay87.testset.simulator.solver.products import padded
 from relay87.testset.simulator.solver.stepper import NOT_QUITE_ZERO, Circuit, Clock, Run, advance
 from relay87_protocols.structs import Floats
 
@@ -27,17 +26,17 @@ CHOPPED_CURRENT_PU = 0.01
 # A direct current may leave a pole no zero. Its arc then lengthens, and chops four times as much every three cycles.
 LENGTHENING_CYCLES, LENGTHENING = 3, 4.0
 
+Item = TypeVar("Item")
 
-class Probe(NamedTuple):
-    unknown: int
-    gain: float
-    ct: CurrentTransformer | None = None
-    phase: int = 0
+
+def _filling_lanes(items: Sequence[Item]) -> list[Item]:
+    return [*items, *[items[-1]] * (in_whole_lanes(len(items)) - len(items))]
 
 
 class Transient:
     def __init__(self, bay: Bay, equations: Equations, probes: Sequence[Probe], rate_hz: float) -> None:
-        self._bay, self._equations, self._probes, self._rate_hz = bay, equations, probes, rate_hz
+        self._bay, self._equations, self._rate_hz = bay, equations, rate_hz
+        self._states, self._probes = _filling_lanes(equations.states), _filling_lanes(probes)
         least_steps = RINGING_STEPS_PER_CYCLE if bay.network.has_capacitors else LEAST_STEPS_PER_CYCLE
         self._steps_per_sample = math.ceil(least_steps * bay.scenario.frequency_hz / rate_hz)
         self._step_hz = rate_hz * self._steps_per_sample
@@ -50,7 +49,7 @@ class Transient:
         self._direct = DirectCurrent(bay, equations)
 
     def solve(self, sample_count: int) -> Floats:
-        """`samples[sample, probe]`."""
+        """`samples[sample, probe]`, with some spare columns at the end."""
         run = self._start(sample_count)
         end_step = (len(run.samples) - 1) * self._steps_per_sample + 1
         for at_s, switch, action in self._bay.operations:
@@ -81,7 +80,7 @@ class Transient:
 
     def _circuit(self, poles: list[int], chopped_pu: Floats) -> Circuit:
         arcs = [gap.switch for gap in self._bay.gaps]
-        outputs = [*self._equations.states, *(probe.unknown for probe in self._probes), *arcs, *poles]
+        outputs = [*self._states, *(probe.unknown for probe in self._probes), *arcs, *poles]
         driven = np.zeros((0, len(outputs)))
         if branches := [*arcs, *self._bay.geomagnetic_sources]:
             derivative = PRESENT_WEIGHT / self._step_rad
@@ -93,9 +92,9 @@ class Transient:
             limb_response=response[input_count:],
             arc_response=padded(driven[: len(arcs)]),
             constant=padded(NOT_QUITE_ZERO + self._direct.voltage_pu * driven[len(arcs) :].sum(axis=0)),
-            inputs=np.zeros(input_count),
-            outputs=np.zeros(response.shape[1]),
-            unsaturated=np.zeros(response.shape[1]),
+            inputs=padded(np.zeros(input_count)),
+            outputs=padded(np.zeros(len(outputs))),
+            unsaturated=padded(np.zeros(len(outputs))),
             pole_currents=np.array(list(self._parted.values()), np.float64),
             chopped_pu=chopped_pu,
             extinguished=np.zeros(len(poles), np.bool_),
@@ -104,7 +103,7 @@ class Transient:
     def _start(self, sample_count: int) -> Run:
         scenario, clock = self._bay.scenario, self._clock()
         derivative = stepped_derivative(clock.angle_per_step_rad, self._step_rad)
-        phasors = self._equations.phasors(self._closed, derivative)[self._equations.states]
+        phasors = self._equations.phasors(self._closed, derivative)[self._states]
         state, earlier_state = (
             (phasors * np.exp(1j * clock.angle_per_step_rad * (clock.step - back))).real.copy() for back in (1, 2)
         )
@@ -118,15 +117,14 @@ class Transient:
         corner_hz = scenario.merging_unit.filter_hz
         low_pass = butterworth(self._rate_hz / 3 if corner_hz is None else corner_hz, self._step_hz)
         samples = np.empty((sample_count, len(self._probes)))
-        return Run(
-            clock, self._iron(state), low_pass, self._channels(), *self._arcs(), state, earlier_state, samples
-        )
+        channels = fit_channels(self._probes, self._direct.values_pu, self._step_rad, scenario.frequency_hz)
+        return Run(clock, self._iron(state), low_pass, channels, *self._arcs(), state, earlier_state, samples)
 
     def _arcs(self) -> tuple[Sequence[Arc], Floats]:
         bay, equations = self._bay, self._equations
         arcs, gaps_pu = Arc.array(len(bay.gaps)), np.empty((len(bay.gaps), HALF_CYCLES, 3))
         for index, (arc, gap) in enumerate(zip(arcs, bay.gaps, strict=True)):
-            arc.output = len(equations.states) + len(self._probes) + index
+            arc.output = len(self._states) + len(self._probes) + index
             arc.first_step = gap.at_s * self._step_hz
             arc.half_cycle_steps = math.pi / self._step_rad
             gaps_pu[index] = gap.voltages
@@ -162,13 +160,3 @@ class Transient:
             iron.flux_pu[index] = state[index]
             iron.loop_current_pu[index] = -state[index] / core.magnetising_reactance_pu  # at rest no current flows
         return iron
-
-    def _channels(self) -> Sequence[Channel]:
-        channels = Channel.array(len(self._probes))
-        for channel, probe in zip(channels, self._probes, strict=True):
-            channel.gain = probe.gain
-            if probe.ct:
-                fit_ct(channel, probe.ct, probe.phase, self._step_rad, self._bay.scenario.frequency_hz)
-                if direct_pu := self._direct.values_pu[probe.unknown]:
-                    bias_ct(channel, direct_pu, probe.ct.time_constant_s)
-        return channels
