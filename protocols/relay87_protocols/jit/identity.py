@@ -8,6 +8,7 @@ import enum
 import functools
 import hashlib
 import inspect
+from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -16,6 +17,7 @@ from numba import types
 
 # The versions of these stand for all that is in them.
 _LIBRARIES = {"builtins", "cmath", "math", "_operator", "operator", "llvmlite", "numba", "numpy"}
+_LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 
 
 def digest(*parts: object) -> str:
@@ -87,10 +89,19 @@ def _describe_class(kind: Any) -> object:
     return kind.__module__, kind.__qualname__, kind.__base__ and kind.__base__.__name__, members, tuple_fields
 
 
+def _globals_loaded(code: CodeType) -> Iterator[str]:
+    """`dis.get_instructions` would take a seventh of a warm start."""
+    argument = 0
+    for operation, octet in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation == _LOAD_GLOBAL:
+            yield code.co_names[(argument | octet) >> 1]
+        argument = (argument | octet) << 8 if operation == dis.EXTENDED_ARG else 0
+
+
 @functools.cache
 def _read_code(code: CodeType) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
     """A digest of the instructions, the globals that they load, and all names that they use."""
-    global_names = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
+    global_names = list(_globals_loaded(code))
     constants, names = [], code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -43,7 +43,7 @@ def build(
 ) -> Code:
     """Optimises `module`, of which only what is named after `symbol` stays visible.
 
-    It takes in the short kernels that it calls. If it is fused for a processor, it takes in all, and all that they call.
+    It takes in the short kernels that it calls. Fused for a processor, it takes in all, and all that they call.
     """
     taken: dict[str, Code] = {}
     for callee in map(known.__getitem__, _kernels_called(module)):

@@ -20,19 +20,26 @@ def watch_pace(timeline: Timeline, stream: Stream, smp_cnt: int, last_smp_cnt: i
     """Call for each sample but a duplicate."""
     if stream.rate_hz == 0.0:
         return
-    slip, half = stream.slip, stream.modulus // 2
+    slip = stream.slip
     taken_ns = sample.arrival_ns - round(1e9 * sample.followers / stream.rate_hz)
     late = 1e-9 * (taken_ns - slip.taken_ns) * stream.rate_hz - 1
-    skipped = (smp_cnt - last_smp_cnt - 1 + half) % stream.modulus - half
+    skipped = _shortest(smp_cnt - last_smp_cnt - 1, stream.modulus)
     if slip.taken_ns == 0 or sample.smp_synch != slip.smp_synch:  # it sets its counter as it finds a clock
         slip.samples, slip.is_suspect, slip.paced, slip.delay = 0, False, 0, 0.0
     else:
         is_usual = slip.samples == 0 and taken_ns - slip.skipped_ns > _MEMORY_NS
-        slip.delay = ((0.0 if is_usual else slip.delay) + late - skipped + half) % stream.modulus - half
+        slip.delay = _shortest((0.0 if is_usual else slip.delay) + late - skipped, stream.modulus)
         slip.skipped_ns = taken_ns if skipped else slip.skipped_ns
         is_near = abs(skipped) < 2 * timeline.wait_s * stream.rate_hz  # or some stream is late anyway
         _judge(slip, abs(late) < _ON_PACE and is_near, skipped != 0, sample.arrival_ns)
     slip.taken_ns, slip.smp_synch = taken_ns, sample.smp_synch
+
+
+@kernel
+def _shortest(samples: float, modulus: int) -> float:
+    """The shorter way round the counter's lap. Nearly always that needs no division, which is slow."""
+    half = modulus // 2
+    return samples if abs(samples) < half else (samples + half) % modulus - half
 
 
 @kernel

@@ -48,9 +48,9 @@ register_model(_Vector)(
 )
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, arguments: Any, vector: Any) -> Any:
     """Of an element of a contiguous array, counted through all its rows."""
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
+    first = builder.gep(context.make_array(kind)(context, builder, arguments[0]).data, [arguments[1]])
     return builder.bitcast(first, vector.as_pointer())
 
 
@@ -58,7 +58,7 @@ def _loader(width: int) -> Any:
     def load(_typing_context: Any, array: Any, _at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             vector = context.get_value_type(signature.return_type)
-            return builder.load(_address(context, builder, array, *arguments, vector), align=8)
+            return builder.load(_address(context, builder, array, arguments, vector), align=8)
 
         return (_Vector(width)(array, types.int64), generate) if array.layout == "C" else None
 
@@ -67,7 +67,7 @@ def _loader(width: int) -> Any:
 
 def _store(_typing_context: Any, array: Any, _at: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2], arguments[2].type), align=8)
+        builder.store(arguments[2], _address(context, builder, array, arguments, arguments[2].type), align=8)
         return context.get_dummy_value()
 
     return (types.void(array, types.int64, lanes), generate) if array.layout == "C" else None
