@@ -129,13 +129,6 @@ def _excess_rad(state: Misalignment, row: int, turn_rad: float, through_pu: floa
 
 
 @kernel
-def possible_turn_rad(state: Misalignment) -> float:
-    if not state.vouched_for and state.unexplained_ticks == 0:
-        return _LARGEST_TURN_RAD
-    return max(abs(state.usual_turn_rad[0]), abs(state.usual_turn_rad[1]), abs(state.usual_turn_rad[2]))
-
-
-@kernel
 def _fit_turn(differential: Differential, measured: Measurements, row: int) -> tuple[float, float, bool]:
     """The current through a row; its angle to what the others return, NaN unless a turn explains it well; and
     whether the two are near enough in size for a turn to explain them at all.
