@@ -164,4 +164,7 @@ def test_a_trip_stays_in_view_and_rows_keep_their_place(station, network, bus):
         browser.wait_until(
             "!document.body.className && !document.querySelector('#summary').textContent.includes('T1')"
         )
+        relay.ctl("mode", "blocked", "-t", "T1")
+        play(internal_fault(settings, until_s=0.36), 0)
+        browser.wait_for("Trip not sent: T1", "#summary")
         assert "lockout (86) holds" in relay.wait_for_event("trip_reset")["message"] and browser.complaints == []
