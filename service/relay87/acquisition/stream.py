@@ -11,6 +11,7 @@ from relay87_protocols.structs import Flag, Floats, Short, Singles, Struct, Tiny
 
 CHANNEL_COUNT = len(CHANNELS)
 RING_SAMPLES = 16384  # over a second at any SV rate, for rate detection and the fault recorder
+BRIEF_SAMPLES = 1024  # enough for the ticks alone, at the highest rate and the longest wait
 KEPT_RUNS = 64  # a run lasts some 10 ms at least, and the recorder looks back half a second by default
 
 
@@ -69,6 +70,7 @@ class Stream(Struct):
     per_unit: Annotated[Floats, CHANNEL_COUNT]  # factors that give a rated sine wave a peak of 1
     is_out: bool  # its CT set is out of service, so it takes no samples
     voltages_only: bool  # such a stream follows the timeline, and can neither move nor stop it
+    is_brief: bool  # it uses only BRIEF_SAMPLES of its ring, and the rest takes no memory
     set_rate_hz: float  # 0 to detect it
     surveys_set_rate: bool  # whether arrival times may contradict it; a wrap of the counter always may
     contrary_rate_hz: float  # the last rate found that was not the set one
@@ -117,7 +119,12 @@ class Stream(Struct):
 
 @kernel
 def slot(stream: Stream, index: int) -> Sample:
-    return stream.ring[index & (RING_SAMPLES - 1)]
+    return stream.ring[_place_of(stream, index)]
+
+
+@kernel
+def _place_of(stream: Stream, index: int) -> int:
+    return index & (BRIEF_SAMPLES - 1 if stream.is_brief else RING_SAMPLES - 1)
 
 
 @kernel
@@ -139,7 +146,7 @@ def index_at(stream: Stream, time_s: float) -> int:
 @kernel
 def store(stream: Stream, index: int, sample: Sample) -> None:
     sample.index = index
-    stream.ring[index & (RING_SAMPLES - 1)] = sample  # type: ignore[index]
+    stream.ring[_place_of(stream, index)] = sample  # type: ignore[index]
     if index > stream.newest:
         stream.newest, stream.newest_arrival_ns = index, sample.arrival_ns
 

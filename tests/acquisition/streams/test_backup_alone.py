@@ -1,8 +1,12 @@
 """A winding's backup needs only its own streams, and only that they agree with each other."""
 
+import mmap
+
 import numpy as np
 import pytest
 
+from relay87.acquisition.streams.rate import HIGHEST_RATE_HZ
+from relay87.engine.live.thread import make_resident
 from relay87.testset.emulator.injector import inject
 from tests.support.bench import Bench, frames
 from tests.support.nameplates import settings_with, transformer_toml
@@ -58,3 +62,22 @@ def test_ct_sets_that_are_out_of_step_are_not_added_up(stream, samples, synch):
         waveforms = with_current_in(waveforms, RING.transformer[0], name, sign * ring_pu)
     troubles = f"sync={synch},start=0.2,stream={stream}", f"counter-jump={samples},start=0.3,stream={stream}"
     assert Bench(RING).play(inject(frames(RING, waveforms), *troubles)).trips == []
+
+
+@pytest.mark.parametrize("wait_ms", [3, 20])
+def test_a_stream_that_stays_adrift_keeps_its_backup_and_takes_no_more_memory(wait_ms):
+    settings = settings_with(f"[bus]\nwait_ms = {wait_ms}\n" + transformer_toml(windings=(STAGES, "")))
+    sent = frames(settings, internal_fault(settings, 2.2, at_s=2, size_pu=8, rate_hz=HIGHEST_RATE_HZ))
+    bench = Bench(settings)
+    make_resident(bench.engine)
+    pages = resident_pages(bench.engine.state.words)
+    [trip] = bench.play(inject(sent, "counter-jump=-5000,start=0.3,stream=T1HV")).real_events("trip")
+    assert bench.bay.adrift.in_use and trip.details["elements"] == ["50"] and 2 < trip.time_s < 2.05 + wait_ms / 1e3
+    assert resident_pages(bench.engine.state.words) == pages < 6e6 / mmap.PAGESIZE
+
+
+def resident_pages(array):
+    """Those that have been written. One that has only been read is the shared page of zeros."""
+    first, count = array.ctypes.data // mmap.PAGESIZE, array.nbytes // mmap.PAGESIZE
+    entries = np.fromfile("/proc/self/pagemap", np.uint64, count, offset=8 * first)
+    return int((entries >> np.uint64(56) & np.uint64(1)).sum())

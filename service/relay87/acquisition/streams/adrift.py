@@ -8,16 +8,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from relay87.acquisition.conditions import Condition
-from relay87.acquisition.stream import (
-    CHANNEL_COUNT,
-    RING_SAMPLES,
-    Sample,
-    Stream,
-    begin_run,
-    holds,
-    index_at,
-    store,
-)
+from relay87.acquisition.stream import CHANNEL_COUNT, Sample, Stream, begin_run, holds, index_at, store
 from relay87.acquisition.streams.readiness import give_up_missing
 from relay87.acquisition.timeline import IN_STEP_S, Timeline
 from relay87.settings.transformer import MAX_INPUTS, MAX_WINDINGS
@@ -109,8 +100,7 @@ def _is_in_time(timeline: Timeline, stream: Stream, smp_cnt: int, origin_s: floa
 
 @kernel
 def _begin(own: Stream, stream: Stream, smp_cnt: int, due_s: float) -> None:
-    own.newest |= RING_SAMPLES - 1  # every run begins in the first slot, so that little of the ring takes memory
-    own.rate_hz, own.set_rate_hz = stream.rate_hz, stream.set_rate_hz
+    own.is_brief, own.rate_hz, own.set_rate_hz = True, stream.rate_hz, stream.set_rate_hz
     first = begin_run(own, smp_cnt)
     own.epoch_s, own.settled, own.absence = due_s - first / own.rate_hz, first - 1, Condition.LOST_SAMPLES
     for channel in range(CHANNEL_COUNT):

@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from relay87.acquisition.stream import Stream
-from relay87.acquisition.timeline import Timeline
+from relay87.acquisition.stream import BRIEF_SAMPLES
 from relay87.engine.engine import Engine
 from relay87.engine.handover import hand_over
 from relay87.engine.libc import POLL_FD, POLLIN, monotonic_timer
 from relay87.engine.live.loop import Loop, run_loop
 from relay87.engine.live.port import RING_SLOT, Port
 from relay87.engine.outputs.trace import signal_table
-from relay87.engine.state import Bay, blank_state
+from relay87.engine.state import blank_state
 from relay87.settings.tables.bus import Realtime
-from relay87.settings.transformer import MAX_STREAMS
 from relay87_protocols.jit import prepare
 
 
@@ -41,7 +39,7 @@ class LiveLoop:
 
     def start(self) -> None:
         compile_loop()
-        _make_resident(self.engine)
+        make_resident(self.engine)
         for port in self.ports:
             port.subscribe(self.engine.settings)
         self._launch()
@@ -53,7 +51,7 @@ class LiveLoop:
 
     def switch(self, engine: Engine) -> None:
         """Go on with new settings. Frames wait in the rings meanwhile, so none is lost."""
-        _make_resident(engine)
+        make_resident(engine)
         for port in self.ports:
             port.subscribe(engine.settings)
         self.stop()
@@ -91,17 +89,24 @@ def compile_loop() -> None:
     prepare(run_loop, blank_state(), Loop.new(), (ring, ring), np.zeros(1, POLL_FD))
 
 
-def _make_resident(engine: Engine) -> None:
+def make_resident(engine: Engine) -> None:
     """Touch every page that the loop will write, so that it takes no page fault and memory stays flat."""
-    pages: Any = engine.state.words.view(np.uint8)
-    streams_start = Bay.dtype.fields["timeline"][1] + Timeline.dtype.fields["streams"][1]  # type: ignore[index]
-    for octets, bay in zip(pages, engine.bays, strict=True):
-        octets[: streams_start + bay.timeline.stream_count * Stream.dtype.itemsize : mmap.PAGESIZE] |= 0
-        end = signal_table(bay.history).ctypes.data + signal_table(bay.history).nbytes - octets.ctypes.data
-        octets[streams_start + MAX_STREAMS * Stream.dtype.itemsize : end : mmap.PAGESIZE] |= 0
+    for words, bay in zip(engine.state.words, engine.bays, strict=True):
+        streams: Any = bay.timeline.streams
+        adrift: Any = bay.adrift.streams
+        _touch(words, words, streams[: bay.timeline.stream_count])
+        for place in range(bay.timeline.input_count):
+            _touch(words, adrift[place:], adrift[place].ring[:BRIEF_SAMPLES])
+        _touch(words, bay.history.positions, signal_table(bay.history))
     rings: list[Any] = [engine.bus.events.entries, engine.bus.outbox.frames]
     for ring in rings:
         ring.view(np.uint8)[...] = 0
+
+
+def _touch(words: Any, first: Any, last: Any) -> None:
+    """The pages of `words` from the start of one array in it to the end of another."""
+    start, end = first.ctypes.data - words.ctypes.data, last.ctypes.data + last.nbytes - words.ctypes.data
+    words.view(np.uint8)[[*range(start, end, mmap.PAGESIZE), end - 1]] |= 0
 
 
 def _schedule(realtime: Realtime, warn: Callable[[str], None]) -> None:
