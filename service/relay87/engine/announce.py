@@ -14,7 +14,7 @@ from relay87.protection.elements.verdict import MAX_ELEMENTS
 from relay87.protection.schemes.breakers import GENERAL_BIT
 from relay87.protection.schemes.trip_logic import LOCKOUT_NUMBER
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
-from relay87_protocols.goose.encode import QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST
+from relay87_protocols.goose.encode import QUALITY_GOOD, QUALITY_INVALID, QUALITY_TEST, set_pair
 from relay87_protocols.jit import kernel
 
 _HEALTH_BIT, _SIMULATION_BIT, _QUALITY_BIT = 3, 5, 6  # of the digest
@@ -44,8 +44,9 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
     commands, phases = bay.breakers.commands | (trip.asserted or locked_out) << GENERAL_BIT, trip.phases
     starts, stages_before = bay.starts.now, bay.starts.now.operated
     operating = note_tick(bay.starts, bay.protection, bus.now_ns) if bay.in_tick else 0
-    if update_starts(bay.starts, operating, elements, bay.protection.blocked_elements, bay.breakers, bus.now_ns):
-        log_starts(bay.starts, _utc_ns(bus, bay))
+    are_new = update_starts(
+        bay.starts, operating, elements, bay.protection.blocked_elements, bay.breakers, bus.now_ns
+    )
     elements, commands, started = elements | starts.operated, commands | starts.timing << TIMING_BIT, starts.started
     if not may_trip(bay.mode):
         elements = commands = phases = started = 0
@@ -67,6 +68,8 @@ def update_outputs(bus: Bus, bay: Bay) -> None:
                 publish_change(publisher, bus.outbox, bus.now_ns, bus.now_ns + bus.utc_offset_ns)
                 transmit(bus.transmitter, bus.outbox)
                 bus.next_due_ns = min(bus.next_due_ns, publisher.due_ns)
+    if are_new:
+        log_starts(bay.starts, _utc_ns(bus, bay))
     for number in range(MAX_ELEMENTS if starts.operated != stages_before else 0):
         if (starts.operated ^ stages_before) >> number & 1:
             kind = Kind.STAGE.value if starts.operated >> number & 1 else Kind.STAGE_RESET.value
@@ -89,12 +92,10 @@ def _fill_dataset(publisher: Publisher, health: int, quality: int, simulation: b
         is_set |= (
             publisher.commands & publisher.command_masks[member] | publisher.starts & publisher.start_masks[member]
         )
-        is_health = message.is_enumeration[member]
-        value = health if is_health else int(is_set != 0)
+        is_health = member == publisher.health_member
         # Health stays valid when the mode is off: it is what says so.
         member_quality = quality & QUALITY_TEST if is_health else quality
-        changed |= (message.values[member] != value) | (message.qualities[member] != member_quality)
-        message.values[member], message.qualities[member] = value, member_quality
+        changed |= set_pair(message, member, health if is_health else int(is_set != 0), member_quality)
     return changed
 
 

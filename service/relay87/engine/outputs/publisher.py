@@ -6,6 +6,7 @@ from typing import Annotated
 from relay87.engine.outputs.dataset import DATASET, HEALTH, Member
 from relay87.settings.fields import mac_octets
 from relay87.settings.tables.goose import Goose
+from relay87_protocols.ethernet import ABSENT
 from relay87_protocols.goose.encode import (
     LAST_COUNT,
     MAX_FRAME_OCTETS,
@@ -47,6 +48,7 @@ class Publisher(Struct):
     command_masks: Annotated[Ints, MAX_PAIRS]
     start_masks: Annotated[Ints, MAX_PAIRS]
     frames_sent: int
+    health_member: int  # its place in the dataset, or ABSENT
     message: Message
 
 
@@ -65,6 +67,7 @@ def configure_publisher(publisher: Publisher, goose: Goose, members: Sequence[Me
         conf_rev=goose.conf_rev,
     )
     prepare_message(publisher.message, block, [member is DATASET[HEALTH] for member in members])
+    publisher.health_member = members.index(DATASET[HEALTH]) if DATASET[HEALTH] in members else ABSENT
     for place, member in enumerate(members):
         publisher.command_masks[place], publisher.start_masks[place] = member.commands, member.starts
         publisher.element_masks[place] = 0 if member.commands else sum(1 << each.number for each in member.elements)

@@ -36,3 +36,5 @@ def transmit(transmitter: Transmitter, outbox: Outbox) -> None:
         transmitter.is_refused = 0 < refusals == transmitter.lan_count
         transmitter.frames_sent += 1
         transmitter.prp_sequence += 1
+    if transmitter.lan_count:  # nobody else reads it, and its first row is the likeliest to be in a cache
+        transmitter.frames_sent = outbox.count = 0
