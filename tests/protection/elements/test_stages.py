@@ -1,9 +1,12 @@
 """Stage tables: direction, voltage and frequency, and what every stage does about gaps, tests and failed VTs."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from relay87.acquisition.waveforms import CURRENTS, VOLTAGES
+from relay87.protection.elements.backup.stage import CURVES, TimeCurve, Timer, advance_timer, outlasts_tick
 from tests.support import direction_trials
 from tests.support.injection_set import STEP_S, InjectionSet, nameplate
 from tests.support.nameplates import stage_toml
@@ -141,3 +144,16 @@ def test_a_trip_names_the_code_and_the_stage():
     (trip,) = injection.run().trips
     assert trip.details["values"]["67"]["stages"] == ["LV.one"]
     assert trip.message.startswith("trip by 67 (directional overcurrent of LV, stage LV.one), phase")
+
+
+@pytest.mark.parametrize("shape", CURVES.values(), ids=CURVES)
+def test_no_step_that_ends_a_timer_is_put_off_until_after_the_send(shape):
+    curve, timer, tick_s, put_off = TimeCurve.new(), Timer.new(), 1 / 1920, 0
+    for multiplier, multiple, left in itertools.product((0, 0.01, 1), (1, 1.001, 2, 30, 1e3), 0.5 ** np.arange(20)):
+        curve.inverse_s, curve.exponent, curve.constant_s = np.multiply(shape, (multiplier, 1, multiplier))
+        timer.travel[0] = 1 - left
+        if outlasts_tick(timer, 0, curve, float(multiple), tick_s):
+            advance_timer(timer, 0, curve, float(multiple), 0.0, tick_s)
+            assert timer.travel[0] < 1
+            put_off += 1
+    assert put_off > 50

@@ -59,6 +59,7 @@ _run_overexcitation = OVEREXCITATION.run
 _run_stages = STAGES.run
 _run_thermal = THERMAL.run
 _run_through_faults = THROUGH_FAULTS.run
+_finish_stages: Any = STAGES.finish
 _finish_thermal: Any = THERMAL.finish
 _finish_through_faults: Any = THROUGH_FAULTS.finish
 _DEFAULT_PLACE = SCHEMES.index("default")
@@ -109,6 +110,8 @@ def run_functions(
 
 @kernel
 def finish_functions(states: Functions, measured: Measurements, differential: Differential) -> None:
+    if states.stages.enabled:
+        _finish_stages(states.stages, measured, differential)
     if states.thermal.enabled:
         _finish_thermal(states.thermal, measured, differential)
     if states.through_faults.enabled:

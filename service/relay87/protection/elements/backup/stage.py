@@ -53,6 +53,13 @@ def advance_timer(
 
 
 @kernel
+def outlasts_tick(timer: Timer, phase: int, curve: TimeCurve, multiple: float, tick_s: float) -> bool:
+    """True only if `advance_timer` cannot end it. For p up to 2, M^p - 1 is at most p·M·(M - 1)."""
+    least_s = curve.inverse_s / (curve.exponent * multiple * (multiple - 1)) + curve.constant_s
+    return bool((1 - timer.travel[phase]) * least_s > 2 * tick_s)
+
+
+@kernel
 def reset_timer(timer: Timer) -> None:
     timer.started = False
     for phase in range(3):

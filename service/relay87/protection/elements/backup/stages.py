@@ -25,6 +25,7 @@ from relay87.protection.elements.backup.stage import (
     advance_timer,
     bridge_gap,
     configure_curve,
+    outlasts_tick,
     reset_timer,
 )
 from relay87.protection.elements.backup.voltages import Voltages, follow_voltages, sequence
@@ -102,15 +103,26 @@ class Stage(Struct):
     direction: Direction
 
 
+class Step(Struct):
+    """What one timer is to advance by at this tick."""
+
+    number: int
+    phase: int
+    value: float
+    multiple: float  # of the pickup
+
+
 class Stages(Struct):
     enabled: bool
     in_use: int  # one bit for each, by its number
     turn: complex  # from phase A's voltage to phase B's
+    step_count: int  # of those that wait for `_finish`, since they cannot end their timers
     waveshapes: Annotated[Sequence[Waveshape], MAX_WINDINGS]
     voltages: Annotated[Sequence[Voltages], MAX_WINDINGS]
     each: Annotated[Sequence[Stage], MAX_ELEMENTS]
     timers: Annotated[Sequence[Timer], MAX_ELEMENTS, KEPT]
     passing_faults: Annotated[Sequence[PassingFault], MAX_ELEMENTS, KEPT]
+    steps: Annotated[Sequence[Step], 3 * MAX_ELEMENTS]
 
 
 def _configure(stages: Stages, settings: Settings, transformer: Transformer) -> None:
@@ -145,11 +157,17 @@ def _run(
         if stages.voltages[winding].enabled:
             are_missing = follow_voltages(stages.voltages[winding], measured, winding, stages.turn)
             verdict.alarms |= alarm_bit(Alarm.VT_FAILURE.value, are_missing)
-    number = 0
+    number = stages.step_count = 0
     while stages.in_use >> number:
         if stages.in_use >> number & 1:
             _run_stage(stages, number, measured, verdict)
         number += 1
+
+
+@kernel
+def _finish(stages: Stages, measured: Measurements, differential: Differential) -> None:
+    for place in range(stages.step_count):
+        _take_step(stages, stages.steps[place], measured)
 
 
 @kernel
@@ -212,14 +230,29 @@ def _time_phase(
     timer.beyond_ticks[phase] += 1
     is_confirmed = timer.beyond_ticks[phase] > stage.confirming_ticks
     timer.started |= is_confirmed
-    least_s = _least_time_s(stages, stage, value, measured)
-    advance_timer(timer, phase, stage.curve, multiple * needed / stage.pickup, least_s, measured.clock.tick_s)
+    step = stages.steps[stages.step_count]
+    step.number, step.phase, step.value, step.multiple = number, phase, value, multiple * needed / stage.pickup
+    if outlasts_tick(timer, phase, stage.curve, step.multiple, measured.clock.tick_s):
+        stages.step_count += 1
+        return
+    has_run = _take_step(stages, step, measured)
     may_be_dying = stage.is_under and stages.voltages[stage.winding].is_falling
-    if timer.travel[phase] >= 1 and is_confirmed and least_s < math.inf and not may_be_dying:
+    if timer.travel[phase] >= 1 and is_confirmed and has_run and not may_be_dying:
         verdict.stages |= 1 << number
         if stage.trips:
             operate(verdict, stage.element, (stage.quantity == Quantity.LINE) << phase, value, needed)
             verdict.windings[stage.element] |= 1 << stage.winding
+
+
+@kernel
+def _take_step(stages: Stages, step: Step, measured: Measurements) -> bool:
+    """False if the timer had to wait."""
+    stage = stages.each[step.number]
+    least_s = _least_time_s(stages, stage, step.value, measured)
+    advance_timer(
+        stages.timers[step.number], step.phase, stage.curve, step.multiple, least_s, measured.clock.tick_s
+    )
+    return least_s < math.inf
 
 
 @kernel
@@ -288,4 +321,4 @@ STAGE_ELEMENTS = {
     )
     for code, kind in _KINDS.items()
 }
-STAGES = Function("stages", Stages, _configure, _run, tuple(STAGE_ELEMENTS.values()))
+STAGES = Function("stages", Stages, _configure, _run, tuple(STAGE_ELEMENTS.values()), _finish)
