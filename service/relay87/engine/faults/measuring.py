@@ -75,7 +75,7 @@ def measure_fault(waves: Waves, trip_s: float, elements: list[str], lead_in: Wav
 
 def _without_the_missing(waves: Waves, span: slice) -> Waves:
     """A backup trips on its own winding's samples, whatever has become of the others."""
-    values = waves.waveforms.values
+    values = np.asfortranarray(waves.waveforms.values)  # numpy is slow along a short last axis
     present = np.isfinite(values[span]).mean(axis=0) > 0.5
     return replace(waves, waveforms=replace(waves.waveforms, values=np.where(present, values, np.nan)))
 

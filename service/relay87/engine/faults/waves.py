@@ -69,7 +69,7 @@ class Waves:
     @cached_property
     def compensated(self) -> Floats:
         windings = range(len(self.rated_a))
-        return np.stack([self.lines[:, at] @ compensation_matrix(self.transformer, at).T for at in windings], 1)
+        return np.stack([compensation_matrix(self.transformer, at) @ self.lines[:, at].T for at in windings], 1).T
 
     @cached_property
     def differential(self) -> Floats:
@@ -127,26 +127,30 @@ def side_by_side(*arrays: Floats) -> Floats:
 def shifted(values: Floats, samples: float) -> Floats:
     """The values so many samples later, by cubic interpolation; NaN beyond the ends."""
     whole, part = int(np.floor(samples)), samples % 1
-    reach = abs(whole) + 2
-    padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), constant_values=np.nan)
     knots = (-1, 0, 1, 2) if part else (0,)
     weights = [np.prod([(part - other) / (knot - other) for other in knots if other != knot]) for knot in knots]
-    parts = (
-        weight * padded[reach + whole + knot :][: len(values)] for knot, weight in zip(knots, weights, strict=True)
+    first = max(0, -whole - knots[0])
+    count = max(0, min(len(values), len(values) - whole - knots[-1]) - first)
+    later = np.full_like(values, np.nan, float)
+    later[first : first + count] = sum(
+        weight * values[first + whole + knot :][:count] for knot, weight in zip(knots, weights, strict=True)
     )
-    return sum(parts, np.zeros(values.shape))
+    return later
 
 
 def sliding_mean(values: Floats, samples: float) -> Floats:
     """Over so many samples from each one on; NaN where one is missing."""
     whole, part = int(samples), samples % 1
-    sums, holes = (
-        np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(each, axis=0)])
-        for each in (np.where(np.isnan(values), 0, values), np.isnan(values))
-    )
-    means, count = np.full(values.shape, np.nan), max(0, len(values) - whole)
-    total = sums[whole:][:count] - sums[:count] + part * values[whole:]
-    means[:count] = np.where(holes[whole:][:count] > holes[:count], np.nan, total / samples)
+    means, count, missing = np.full_like(values, np.nan, float), max(0, len(values) - whole), np.isnan(values)
+
+    def in_each_window(terms: Floats) -> Floats:
+        sums = np.zeros_like(means, shape=(len(values) + 1, *values.shape[1:]))
+        np.cumsum(terms, axis=0, out=sums[1:])
+        return sums[whole:][:count] - sums[:count]
+
+    means[:count] = (in_each_window(np.where(missing, 0, values)) + part * values[whole:]) / samples
+    if missing.any():
+        means[:count][in_each_window(missing) > 0] = np.nan
     return means
 
 

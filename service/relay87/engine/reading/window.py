@@ -76,17 +76,20 @@ def _on_grid(pieces: list[_Piece], grid_s: Floats) -> Floats:
         return np.full((len(grid_s), CHANNEL_COUNT), np.nan)
     times_s = np.concatenate([piece.start_s + np.arange(len(piece.values)) / piece.rate_hz for piece in pieces])
     values, period_s = np.concatenate([piece.values for piece in pieces]), 1 / min(each.rate_hz for each in pieces)
-    return np.column_stack([interpolate(grid_s, times_s, channel, period_s) for channel in values.T])
+    return interpolate(grid_s, times_s, values.T, period_s).T
 
 
 def interpolate(grid_s: Floats, times_s: Floats, values: Singles, period_s: float) -> Floats:
-    """Exact where a sample lies on the grid, linear between neighbours, and NaN in a gap or beyond the ends."""
+    """Exact where a sample lies on the grid, linear between neighbours, and NaN in a gap or beyond the ends.
+
+    The last axis of `values` is time.
+    """
     slack_s = 0.01 * period_s
     before = np.searchsorted(times_s, grid_s + slack_s, side="right") - 1
     after = np.minimum(before + 1, len(times_s) - 1)
     offset_s, span_s = grid_s - times_s[before], times_s[after] - times_s[before]
     between = (before >= 0) & (span_s > 0) & (span_s < 1.5 * period_s)
     share = np.divide(offset_s, span_s, out=np.full(len(grid_s), np.nan), where=between)
-    return np.where(
-        np.abs(offset_s) <= slack_s, values[before], (1 - share) * values[before] + share * values[after]
-    )
+    found, is_off = values.take(before, axis=-1).astype(float), np.abs(offset_s) > slack_s
+    found[..., is_off] = (1 - share[is_off]) * found[..., is_off] + share[is_off] * values[..., after[is_off]]
+    return found
