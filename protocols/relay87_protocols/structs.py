@@ -6,9 +6,10 @@
         peak_pu: Annotated[float, SIGNAL]
 
 `Meter.new()` is a zeroed numpy record. Kernels take it by reference, and Python reads the same memory.
-A field must not share its name with a numpy attribute (`size`, `flags`, `trace`), which would hide it from Python.
+A field must not share its name with a numpy attribute (`size`, `flags`, `trace`), which it would hide from numpy.
 """
 
+import operator
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args, get_origin
 
@@ -42,17 +43,11 @@ _ELEMENTS: dict[Any, type] = {
 }
 
 
-class _Record(np.void):  # type: ignore[misc]
-    """Fields as attributes. `np.record` has that too, but compares the whole layout at each nested field."""
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except ValueError:
-            raise AttributeError(f"there is no field {name}") from None
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
+def _record_class(layout: type["Struct"]) -> type:
+    """Fields as attributes. `np.record` has that too, but takes many times as long to find one."""
+    fields = {name: property(operator.itemgetter(name)) for name in layout.hints}
+    names = {"__module__": layout.__module__, "__qualname__": f"{layout.__qualname__}.record_class"}  # for pickle
+    return type(layout.__name__, (np.void,), {**fields, **names, "__setattr__": np.void.__setitem__})
 
 
 class Struct:
@@ -60,6 +55,7 @@ class Struct:
 
     dtype: ClassVar[np.dtype[Any]]
     hints: ClassVar[dict[str, Any]]
+    record_class: ClassVar[type]
 
     def __init_subclass__(cls) -> None:
         cls.hints = dict(cls.__annotations__)
@@ -71,7 +67,8 @@ class Struct:
             end = offsets[-1] + each.itemsize
         size = _round_up(end, WORD_OCTETS)
         layout: Any = {"names": list(cls.hints), "formats": formats, "offsets": offsets, "itemsize": size}
-        cls.dtype = np.dtype((_Record, np.dtype(layout, align=True)))
+        cls.record_class = _record_class(cls)
+        cls.dtype = np.dtype((cls.record_class, np.dtype(layout, align=True)))
 
     @classmethod
     def array(cls, count: int) -> Any:

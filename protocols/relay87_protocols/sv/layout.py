@@ -37,6 +37,7 @@ class Layout(NamedTuple):
         return self == usual_layout(len(self.slots))
 
 
+@functools.lru_cache(maxsize=256)
 def usual_layout(channel_count: int) -> Layout:
     """An INT32 and its quality for each channel, as in 9-2LE and IEC 61869-9."""
     return Layout(tuple(Slot(8 * place, 8 * place + 4) for place in range(channel_count)), 8 * channel_count)

@@ -6,6 +6,7 @@ import io
 import os
 import sys
 from importlib import import_module
+from typing import cast
 
 import click
 
@@ -40,7 +41,14 @@ class LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"relay87.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        gc.disable()  # modules live to the end, and the collector would walk them again and again
+        try:
+            return cast(click.Command, import_module(f"relay87.cli.{cmd_name}").command)
+        finally:
+            gc.freeze()
+            gc.enable()
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -117,9 +117,9 @@ def replay_waveforms(
     until_trip: bool = False,
     with_faults: bool = False,
 ) -> Outcome:
-    """With `until_trip`, the replay ends soon after the first trip, and the outcome's course is left empty."""
+    """`until_trip` is for judging cases in bulk: it ends soon after the first trip, and leaves the course empty."""
     alone = transformer.model_copy(update={"goose": settings.goose_of(transformer)})
-    run = _Run(settings.model_copy(update={"transformer": (alone,)}), taps or Taps(), not until_trip, with_faults)
+    run = _Run(settings.model_copy(update={"transformer": (alone,)}), taps or Taps(), until_trip, with_faults)
     run.replay.feed_waveforms(waveforms, start_utc_ns, lambda: until_trip and run.has_tripped)
     return run.finish()[0]
 
@@ -127,16 +127,16 @@ def replay_waveforms(
 def replay_frames(
     settings: Settings, batches: Iterable[FrameBatch], taps: Taps | None = None, with_faults: bool = False
 ) -> list[Outcome]:
-    run = _Run(settings, taps or Taps(), True, with_faults)
+    run = _Run(settings, taps or Taps(), False, with_faults)
     run.replay.feed_frames(batches)
     return run.finish()
 
 
 class _Run:
-    def __init__(self, settings: Settings, taps: Taps, with_course: bool, with_faults: bool) -> None:
-        self._engine, self._taps, self._with_course = Engine(settings), taps, with_course
+    def __init__(self, settings: Settings, taps: Taps, in_bulk: bool, with_faults: bool) -> None:
+        self._engine, self._taps, self._with_course = Engine(settings), taps, not in_bulk
         self._engine.bus.lan_count = 1  # a file does not say which LAN a frame came by
-        self.replay = Replay(self._engine, self._drain)
+        self.replay = Replay(self._engine, self._drain, in_bulk)
         self._events: list[Event] = []
         self._watch = FaultWatch(self._engine) if with_faults else None
         self._courses = [CourseReader(self._engine, number) for number in range(len(settings.transformer))]

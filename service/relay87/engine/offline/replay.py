@@ -24,7 +24,7 @@ from relay87.engine.state import State, blank_state
 from relay87.engine.tick import advance
 from relay87.engine.timekeeping import keep_time
 from relay87_protocols.capture import FrameBatch
-from relay87_protocols.jit import kernel
+from relay87_protocols.jit import kernel, wide_kernel
 from relay87_protocols.structs import Floats, Struct
 from relay87_protocols.sv.decode import ABSENT, Outcome
 
@@ -51,10 +51,15 @@ class Stretch(NamedTuple):
 
 
 class Replay:
-    """Feeds one engine. `drain` is called often enough that its rings lose nothing."""
+    """Feeds one engine. `drain` is called often enough that its rings lose nothing.
 
-    def __init__(self, engine: Engine, drain: Callable[[], None]) -> None:
+    `in_bulk` is for hours of signal: the engine is then a sixth faster, and takes some seconds longer to compile.
+    """
+
+    def __init__(self, engine: Engine, drain: Callable[[], None], in_bulk: bool = False) -> None:
         self.engine, self._drain = engine, drain
+        self._replay_frames = _replay_frames_in_bulk if in_bulk else _replay_frames
+        self._replay_samples = _replay_samples_in_bulk if in_bulk else _replay_samples
         self._clock = ReplayClock.new()
         self._samples_fed = 0
         engine.bus.started_ns = engine.bus.now_ns = engine.bus.next_due_ns = self._clock.arrival_ns = _START_NS
@@ -65,7 +70,7 @@ class Replay:
                 self.engine.bus.utc_offset_ns = int(batch.times_ns[0]) - _START_NS
             position = 0
             while position < len(batch.starts):
-                position = _replay_frames(self.engine.state, self._clock, batch, position, self._stretch())
+                position = self._replay_frames(self.engine.state, self._clock, batch, position, self._stretch())
                 self._drain()
 
     def feed_waveforms(
@@ -96,7 +101,7 @@ class Replay:
         for start, end in pairwise([*starts, len(values)]):
             if start in changes:
                 self._change_states(changes[start], self._samples_fed / waveforms.rate_hz)
-            _replay_samples(self.engine.state, values[start:end], self._samples_fed, float(waveforms.rate_hz))
+            self._replay_samples(self.engine.state, values[start:end], self._samples_fed, float(waveforms.rate_hz))
             self._samples_fed += end - start
             self._drain()
             if enough():
@@ -180,6 +185,18 @@ def _replay_samples(state: State, values: Floats, first: int, rate_hz: float) ->
             if not bay.timeline.streams[place].is_out:
                 accept(bay.timeline, bay.timeline.streams[place], first + row, sample)
         advance(bus, bay, state.words[0], sample.arrival_ns)
+
+
+@wide_kernel
+def _replay_frames_in_bulk(
+    state: State, clock: ReplayClock, batch: FrameBatch, position: int, stretch: Stretch
+) -> int:
+    return _replay_frames(state, clock, batch, position, stretch)
+
+
+@wide_kernel
+def _replay_samples_in_bulk(state: State, values: Floats, first: int, rate_hz: float) -> None:
+    _replay_samples(state, values, first, rate_hz)
 
 
 @kernel

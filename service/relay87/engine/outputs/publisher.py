@@ -68,13 +68,21 @@ def configure_publisher(publisher: Publisher, goose: Goose, members: Sequence[Me
     )
     prepare_message(publisher.message, block, [member is DATASET[HEALTH] for member in members])
     publisher.health_member = members.index(DATASET[HEALTH]) if DATASET[HEALTH] in members else ABSENT
-    for place, member in enumerate(members):
-        publisher.command_masks[place], publisher.start_masks[place] = member.commands, member.starts
-        publisher.element_masks[place] = 0 if member.commands else sum(1 << each.number for each in member.elements)
-        publisher.element_masks[place] |= member.stages
-        publisher.state_masks[place] = 0 if member.phase is None else 1 << member.phase
-        publisher.state_masks[place] |= 0 if member.alarm is None else 1 << ALARMS_BIT + member.alarm
+    used = slice(len(members))
+    publisher.command_masks[used] = [member.commands for member in members]
+    publisher.start_masks[used] = [member.starts for member in members]
+    publisher.element_masks[used] = list(map(_element_mask, members))
+    publisher.state_masks[used] = list(map(_state_mask, members))
     publisher.min_gap_ns, publisher.max_gap_ns = round(1e6 * goose.min_time_ms), round(1e6 * goose.max_time_ms)
+
+
+def _element_mask(member: Member) -> int:
+    return member.stages | (0 if member.commands else sum(1 << each.number for each in member.elements))
+
+
+def _state_mask(member: Member) -> int:
+    phase = 0 if member.phase is None else 1 << member.phase
+    return phase | (0 if member.alarm is None else 1 << ALARMS_BIT + member.alarm)
 
 
 @kernel

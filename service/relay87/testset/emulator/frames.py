@@ -1,8 +1,10 @@
 """What a transformer's merging units would send for given waveforms, as its settings describe them."""
 
+import math
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.track import SECOND_NS, Track
 from relay87_protocols.capture import FrameBatch
 from relay87_protocols.errors import InputError
+from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats
 from relay87_protocols.sv.decode import QUALITY_DERIVED, QUALITY_INVALID, QUALITY_OVERFLOW
 from relay87_protocols.sv.encode import Stream
@@ -36,7 +39,8 @@ class Measurement(NamedTuple):
 
 class _Channel(NamedTuple):
     place: int  # in the dataset, from 1
-    counts: Floats
+    values: Floats
+    scale: float  # of one count
     quality: int = 0
 
 
@@ -133,35 +137,42 @@ def _dataset(sharing: list[Measurement], layout: Layout | None) -> tuple[Any, An
                 channels.setdefault(channel.place, channel)
     shape = len(sharing[0].values), len(layout.slots) if layout else max(_LE_CHANNEL_COUNT, *channels)
     counts, qualities = np.zeros(shape, np.float64 if layout else np.int32), np.zeros(shape, np.uint32)
-    for place, exact, quality in (each for each in channels.values() if each.place <= shape[1]):
-        sent = exact if layout and layout.slots[place - 1].is_float else np.rint(exact)
-        if np.abs(exact).max(initial=0) <= _LARGEST_COUNT:  # the usual case: none is missing or too large
-            counts[:, place - 1], qualities[:, place - 1] = sent, quality
-            continue
-        missing, too_large = np.isnan(exact), np.abs(exact) > _LARGEST_COUNT
-        counts[:, place - 1] = np.where(missing, 0, sent.clip(-_LARGEST_COUNT, _LARGEST_COUNT))
-        qualities[:, place - 1] = quality | QUALITY_INVALID * (missing | too_large) | QUALITY_OVERFLOW * too_large
+    for place, values, scale, quality in (each for each in channels.values() if each.place <= shape[1]):
+        is_float = bool(layout and layout.slots[place - 1].is_float)
+        _quantise(values, float(scale), quality, is_float, counts[:, place - 1], qualities[:, place - 1])
     return counts, qualities
+
+
+@kernel
+def _quantise(values: Floats, scale: float, quality: int, is_float: bool, counts: Any, qualities: Any) -> None:
+    for sample in range(len(values)):
+        exact, flags = values[sample] / scale, 0
+        if math.isnan(exact):
+            exact, flags = 0.0, QUALITY_INVALID
+        elif abs(exact) > _LARGEST_COUNT:
+            exact, flags = math.copysign(_LARGEST_COUNT, exact), QUALITY_INVALID | QUALITY_OVERFLOW
+        counts[sample], qualities[sample] = exact if is_float else np.rint(exact), quality | flags
 
 
 def _named_channels(measured: Measurement) -> Iterator[_Channel]:
     source, phase_count, values = measured
     currents = through_cts(values[:, CURRENTS], source.ct_connection)
-    yield from map(
-        _Channel, source.sv_currents[:phase_count], (each / source.sv_current_scale for each in currents.T)
-    )
-    voltages = (each / source.sv_voltage_scale for each in values[:, VOLTAGES].T)
-    yield from map(_Channel, source.sv_voltages or (), voltages)
+    for place, current in zip(source.sv_currents[:phase_count], currents.T, strict=False):
+        yield _Channel(place, current, source.sv_current_scale)
+    for place, voltage in zip(source.sv_voltages or (), values[:, VOLTAGES].T, strict=False):
+        yield _Channel(place, voltage, source.sv_voltage_scale)
     if source.sv_neutral:
-        yield _Channel(source.sv_neutral_channel, values[:, NEUTRAL] / source.sv_neutral_scale)
+        yield _Channel(source.sv_neutral_channel, values[:, NEUTRAL], source.sv_neutral_scale)
 
 
 def _customary_channels(measured: Measurement) -> Iterator[_Channel]:
     source, phase_count, values = measured
+    currents, voltages = values[:, CURRENTS].T[:phase_count], values[:, VOLTAGES].T[:phase_count]
     if not source.sv_neutral:
-        residual = np.ascontiguousarray(values[:, CURRENTS].T[:phase_count]).sum(axis=0) / source.sv_current_scale
-        yield _Channel(source.sv_neutral_channel, residual, QUALITY_DERIVED)
+        yield _Channel(
+            source.sv_neutral_channel, reduce(np.add, currents), source.sv_current_scale, QUALITY_DERIVED
+        )
     if source.sv_voltages in (None, _LE_VOLTAGES):
-        voltages = np.ascontiguousarray(values[:, VOLTAGES].T[:phase_count]) / source.sv_voltage_scale
-        yield from map(_Channel, _LE_VOLTAGES, voltages)
-        yield _Channel(_LE_RESIDUAL_VOLTAGE, voltages.sum(axis=0), QUALITY_DERIVED)
+        for place, voltage in zip(_LE_VOLTAGES, voltages, strict=False):
+            yield _Channel(place, voltage, source.sv_voltage_scale)
+        yield _Channel(_LE_RESIDUAL_VOLTAGE, reduce(np.add, voltages), source.sv_voltage_scale, QUALITY_DERIVED)

@@ -31,18 +31,26 @@ class Track:
         The track's first sample has the number `first_sample`, counted from the top of a second at `start_ns`.
         A frame's time is that of its last sample.
         """
-        places = np.arange(first_frame * self.asdus, stop_frame * self.asdus).reshape(-1, self.asdus)
-        numbers = first_sample + places
+        start, stop = first_frame * self.asdus, stop_frame * self.asdus
+        numbers = np.arange(first_sample + start, first_sample + stop).reshape(-1, self.asdus)
         times_ns = start_ns + sample_times_ns(numbers, self.rate_hz)
-        rows = places % len(self.counts)
-        counts, qualities = (each.take(rows, axis=0) for each in (self.counts, self.qualities))
-        sequences = numbers[:, 0] // self.asdus
-        frames = encode_frames(
-            self.stream, numbers % self.rate_hz, counts, qualities, times_ns=times_ns, sequences=sequences
+        rows = (
+            slice(start, stop)
+            if 0 <= start <= stop <= len(self.counts)
+            else np.arange(start, stop) % len(self.counts)
         )
+        shape = *numbers.shape, self.counts.shape[1]
+        counts, qualities = (each[rows].reshape(shape) for each in (self.counts, self.qualities))
+        smp_cnts, sequences = _seconds_and_counts(numbers, self.rate_hz)[1], numbers[:, 0] // self.asdus
+        frames = encode_frames(self.stream, smp_cnts, counts, qualities, times_ns=times_ns, sequences=sequences)
         return from_rows(frames, times_ns[:, -1].copy())
 
 
 def sample_times_ns(numbers: Ints, rate_hz: int) -> Ints:
-    seconds, smp_cnts = np.divmod(numbers, rate_hz)  # apart, or the product would overflow within weeks
+    seconds, smp_cnts = _seconds_and_counts(numbers, rate_hz)  # apart, or the product would overflow within weeks
     return seconds * SECOND_NS + smp_cnts * SECOND_NS // rate_hz
+
+
+def _seconds_and_counts(numbers: Ints, rate_hz: int) -> tuple[Ints, Ints]:
+    seconds = numbers // rate_hz
+    return seconds, numbers - seconds * rate_hz  # numpy's remainder is five times as slow

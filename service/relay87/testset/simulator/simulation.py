@@ -18,9 +18,11 @@ from relay87.testset.simulator.solver.instruments import Probe
 from relay87.testset.simulator.solver.network import Equations, Flags
 from relay87.testset.simulator.solver.transient import Transient
 from relay87.testset.simulator.stated_plant import on_stated_plant
-from relay87_protocols.structs import Floats
+from relay87_protocols.jit import kernel
+from relay87_protocols.structs import Floats, Ints
 
 SAMPLES_PER_CYCLE = 80
+_NO_COLUMN = -1
 
 
 @dataclass(frozen=True)
@@ -138,15 +140,23 @@ def _delta_probes(bay: Bay) -> dict[str, list[Probe]]:
 def _instrument_values(bay: Bay, places: list[tuple[int, int]], samples: Floats, whole: int) -> Floats:
     """The first columns of `samples`, each at its input and channel, with the noise of a run of `whole` samples."""
     transformer, unit = bay.transformer, bay.scenario.merging_unit
-    random, noise = np.random.default_rng(bay.scenario.seed), np.empty(whole)
-    values = np.full((len(samples), len(bay.switchgear), len(CHANNELS)), np.nan)
-    for column, (index, channel) in enumerate(places):
-        winding = transformer.winding[bay.switchgear[index].winding]
-        if channel <= NEUTRAL:
-            noise_rms = unit.current_noise_pu * transformer.rated_current_a(winding)
-        else:
-            noise_rms = unit.voltage_noise_pu * transformer.rated_phase_voltage_v(winding)
-        own = random.standard_normal(out=noise)[: len(samples)]
-        own *= noise_rms
-        np.add(samples[:, column], own, out=values[:, index, channel])
+    rms = np.full((len(bay.switchgear), len(CHANNELS)), np.nan)
+    for index, each in enumerate(bay.switchgear):
+        winding = transformer.winding[each.winding]
+        rms[index, : NEUTRAL + 1] = unit.current_noise_pu * transformer.rated_current_a(winding)
+        rms[index, VOLTAGES] = unit.voltage_noise_pu * transformer.rated_phase_voltage_v(winding)
+    columns = np.full(rms.shape, _NO_COLUMN)
+    for column, place in enumerate(places):
+        columns[place] = column
+    noise = np.random.default_rng(bay.scenario.seed).standard_normal((len(places), whole))
+    values = np.empty((len(samples), *rms.shape))
+    _add_noise(samples, noise, columns.ravel(), rms.ravel(), values.reshape(len(samples), rms.size))
     return values
+
+
+@kernel
+def _add_noise(samples: Floats, noise: Floats, columns: Ints, rms: Floats, values: Floats) -> None:
+    for row in range(len(samples)):
+        for place, column in enumerate(columns):
+            is_measured = column != _NO_COLUMN
+            values[row, place] = samples[row, column] + noise[column, row] * rms[place] if is_measured else math.nan

@@ -59,7 +59,7 @@ def soak_one_engine(mix: Mix, number: int, seconds: float) -> Generator[Played, 
         result = played(episode, referee, stretch.settings, read_engine(engine, before).since(before))
         return replace(result, detail=f"{trips[0]} {result.detail}") if result.wrong and trips else result
 
-    replay, before, start_s = Replay(engine, drain), None, 0
+    replay, before, start_s = Replay(engine, drain, in_bulk=True), None, 0
     for place in itertools.count():
         if start_s >= seconds:
             break

@@ -125,13 +125,13 @@ class Stretch:
             bus_fault = draw_clipping(dice, story.waveforms_at(self._rates_hz[0]), self._transformer, 0)
         elif kind:
             bus_fault = draw_bus_fault(dice, kind, story, rates_hz, self.settings.bus.wait_ms, is_amid)
-        if bus_fault:
+        bay_dice = Dice(f"{mix.seed} {self.number} {number} bay")
+        input_fault = draw_input_fault(bay_dice, story, self._transformer, mix.simulated)
+        if self._transformer.input:
+            parts.append(bay_frames(bay_dice, story, input_fault, self._transformer, number, mix.simulated))
+        if bus_fault:  # it strikes only sampled values
             injector = Injector([bus_fault], rates_hz, int(dice.random() * 2**31))
             parts = [lan for lans in injector.carry([merge(parts)]) for lan in lans]
-        dice = Dice(f"{mix.seed} {self.number} {number} bay")
-        input_fault = draw_input_fault(dice, story, self._transformer, mix.simulated)
-        if self._transformer.input:
-            parts.append(bay_frames(dice, story, input_fault, self._transformer, number, mix.simulated))
         sample_count = story.seconds * sum(self._rates_hz)
         return Episode(
             self.number, number, start_s, story, bus_fault, merge(parts), sample_count, input_fault, is_amid

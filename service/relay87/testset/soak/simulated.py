@@ -64,11 +64,14 @@ def simulated_story(kind: str, scenario: Scenario, room: Room, rate_hz: int) -> 
     def solved(rate_hz: int) -> Simulation:
         return simulate(played, rate_hz=rate_hz, origin=scenario.description)
 
+    @functools.cache
     def waveforms_at(rate_hz: int) -> Waveforms:
         parts = [solved(rate_hz).waveforms.values]
         if before := seconds * rate_hz - len(parts[0]):
             parts.insert(0, simulate(_in_service(scenario, before / rate_hz), rate_hz=rate_hz).waveforms.values)
-        return Waveforms(rate_hz, np.concatenate([piece for part in parts for piece in _faded(part, rate_hz)]))
+        for part in parts:
+            _fade_in_and_out(part, rate_hz)
+        return Waveforms(rate_hz, np.concatenate(parts) if before else parts[0])
 
     truth = Truth.of(solved(rate_hz))
     if truth.fault_s is not None:
@@ -127,8 +130,8 @@ def _in_service(scenario: Scenario, duration_s: float) -> Scenario:
     return scenario.model_copy(update={"duration_s": duration_s, "side": (first, second, *others), **quiet})
 
 
-def _faded(values: Floats, rate_hz: int) -> list[Floats]:
-    """In three pieces."""
+def _fade_in_and_out(values: Floats, rate_hz: int) -> None:
     count = round(_FADE_S * rate_hz)
     rise = ((1 - np.cos(np.pi * np.arange(count) / count)) / 2)[:, None, None]
-    return [rise * values[:count], values[count:-count], rise[::-1] * values[-count:]]
+    values[:count] *= rise
+    values[-count:] *= rise[::-1]

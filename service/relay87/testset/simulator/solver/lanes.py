@@ -28,12 +28,11 @@ def in_whole_lanes(count: int) -> int:
 
 def padded(matrix: Floats) -> Floats:
     """A copy that starts on a line of the processor's cache, with zeros that make its columns whole blocks."""
-    *rows, columns = matrix.shape
+    rows, columns = matrix.shape
     width = columns + -columns % BLOCK
-    size = width * (rows[0] if rows else 1)
-    room = np.zeros(size + 8)
-    whole = room[-room.__array_interface__["data"][0] // 8 % 8 :][:size].reshape(*rows, width)
-    whole[..., :columns] = matrix
+    room = np.zeros(rows * width + 8)
+    whole = room[-room.ctypes.data // 8 % 8 :][: rows * width].reshape(rows, width)
+    whole[:, :columns] = matrix
     return whole
 
 

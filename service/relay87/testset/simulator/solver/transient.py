@@ -87,14 +87,16 @@ class Transient:
             driven = self._equations.voltage_response(self._closed, derivative, branches)[:, outputs]
         response = padded(self._equations.step_response(self._closed, self._step_rad)[:, outputs])
         input_count = len(self._equations.states) + 2
+        constant, inputs, results, unsaturated = padded(np.zeros((4, len(outputs))))
+        constant[: len(outputs)] = NOT_QUITE_ZERO + self._direct.voltage_pu * driven[len(arcs) :].sum(axis=0)
         return Circuit(
             response=response[:input_count],
             limb_response=response[input_count:],
             arc_response=padded(driven[: len(arcs)]),
-            constant=padded(NOT_QUITE_ZERO + self._direct.voltage_pu * driven[len(arcs) :].sum(axis=0)),
-            inputs=padded(np.zeros(input_count)),
-            outputs=padded(np.zeros(len(outputs))),
-            unsaturated=padded(np.zeros(len(outputs))),
+            constant=constant,
+            inputs=inputs,
+            outputs=results,
+            unsaturated=unsaturated,
             pole_currents=np.array(list(self._parted.values()), np.float64),
             chopped_pu=chopped_pu,
             extinguished=np.zeros(len(poles), np.bool_),
