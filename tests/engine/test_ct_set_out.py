@@ -6,7 +6,7 @@ import pytest
 from relay87.acquisition.waveforms import CURRENTS
 from relay87.engine.engine import Engine
 from relay87.engine.handover import hand_over
-from relay87.engine.standing import standing_of
+from relay87.engine.kept_state import kept_state_of
 from relay87_protocols.errors import InputError
 from tests.support.bench import Bench, between, frames, seconds
 from tests.support.inputs import alarms, among, input_toml, state
@@ -71,7 +71,7 @@ def test_the_last_word_of_an_input_stands_and_follows_a_new_name():
     assert not bench.trips and alarms(bench) == ["ct_set_out", "input_failure"]
     engine = Engine(settings_with((RING + ISOLATED).replace('"tie"', '"middle"').replace("HV.tie", "HV.middle")))
     hand_over(bench.engine, engine)
-    assert standing_of(engine.settings.transformer[0], engine.bays[0]).ct_sets["HV.middle"].out_by_input
+    assert kept_state_of(engine.settings.transformer[0], engine.bays[0]).ct_sets["HV.middle"].out_by_input
 
 
 def test_an_input_cannot_take_out_a_set_that_carries_the_load():

@@ -5,7 +5,7 @@ import pytest
 
 from relay87.engine.engine import Engine
 from relay87.engine.handover import hand_over
-from relay87.engine.standing import Standing, resume, standing_of
+from relay87.engine.kept_state import KeptState, kept_state_of, resume
 from relay87.engine.state import Mode
 from relay87_protocols.capture import FrameBatch
 from tests.support.bench import Bench, between, frames, tripping
@@ -136,7 +136,7 @@ def test_a_block_outlasts_any_edit_until_its_input_is_heard(tables, old, new):
 @pytest.mark.parametrize(("blocked", "until_s"), [([], 3), (["87R", "87U"], 123)])
 def test_after_a_start_an_input_that_is_never_heard_blocks_for_a_limited_time(blocked, until_s):
     bench = Bench(settings_with(TABLE + HOLD))
-    resume(bench.engine, 0, Standing(blocked_by_inputs=blocked))
+    resume(bench.engine, 0, KeptState(blocked_by_inputs=blocked))
     for time_s in (0, *np.arange(2.9, 125)):
         bench.play(FrameBatch.of([state(time_s, [], gocb_ref="another")]))
         assert bool(bench.bay.protection.blocked_elements) == (time_s < until_s)
@@ -149,4 +149,4 @@ def test_an_open_ct_is_followed_to_another_place_and_name():
     table = (TABLE + restraining).replace('"LV"', '"MV"').replace('"T1HV"', '"T1HV"\nsv_rate_hz = 4800')
     bench = reloaded(frames(old, waveforms), 0.4, table, old=old)
     assert not any(tripping(message) for _, message in bench.goose)
-    assert standing_of(bench.engine.settings.transformer[0], bench.bay).ct_sets["MV"].open_lines == "C"
+    assert kept_state_of(bench.engine.settings.transformer[0], bench.bay).ct_sets["MV"].open_lines == "C"

@@ -25,10 +25,10 @@ from relay87.daemon.storage.state_files import Claim, StateFiles
 from relay87.daemon.storage.wear import Wear
 from relay87.engine.engine import Engine
 from relay87.engine.faults.watch import FaultWatch
+from relay87.engine.kept_state import KeptState, resume
 from relay87.engine.live.port import Port
 from relay87.engine.live.thread import LiveLoop
 from relay87.engine.reading.events import Event
-from relay87.engine.standing import Standing, resume
 from relay87.engine.state import Bay
 from relay87.settings.changes import settings_id
 from relay87.settings.model import Settings
@@ -103,10 +103,10 @@ class Relay:
         saved |= {new: saved[old] for old, new in renamed.items() if old in saved}
         self._recover_from_crash(saved)
         for number, name in enumerate(self.bays):
-            resume(self.engine, number, standing := saved.get(name, Standing()))
-            if standing != Standing():
-                message = f"as before the restart, {standing.in_words()}"
-                self.announce("restored", "warning", message, name, **standing.model_dump())
+            resume(self.engine, number, kept := saved.get(name, KeptState()))
+            if kept != KeptState():
+                message = f"as before the restart, {kept.in_words()}"
+                self.announce("restored", "warning", message, name, **kept.model_dump())
         self.saving.request()  # so that a folder that cannot be written shows now, not at the first lockout
         self.review_state()
 
@@ -121,13 +121,13 @@ class Relay:
         self.live.switch(engine)
         self.retained.clear_beyond(engine)
 
-    def _recover_from_crash(self, saved: dict[str, Standing]) -> None:
+    def _recover_from_crash(self, saved: dict[str, KeptState]) -> None:
         if (run := self.journal.crashed_run) is None:
             return
         if (slots := take_slots(run)) is not None:
             self._publish(list(recover(slots, self.settings, self.addressed.renamed, saved, self.journal)))
         elif any(
-            each.lockout and not saved.get(each.name, Standing()).locked_out for each in self.settings.transformer
+            each.lockout and not saved.get(each.name, KeptState()).locked_out for each in self.settings.transformer
         ):
             self.files.losses.append(
                 "the relay ended without stopping, and a lockout of its last moments would be lost"

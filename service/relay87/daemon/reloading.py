@@ -10,7 +10,7 @@ import structlog
 from relay87.daemon.relay import Relay
 from relay87.daemon.storage.goose_identities import keep_addresses
 from relay87.daemon.storage.origin import origin_of
-from relay87.daemon.storage.saved_state import left_behind, standings
+from relay87.daemon.storage.saved_state import kept_states, left_behind
 from relay87.engine.engine import Engine
 from relay87.settings.advice import doubts
 from relay87.settings.changes import changes, settings_id
@@ -81,7 +81,7 @@ async def reload_settings(relay: Relay, config: Path | None, before_switch: Call
     relay.addressed, relay.origin = addressed, origin
     relay.pass_on_events(old)
     relay.journal.rename(addressed.renamed)
-    relay.files.losses += (left := list(left_behind(standings(old), addressed.renamed, settings)))
+    relay.files.losses += (left := list(left_behind(kept_states(old), addressed.renamed, settings)))
     previous_id, relay.settings_id, relay.settings_since_s = relay.settings_id, settings_id(settings), time.time()
     message = f"settings {relay.settings_id} are in force" + f", in place of {previous_id}" * (
         previous_id != relay.settings_id

@@ -8,7 +8,7 @@ from relay87.acquisition.conditions import Condition
 from relay87.acquisition.timeline import Timeline
 from relay87.engine.engine import Engine
 from relay87.engine.inputs.conditions import InputCondition
-from relay87.engine.standing import Standing, resume_guards, standing_of
+from relay87.engine.kept_state import KeptState, kept_state_of, resume_guards
 from relay87.engine.state import Bay
 from relay87.protection.schemes.breakers import BACKUP_BIT, RETRIP_BIT, TRIP_BIT, Breakers
 from relay87.protection.schemes.protection import Protection
@@ -51,7 +51,7 @@ def hand_over(old: Engine, new: Engine) -> None:
     old_numbers |= {name: old_numbers[old_name] for old_name, name in renamed.items()}
     for bay, transformer in zip(new.bays, new.settings.transformer, strict=True):
         if (number := old_numbers.get(transformer.name)) is None:
-            resume_guards(new, int(bay.number), Standing())
+            resume_guards(new, int(bay.number), KeptState())
             continue
         old_bay, old_transformer = old.bays[number], old.settings.transformer[number]
         _keep_outputs(old_bay, bay)
@@ -68,7 +68,7 @@ def hand_over(old: Engine, new: Engine) -> None:
                 subscription.conf_rev = subscription.set_conf_rev  # a reload is how an operator accepts a new one
         else:
             _restart_streams(old_bay, bay, _sources(old_transformer), _sources(transformer))
-        resume_guards(new, int(bay.number), standing_of(old_transformer, old_bay))
+        resume_guards(new, int(bay.number), kept_state_of(old_transformer, old_bay))
 
 
 def _keep_outputs(old: Bay, new: Bay) -> None:

@@ -17,10 +17,9 @@ from relay87.acquisition.streams.subscription import (
 )
 from relay87.acquisition.timeline import leave
 from relay87.engine.announce import is_testing, set_obstacle
-from relay87.engine.batching import may_put_off_ticks, run_overdue_ticks
-from relay87.engine.listening import receive_goose
+from relay87.engine.input_actions import receive_goose
 from relay87.engine.state import NO_ROUTE, ROUTE_BUCKETS, Bay, Bus, Ignored, State
-from relay87.engine.tick import advance
+from relay87.engine.tick import advance, may_put_off_ticks, run_overdue_ticks
 from relay87.settings.transformer import MAX_STREAMS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Octets

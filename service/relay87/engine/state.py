@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from relay87.acquisition.frequency import FrequencyTracker
+from relay87.acquisition.sample_clock import SampleClock
 from relay87.acquisition.stream import CHANNEL_COUNT, Sample
 from relay87.acquisition.streams.adrift import Adrift
 from relay87.acquisition.streams.subscription import Subscription
@@ -22,7 +23,6 @@ from relay87.engine.outputs.retained import Retained
 from relay87.engine.outputs.starts import Starts
 from relay87.engine.outputs.trace import Trace
 from relay87.engine.outputs.transmitter import Transmitter
-from relay87.engine.sample_clock import SampleClock
 from relay87.protection.schemes.breakers import Breakers
 from relay87.protection.schemes.protection import SCHEME_COUNT, Protection
 from relay87.protection.schemes.trip_logic import Trip

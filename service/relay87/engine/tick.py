@@ -1,16 +1,22 @@
-"""The step function: runs a bay's protection for every tick that its samples allow."""
+"""The step function: runs a bay's protection for every tick that its samples allow.
+
+A loop that is behind catches up sooner if each bay runs several ticks while its memory is at hand. So a tick may be
+put off for about as long as it would wait for a late sample, and only for frames that have already arrived.
+"""
 
 from relay87.acquisition.conditions import Condition
 from relay87.acquisition.frequency import meter_periods, track_frequency
 from relay87.acquisition.resampler import filter_gain
+from relay87.acquisition.sample_clock import observe_arrival
+from relay87.acquisition.stream import time_of
 from relay87.acquisition.streams.readiness import settle_tick
+from relay87.acquisition.streams.slip import may_be_slipping
 from relay87.acquisition.timeline import KERNEL_KNOTS, try_start
 from relay87.engine.acquire import acquire, feed_delta_estimator
 from relay87.engine.announce import is_testing, record_event, set_obstacle
 from relay87.engine.inputs.point import Use
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.trace import end_row, next_row
-from relay87.engine.sample_clock import observe_arrival
 from relay87.engine.state import Bay, Bus, Mode
 from relay87.engine.tripping import may_change_soon, trip_in_tick
 from relay87.protection.measuring.measurements import HIGHEST_HARMONIC
@@ -117,3 +123,21 @@ def _retune(bus: Bus, bay: Bay) -> None:
         if timeline.streams[place].joined:
             observe_arrival(bay.clock, timeline.streams[place], timeline.tick_s, bus.utc_offset_ns)
             return
+
+
+@kernel
+def may_put_off_ticks(bus: Bus, bay: Bay, place: int, arrival_ns: int) -> bool:
+    """Once the stream in `place` has taken a sample."""
+    timeline, stream = bay.timeline, bay.timeline.streams[place]
+    is_behind = 1e-9 * (bus.now_ns - arrival_ns) > timeline.wait_s
+    if not (is_behind and bay.is_calm and timeline.running and stream.joined) or may_be_slipping(timeline):
+        return False
+    return time_of(stream, stream.newest) - timeline.tick_s < timeline.wait_s  # so no other stream is late yet
+
+
+@kernel
+def run_overdue_ticks(bus: Bus, bay: Bay, words: Floats, heard_ns: int) -> None:
+    """Call before each sample, and when none comes."""
+    if bay.put_off_ns and 1e-9 * (heard_ns - bay.ticked_ns) >= bay.timeline.wait_s:
+        arrival_ns, bay.put_off_ns = bay.put_off_ns, 0
+        advance(bus, bay, words, arrival_ns)

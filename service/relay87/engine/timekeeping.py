@@ -5,16 +5,14 @@ from relay87.acquisition.frequency import forget_frequency
 from relay87.acquisition.stream import explain_absence, slot, why_not_joined
 from relay87.acquisition.timeline import leave
 from relay87.engine.announce import is_testing, record_event, set_obstacle, update_outputs
-from relay87.engine.batching import run_overdue_ticks
+from relay87.engine.input_actions import heed_inputs, obey_ct_sets, reset_lockout
 from relay87.engine.inputs.bank import notice_silence
 from relay87.engine.inputs.subscription import forget_publisher
 from relay87.engine.intake import forget_source
-from relay87.engine.isolating import obey_ct_sets
-from relay87.engine.listening import heed_inputs, reset_lockout
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.outputs.publisher import publish_repeat
 from relay87.engine.state import Bay, Bus, Mode, State
-from relay87.engine.tick import NO_STREAM
+from relay87.engine.tick import NO_STREAM, run_overdue_ticks
 from relay87.engine.tripping import drop_trips
 from relay87.protection.schemes.trip_logic import HOLD_S
 from relay87.protection.supervision.alarms import Alarm, alarm_bit

@@ -9,7 +9,7 @@ from relay87.daemon.readings import is_sampling
 from relay87.daemon.records.recorder import Recorder
 from relay87.daemon.relay import Relay
 from relay87.engine.inputs.ct_sets import is_loaded
-from relay87.engine.standing import MODES
+from relay87.engine.kept_state import MODES
 from relay87.engine.state import Bay
 from relay87.settings.transformer import LEAST_CT_SETS
 from relay87_protocols.errors import InputError

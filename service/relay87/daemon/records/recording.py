@@ -11,8 +11,8 @@ from relay87.acquisition.records.from_record import record_from_waveforms
 from relay87.engine.engine import Engine
 from relay87.engine.inputs.channels import input_signal
 from relay87.engine.reading.events import MODE_NAMES, TRIP_KINDS, Event
+from relay87.engine.reading.samples import EDGE_S, SampleWindow, interpolate
 from relay87.engine.reading.signals import STEP_SIGNALS, Signals, read_signals
-from relay87.engine.reading.window import EDGE_S, SampleWindow, interpolate
 from relay87.engine.state import Mode
 from relay87.settings.tables.service import Records
 from relay87.settings.transformer import Transformer

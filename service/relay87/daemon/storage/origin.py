@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from relay87.daemon.storage.saved_state import standing_in
+from relay87.daemon.storage.saved_state import kept_states_in
 from relay87.daemon.storage.state_files import Claim, StateFiles, read_state_file
 from relay87.daemon.storage.state_folder import SOCKET_NAME, STATE_NAME, is_default, known_folders
 from relay87.settings.changes import streams_of
@@ -68,6 +68,6 @@ def _take_over(folder: Path, former: Origin, files: StateFiles, origin: Origin, 
     if is_gone or is_near:
         files.losses += [
             f"{folder}: under the settings file {old}, {name} stood thus, which is not taken over: {each.in_words()}"
-            for name, each in standing_in(folder).items()
+            for name, each in kept_states_in(folder).items()
         ]
     return False

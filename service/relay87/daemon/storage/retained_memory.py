@@ -16,9 +16,9 @@ import numpy as np
 
 from relay87.daemon.storage.journal import Journal
 from relay87.engine.engine import Engine
+from relay87.engine.kept_state import KeptState, ct_sets_of
 from relay87.engine.outputs.retained import LastTrip, Retained
 from relay87.engine.reading.events import MODE_NAMES, Event, trip_mark
-from relay87.engine.standing import Standing, ct_sets_of
 from relay87.engine.state import Mode
 from relay87.protection.elements.verdict import phase_letters
 from relay87.protection.schemes.breakers import GENERAL_BIT, TRIP_BIT
@@ -70,7 +70,7 @@ def recover(
     slots: dict[int, Retained],
     settings: Settings,
     renamed: dict[str, str],
-    saved: dict[str, Standing],
+    saved: dict[str, KeptState],
     journal: Journal,
 ) -> Iterator[Event]:
     """Adds to `saved` what never reached the disk, and gives the trips that the log lacks."""
@@ -79,17 +79,17 @@ def recover(
         name = transformer.name
         if (slot := slots.get(_owner(old_names.get(name, name), transformer))) is None:
             continue
-        standing, logged = saved.setdefault(name, Standing()), journal.last_trips.get(name)
+        kept, logged = saved.setdefault(name, KeptState()), journal.last_trips.get(name)
         logged_s = datetime.fromisoformat(logged["time"]).timestamp() if logged else 0.0
         if 1e-9 * slot.trip.utc_ns > logged_s + _SAME_TRIP_S:
             yield from _trip_events(slot.trip, settings, transformer)
-        if slot.locked_out and not standing.locked_out:
-            standing.locked_out, message = True, "locked out (86) just before the relay ended"
+        if slot.locked_out and not kept.locked_out:
+            kept.locked_out, message = True, "locked out (86) just before the relay ended"
             yield Event("lockout", name, message, "warning", 0.0, int(slot.trip.utc_ns), {"active": True})
         if slot.open_lines:
             for set_name, found in ct_sets_of(transformer, int(slot.open_lines), 0, 0).items():
-                standing.ct_sets.setdefault(set_name, found).open_lines = found.open_lines
-            standing.shorted_pu = float(slot.shorted_pu)
+                kept.ct_sets.setdefault(set_name, found).open_lines = found.open_lines
+            kept.shorted_pu = float(slot.shorted_pu)
 
 
 def _trip_events(trip: LastTrip, settings: Settings, transformer: Transformer) -> Iterator[Event]:

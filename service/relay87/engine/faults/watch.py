@@ -12,8 +12,8 @@ from relay87.engine.faults.waves import Waves
 from relay87.engine.outputs.trace import row_table
 from relay87.engine.reading.bay_events import inputs_in
 from relay87.engine.reading.events import TRIP_KINDS, Event
+from relay87.engine.reading.samples import SampleWindow
 from relay87.engine.reading.signals import held_rows
-from relay87.engine.reading.window import SampleWindow
 from relay87.engine.state import Bay
 from relay87.settings.transformer import Transformer
 from relay87_protocols.structs import Floats

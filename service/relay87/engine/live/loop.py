@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from relay87.acquisition.streams.subscription import MAX_LANS
+from relay87.engine.input_actions import heed_every_bay
 from relay87.engine.intake import receive_frame
 from relay87.engine.libc import (
     CLOCK_MONOTONIC,
@@ -21,7 +22,6 @@ from relay87.engine.libc import (
     recv,
     timerfd_settime,
 )
-from relay87.engine.listening import heed_every_bay
 from relay87.engine.live.port import SLOT_FILLED, SLOT_HAS_VLAN, SLOT_HEADER_OCTETS
 from relay87.engine.outputs.transmitter import transmit
 from relay87.engine.state import Bus, State

@@ -13,11 +13,11 @@ from relay87.acquisition.streams.alignment import accept
 from relay87.acquisition.streams.synchronisation import SyncPolicy
 from relay87.acquisition.waveforms import CHANNELS, NEUTRAL, Waveforms
 from relay87.engine.engine import Engine
+from relay87.engine.input_actions import heed_every_bay
 from relay87.engine.inputs.channels import CT_SETS, GROUP, state_changes
 from relay87.engine.inputs.conditions import InputCondition
 from relay87.engine.inputs.point import take_value
 from relay87.engine.intake import receive_frame
-from relay87.engine.listening import heed_every_bay
 from relay87.engine.outputs.event_ring import RING_EVENTS
 from relay87.engine.outputs.publisher import OUTBOX_FRAMES
 from relay87.engine.state import State, blank_state

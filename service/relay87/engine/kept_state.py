@@ -25,7 +25,7 @@ class CtSet(BaseModel):
     out_by_input: bool = False
 
 
-class Standing(BaseModel):
+class KeptState(BaseModel):
     mode: str = "on"
     simulation: bool = False
     locked_out: bool = False
@@ -57,9 +57,9 @@ class Standing(BaseModel):
         return ", ".join(parts)
 
 
-def standing_of(transformer: Transformer, bay: Bay) -> Standing:
+def kept_state_of(transformer: Transformer, bay: Bay) -> KeptState:
     cts, sets = bay.protection.watch.cts, bay.ct_sets
-    return Standing(
+    return KeptState(
         mode=MODE_NAMES[Mode(bay.mode)],
         simulation=bool(bay.simulation),
         locked_out=bool(bay.locked_out),
@@ -90,29 +90,29 @@ def ct_sets_of(transformer: Transformer, open_lines: int, out: int, out_by_input
     return {name: each for name, each in every.items() if each != CtSet(sv_id=each.sv_id)}
 
 
-def resume(engine: Engine, number: int, standing: Standing) -> None:
+def resume(engine: Engine, number: int, kept: KeptState) -> None:
     """Before the engine runs, so that its first tick and its first GOOSE frame are right."""
     bay = engine.bays[number]
-    bay.mode = bay.control.mode = MODES[standing.mode]
-    bay.simulation = bay.control.simulation = standing.simulation
-    bay.locked_out = standing.locked_out
-    resume_guards(engine, number, standing)
+    bay.mode = bay.control.mode = MODES[kept.mode]
+    bay.simulation = bay.control.simulation = kept.simulation
+    bay.locked_out = kept.locked_out
+    resume_guards(engine, number, kept)
 
 
-def resume_guards(engine: Engine, number: int, standing: Standing) -> None:
+def resume_guards(engine: Engine, number: int, kept: KeptState) -> None:
     """All that new settings may hold in another place."""
     transformer, bay = engine.settings.transformer[number], engine.bays[number]
-    engine.resume_groups(number, standing.group, standing.group_by_input)
-    bay.inputs.blocks_in_service = element_mask(standing.blocked_by_inputs) | _STAGES * standing.stages_blocked
+    engine.resume_groups(number, kept.group, kept.group_by_input)
+    bay.inputs.blocks_in_service = element_mask(kept.blocked_by_inputs) | _STAGES * kept.stages_blocked
     for point in bay.inputs.points[: bay.inputs.count]:
         point.is_awaited |= point.condition == InputCondition.STARTING and point.publisher != ABSENT
     cts, by_stream = (
         bay.protection.watch.cts,
-        {each.sv_id: each for each in standing.ct_sets.values() if each.sv_id},
+        {each.sv_id: each for each in kept.ct_sets.values() if each.sv_id},
     )
-    cts.open_lines, cts.shorted_pu, cts.open_cycles = 0, standing.shorted_pu, _LONG_AGO_CYCLES
+    cts.open_lines, cts.shorted_pu, cts.open_cycles = 0, kept.shorted_pu, _LONG_AGO_CYCLES
     for place, source in enumerate(transformer.current_inputs):
-        ct_set = standing.ct_sets.get(source.name) or by_stream.get(source.sv_id or "", CtSet())
+        ct_set = kept.ct_sets.get(source.name) or by_stream.get(source.sv_id or "", CtSet())
         cts.open_lines |= sum(1 << 3 * place + "ABC".index(letter) for letter in ct_set.open_lines)
         watched = any(each.use == "ct-set-out" and each.breaker == source.name for each in transformer.input)
         by_input = ct_set.out_by_input and watched  # without its input, only the operator can bring it back
