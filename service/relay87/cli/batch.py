@@ -1,4 +1,4 @@
-"""What `score`, `soak` and `simulate` share."""
+"""What the commands that run many cases share: options, progress, stopping, and folders for results."""
 
 import functools
 import signal

@@ -9,7 +9,6 @@ import re
 import socket
 import time
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 
 import aiomqtt
@@ -19,6 +18,7 @@ from relay87.daemon.readings import measurements
 from relay87.daemon.relay import STATUS_VERSION, Relay
 from relay87.daemon.storage.disk_job import DiskJob
 from relay87.daemon.storage.journal import HELD_EVENTS, to_json
+from relay87.engine.reading.events import utc_text
 from relay87.settings.tables.service import Mqtt
 from relay87_protocols.errors import InputError
 from relay87_protocols.files import atomic_write
@@ -157,7 +157,7 @@ class MqttPublisher:
             for transformer, bay in zip(engine.settings.transformer, engine.bays, strict=True):
                 fields = {
                     "version": STATUS_VERSION,
-                    "time": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%f}Z",
+                    "time": utc_text(time.time_ns()),
                     "relay": engine.settings.name,
                     "transformer": transformer.name,
                 }

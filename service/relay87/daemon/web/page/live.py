@@ -3,7 +3,6 @@
 import json
 import time
 from collections import deque
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from relay87.daemon.relay import Relay
 from relay87.daemon.storage.journal import to_json
 from relay87.daemon.web.page.detail import transformer_detail
 from relay87.engine.faults.summary import fault_rows
-from relay87.engine.reading.events import TEST_MODES, Event
+from relay87.engine.reading.events import TEST_MODES, Event, utc_text
 from relay87.protection.measuring.measurements import IA, IN
 
 _FRESH_S, _OLDEST_S = 0.2, 0.5
@@ -105,7 +104,7 @@ class LiveView:
             own["was_reset"] = name in self._reset
             del own["last_fault"]  # only the chosen transformer's is shown
         return status | {
-            "time": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%fZ}",
+            "time": utc_text(time.time_ns()),
             "order": list(status["transformers"]),  # a browser sorts keys that look like numbers
             "last_event": self._seq,
             "settings_since": relay.settings_since_s,
