@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from relay87.testset.simulator import simulate
+from relay87.testset.simulator.random_scenarios import draw_scenario
+from relay87.testset.soak.simulated import switched_off
 from relay87_protocols.errors import InputError
 from tests.support.circuits import CYCLE, HZ, SOURCE_PU, fault, phasors, solved
 
@@ -78,6 +81,14 @@ def test_an_intermittent_arc_pauses_and_leaves_the_transformer_healthy_meanwhile
     out = np.ptp(cycles(values, 0.1, 140)[:, 0, 0].reshape(-1, CYCLE // 2), axis=1) < 2.2 * NO_LOAD_PU
     assert 0.35 < out.mean() < 0.7  # it pauses for 5 half-cycles in 7.5, and overruns into one of them
     assert not out[0]
+
+
+@pytest.mark.parametrize("number", [48, 830])
+def test_an_arc_that_is_out_leaves_a_saturated_core_to_ring_down(number):
+    drawn = draw_scenario(7, number, kind="arcing-terminal").scenario
+    burning = drawn.model_copy(update={"duration_s": drawn.first_internal_fault.at_s + 0.1 + number % 7 * 0.0123})
+    currents_a = simulate(switched_off(burning)).waveforms.values[:, 0, 0]
+    assert np.abs(currents_a[-CYCLE:]).max() < 0.01 * np.abs(currents_a).max()
 
 
 def test_a_furnace_fluctuates_and_distorts_but_draws_no_differential_current():

@@ -19,14 +19,16 @@ class Arc(Struct):
     # The step being solved:
     trial_direction: float
     voltage_pu: float
+    applied_pu: float
 
 
 @kernel
 def apply_arcs(arcs: Sequence[Arc], response: Floats, outputs: Floats) -> None:
-    """Starts a step from the voltages of the last."""
+    """Adds what has become of their voltages since the last call."""
     for index in range(len(arcs)):
-        arcs[index].trial_direction = arcs[index].direction
-        _add_multiple(outputs, arcs[index].voltage_pu, response[index])
+        arc = arcs[index]
+        _add_multiple(outputs, arc.voltage_pu - arc.applied_pu, response[index])
+        arc.applied_pu = arc.voltage_pu
 
 
 @kernel

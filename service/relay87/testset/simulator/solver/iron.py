@@ -4,7 +4,17 @@ from typing import Annotated
 
 import numpy as np
 
-from relay87.testset.simulator.solver.lanes import LANES, Lanes, if_less, in_whole_lanes, load, root, size_of, store
+from relay87.testset.simulator.solver.lanes import (
+    LANES,
+    Lanes,
+    add_product,
+    if_less,
+    in_whole_lanes,
+    load,
+    root,
+    size_of,
+    store,
+)
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Floats, Struct
 
@@ -58,14 +68,9 @@ def solve_limbs(iron: Iron, unsaturated_flux_pu: Floats, weight: float) -> None:
         for at in range(0, count, LANES):
             residual = load(unsaturated_flux_pu, at) - load(trial_pu, at)
             for limb in range(count):
-                response = load(iron.response[limb], at)
-                residual = residual + response * current_pu[limb]
-                store(iron.system[limb], at, load(_UNIT[limb], at) - response * iron.slope[limb])
+                residual = residual + load(iron.response[limb], at) * current_pu[limb]
             store(iron.system[count], at, residual)
-        if count == 3:
-            _solve_three(iron.system)
-        else:
-            _eliminate(iron.system, count)
+        _correct(iron)
         corrections_pu, largest_pu = iron.system[count], 0.0
         for at in range(0, count, LANES):
             store(trial_pu, at, load(trial_pu, at) + load(corrections_pu, at))
@@ -74,6 +79,18 @@ def solve_limbs(iron: Iron, unsaturated_flux_pu: Floats, weight: float) -> None:
             largest_pu = max(largest_pu, abs(corrections_pu[limb]))
         if largest_pu < FLUX_TOLERANCE_PU:
             return
+
+
+@kernel
+def add_reaction(iron: Iron, total: Floats, change: Floats, limb_response: Floats) -> None:
+    """A small `change` of the network's outputs, together with what the limbs' currents then add to it."""
+    reaction = iron.system[iron.limb_count]
+    for at in range(0, iron.limb_count, LANES):
+        store(reaction, at, load(change, at))
+    _correct(iron)
+    for at in range(0, iron.limb_count, LANES):
+        store(reaction, at, load(reaction, at) * load(iron.slope, at))
+    add_product(total, change, reaction, limb_response)
 
 
 @kernel
@@ -109,6 +126,18 @@ def _magnetise(iron: Iron, at: int, weight: float) -> None:
 
 
 @kernel
+def _correct(iron: Iron) -> None:
+    """Turns the residuals into corrections of the fluxes."""
+    for at in range(0, iron.limb_count, LANES):
+        for limb in range(iron.limb_count):
+            store(iron.system[limb], at, load(_UNIT[limb], at) - load(iron.response[limb], at) * iron.slope[limb])
+    if iron.limb_count == 3:
+        _solve_three(iron.system)
+    else:
+        _eliminate(iron.system, iron.limb_count)
+
+
+@kernel
 def _solve_three(system: Floats) -> None:
     """As `_eliminate`, by Cramer's rule: it waits for one division, not for three in turn."""
     a, b, c, residual = _three(system[0]), _three(system[1]), _three(system[2]), _three(system[3])
@@ -134,7 +163,7 @@ def _determinant(a: _Three, b: _Three, c: _Three) -> float:
 
 @kernel
 def _eliminate(system: Floats, count: int) -> None:
-    """Turns the residuals into corrections (Gauss-Jordan). A passive network's Jacobian needs no pivoting."""
+    """Gauss-Jordan. A passive network's Jacobian needs no pivoting."""
     for pivot in range(count):
         inverse = 1.0 / system[pivot, pivot]
         for later in range(pivot + 1, count + 1):

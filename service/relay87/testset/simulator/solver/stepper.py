@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from relay87.testset.simulator.solver.arcs import Arc, apply_arcs, settle_arcs
 from relay87.testset.simulator.solver.instruments import Channels, LowPass, measure
-from relay87.testset.simulator.solver.iron import Iron, accept_limbs, couple_limbs, solve_limbs
+from relay87.testset.simulator.solver.iron import Iron, accept_limbs, add_reaction, couple_limbs, solve_limbs
 from relay87.testset.simulator.solver.lanes import LANES, Lanes, add_product, load, store
 from relay87.testset.simulator.solver.network import Flags
 from relay87_protocols.jit import kernel, wide_kernel
@@ -53,6 +53,7 @@ class Circuit(NamedTuple):
     response: Floats  # [input, output]; the inputs are the states' history, then cos ωt and sin ωt
     limb_response: Floats  # [limb, output]
     arc_response: Floats  # [arc, output]
+    saturated_response: Floats  # the same with the limbs' currents, at their present slopes
     constant: Floats  # what direct voltages add to each output
     inputs: Floats
     outputs: Floats
@@ -113,17 +114,21 @@ def _voltage(clock: Clock) -> float:
 @kernel
 def _solve_with_arcs(run: Run, circuit: Circuit, weight: float) -> None:
     iron, outputs, unsaturated = run.iron, circuit.outputs, circuit.unsaturated
-    apply_arcs(run.arcs, circuit.arc_response, unsaturated)
+    for arc in run.arcs:
+        arc.trial_direction, arc.applied_pu = arc.direction, 0.0
     for attempt in range(ARC_ROUNDS + 1):
+        apply_arcs(run.arcs, circuit.arc_response, unsaturated)
         solve_limbs(iron, unsaturated, weight)
         add_product(outputs, unsaturated, iron.current_pu, circuit.limb_response)
         if attempt == ARC_ROUNDS or not len(run.arcs):
             return
-        if not settle_arcs(run.arcs, run.gaps_pu, circuit.arc_response, outputs, run.clock.step):
+        # A saturated limb may draw far more than all the rest. An arc that overlooked it would overshoot for ever.
+        for index in range(len(run.arcs)):
+            add_reaction(
+                iron, circuit.saturated_response[index], circuit.arc_response[index], circuit.limb_response
+            )
+        if not settle_arcs(run.arcs, run.gaps_pu, circuit.saturated_response, outputs, run.clock.step):
             return
-        for limb in range(iron.limb_count):
-            iron.current_pu[limb] = -iron.current_pu[limb]
-        add_product(unsaturated, outputs, iron.current_pu, circuit.limb_response)
 
 
 @kernel

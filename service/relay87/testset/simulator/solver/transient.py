@@ -93,6 +93,7 @@ class Transient:
             response=response[:input_count],
             limb_response=response[input_count:],
             arc_response=padded(driven[: len(arcs)]),
+            saturated_response=padded(driven[: len(arcs)]),
             constant=constant,
             inputs=inputs,
             outputs=results,
