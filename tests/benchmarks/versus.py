@@ -1,4 +1,4 @@
-"""This checkout beside another: a cold compilation, the engine's throughput and latency, each taken in turns.
+"""This checkout beside another: a cold compilation, a soak, `score`, the engine's throughput and latency, in turns.
 
 Each checkout runs its own product, and its own `engine_speed` and `stimulus`, since they may trip on other samples.
 """
@@ -13,6 +13,7 @@ import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -25,6 +26,11 @@ from tests.benchmarks.rig import print_table, print_target
 from tests.benchmarks.stimulus import TURN_S, make_stimulus
 
 DEFAULT_SECONDS = 60
+_COMMANDS = {  # each with the arguments of a short run, which compiles what it needs
+    "fast soak of 30 minutes": ("soak --duration 30m", "soak --duration 2m"),
+    "score of 1,000 scenarios": ("score --random 1000", "score --random 40"),
+}
+_COMMAND_ROUNDS = 3
 _SPEED_ROUNDS, _SPEED_SIGNAL_S = 25, 10
 _SPEED = f"""
 import sys
@@ -55,9 +61,10 @@ def run(rig, seconds):
     roots = {"this": Path(__file__).resolve().parents[2], "other": rig.against}
     both = this, other = [Checkout(root, rig.folder / f"cache-{name}") for name, root in roots.items()]
     own_cpus = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, own_cpus | {rig.cpu})  # a user's compilation has every core
+    os.sched_setaffinity(0, own_cpus | {rig.cpu})  # a user's commands have every core
     for checkout in both:
-        _compile(checkout)
+        _note(checkout, "cold compile", [_time(checkout, "compile")])
+    _commands(both)
     os.sched_setaffinity(0, own_cpus)
     _throughput(both)
     _latency(rig, both, seconds)
@@ -74,18 +81,40 @@ def run(rig, seconds):
         ]
     )
     print()
-    for name in ("cold compile, s", "engine, ns a frame", "latency median, µs"):
+    for name in _COMMANDS:
+        print_target(f"{name}: at most half the time", ratios[f"{name}, s"] <= 0.5)
+    print_target("cold compile: no longer", ratios["cold compile, s"] <= 1)
+    for name in ("engine, ns a frame", "latency median, µs"):
         print_target(f"{name}: at most 5 % more", ratios[name] <= 1.05)
 
 
-def _compile(checkout):
+def _commands(both, rounds=_COMMAND_ROUNDS):
+    for name, (command, short) in _COMMANDS.items():
+        for each in both:
+            _time(each, short)
+        times = [{each: _time(each, command) for each in both} for _ in range(rounds)]
+        for each in both:
+            _note(each, name, [figures[each] for figures in times])
+
+
+def _time(checkout, command):
+    """Seconds by the clock, and of CPU."""
+
     def cpu_s():
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    started_s, started_cpu_s = time.monotonic(), cpu_s()
-    checkout.python("-m", "relay87", "compile")
-    checkout.figures["cold compile, s"] = time.monotonic() - started_s
-    checkout.figures["cold compile, s of CPU"] = cpu_s() - started_cpu_s
+    with tempfile.TemporaryDirectory() as folder:  # for a soak's report
+        started_s, started_cpu_s = time.monotonic(), cpu_s()
+        arguments = [sys.executable, "-m", "relay87", *command.split()]
+        done = subprocess.run(arguments, cwd=folder, env=checkout.environment, capture_output=True, text=True)
+        times_s = time.monotonic() - started_s, cpu_s() - started_cpu_s
+    if done.returncode not in (0, 1) or not done.stdout:  # a wrong decision takes no less time
+        raise SystemExit(f"{checkout.root}: relay87 {command} failed: {done.stderr}")
+    return times_s
+
+
+def _note(checkout, name, times_s):
+    checkout.figures[f"{name}, s"], checkout.figures[f"{name}, s of CPU"] = np.median(times_s, axis=0)
 
 
 def _throughput(both):

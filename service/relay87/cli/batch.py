@@ -13,6 +13,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
+from relay87.cli.common import announcing_compilation
 from relay87.settings.load import load_settings
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -75,6 +76,16 @@ def until_stopped() -> Iterator[threading.Event]:
             raise
     finally:
         on_stop_signals(lambda: say("writing the results"))
+
+
+@contextmanager
+def working(count: int, unit: str) -> Iterator[tuple["tqdm[Any]", threading.Event]]:
+    """Around `count` runs of the engine: gives the progress bar, and the event of `until_stopped`."""
+    from relay87.engine.live.precompile import help_from_a_second_core  # `simulate` needs no engine
+
+    with help_from_a_second_core(), announcing_compilation(), progress_bar(count, unit) as bar:
+        with until_stopped() as stopped:
+            yield bar, stopped
 
 
 def chosen_transformer(settings: Settings, name: str | None, config: Path) -> Transformer:

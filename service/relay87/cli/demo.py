@@ -18,7 +18,7 @@ from relay87.daemon.service import Daemon
 from relay87.daemon.storage.state_files import Claim
 from relay87.engine.engine import REPLAY_SOURCE_MAC
 from relay87.engine.live.port import Port
-from relay87.engine.live.precompile import prepare_live_loop
+from relay87.engine.live.precompile import help_from_a_second_core, prepare_live_loop
 from relay87.engine.outputs.dataset import GENERAL_TRIP
 from relay87.engine.reading.events import Event
 from relay87.settings.load import settings_from_data
@@ -71,9 +71,12 @@ def command(
 
     SCENARIO is a preset or file of `relay87 simulate`. Without one: inrush, load, a through fault and a turn fault.
     """
-    with announcing_compilation():
-        acts, simulation = scenario_story(scenario) if scenario else demo_story(_SLOW_ACT_S if forever else _ACT_S)
-    prepare_live_loop(announce_once)
+    with help_from_a_second_core():
+        with announcing_compilation():
+            acts, simulation = (
+                scenario_story(scenario) if scenario else demo_story(_SLOW_ACT_S if forever else _ACT_S)
+            )
+        prepare_live_loop(announce_once)
     relay_end, bus_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     with announcing_compilation():
         player = Player([bus_end])

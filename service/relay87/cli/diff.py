@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from relay87.cli import batch
-from relay87.cli.common import announcing_compilation, rate_option
+from relay87.cli.common import rate_option
 from relay87.settings.changes import Change, changes, settings_id
 from relay87.settings.load import load_settings
 from relay87.testset.comparison import Compared, Job, compare, records_in
@@ -64,7 +64,7 @@ def _compare(work: list[Job], workers: Workers) -> list[Compared]:
     results: list[Compared] = []
     if not work:
         return results
-    with announcing_compilation(), batch.progress_bar(len(work), "record") as bar, batch.until_stopped() as stopped:
+    with batch.working(len(work), "record") as (bar, stopped):
         with closing(workers.map(compare, work)) as compared:
             for result in compared:
                 results.append(result)

@@ -16,6 +16,7 @@ from relay87.cli.common import (
     refuse_to_overwrite,
     warn,
 )
+from relay87.engine.live.precompile import help_from_a_second_core
 from relay87.engine.offline.outcome import Outcome, Taps
 from relay87.engine.offline.own_record import SECOND_OPINION
 from relay87.engine.offline.signals_csv import SignalsCsv
@@ -64,7 +65,7 @@ def command(
         raise click.UsageError("--signals takes one FILE at a time")
     refuse_to_overwrite([config, *map(Path, files)], [goose_pcap, signals, report])
     table, page, refused = SignalsCsv(), ReplayReport(settings, config.name), 0
-    with announcing_compilation(), ExitStack() as outputs:
+    with help_from_a_second_core(), announcing_compilation(), ExitStack() as outputs:
         taps = Taps(
             signals=_to_each([table.add] * bool(signals) + [page.add_signals] * bool(report)),
             samples=page.add_samples if report else None,

@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from relay87.cli import batch
-from relay87.cli.common import announcing_compilation, dialect_options, rate_option
+from relay87.cli.common import dialect_options, rate_option
 from relay87.settings.load import load_settings
 from relay87.settings.transformer import SCHEMES
 from relay87.testset.judging import WRONG
@@ -115,7 +115,7 @@ def _random_cases(
 
 def _run(jobs: Iterable[Job], count: int, workers: Workers, folder: Path | None) -> Scorecard:
     card, kept = Scorecard(), list[Label]()
-    with announcing_compilation(), batch.progress_bar(count, "case") as bar, batch.until_stopped() as stopped:
+    with batch.working(count, "case") as (bar, stopped):
         with closing(workers.map(score, jobs)) as results:
             for scored in results:
                 saved = None

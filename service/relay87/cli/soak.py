@@ -16,6 +16,7 @@ import click
 from relay87.cli import batch
 from relay87.cli.common import announcing_compilation
 from relay87.cli.soak_options import Options, options
+from relay87.engine.live.precompile import help_from_a_second_core
 from relay87.testset.saving import save_settings, save_text
 from relay87.testset.soak.failures import save_failures
 from relay87.testset.soak.fast import soak_in_stretches, soak_one_engine
@@ -55,7 +56,7 @@ def command(**given: Any) -> None:
             mix, chosen.stretch, chosen.seconds, Workers(chosen.jobs, chosen.scheduler, batch.warn)
         )
 
-    with announcing_compilation():
+    with help_from_a_second_core(), announcing_compilation():
         error = None
         with batch.until_stopped() as stopped:
             if live:

@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from relay87.cli import batch
-from relay87.cli.common import announcing_compilation, config_option
+from relay87.cli.common import config_option
 from relay87.cli.provenance import STATUS, provenance, settings_in_force
 from relay87.testset.labels import Label, write_labels
 from relay87.testset.saving import file_stem, replay_command, save_settings, save_text
@@ -67,7 +67,7 @@ def command(
 def _run(studies: list[Study], workers: Workers, folder: Path) -> None:
     owners = (study for study in studies for _ in range(study.job_count))
     count, kept = sum(each.job_count for each in studies), list[Label]()
-    with announcing_compilation(), batch.progress_bar(count, "case") as bar, batch.until_stopped() as stopped:
+    with batch.working(count, "case") as (bar, stopped):
         with closing(workers.map(operator.call, (job for study in studies for job in study.jobs()))) as parts:
             for study, part in zip(owners, parts, strict=True):
                 if isinstance(part, Played) and part.is_wrong:

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from relay87.cli import batch
-from relay87.cli.common import announcing_compilation, config_option
+from relay87.cli.common import config_option
 from relay87.cli.provenance import STATUS, provenance, settings_in_force
 from relay87.settings.changes import settings_id
 from relay87.settings.consistency import stream_problems
@@ -167,7 +167,7 @@ def _live(
 
 def _follow(runs: list[Run], tell_failures: bool) -> None:
     count = sum(len(protocol.plan.checks) for protocol, _ in runs)
-    with announcing_compilation(), batch.progress_bar(count, "test") as bar, batch.until_stopped() as stopped:
+    with batch.working(count, "test") as (bar, stopped):
         for protocol, results in runs:
             with closing(results):
                 for result in results:

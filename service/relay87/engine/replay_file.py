@@ -30,6 +30,7 @@ def replay_file(
     taps: Taps | None = None,
     rate_hz: float | None = None,
     dialect: Dialect = UNSTATED,
+    with_faults: bool = True,
 ) -> list[Outcome]:
     """One outcome for each transformer. `warn` hears of doubts about the file itself.
 
@@ -39,7 +40,7 @@ def replay_file(
         if problems := list(stream_problems(settings)):
             raise report(f"{path} is a capture, and the settings do not name its streams", problems)
         outcomes = replay_frames(
-            with_counted_rates(settings, path, warn), read_capture(path, warn), taps, with_faults=True
+            with_counted_rates(settings, path, warn), read_capture(path, warn), taps, with_faults
         )
         for outcome, transformer in zip(outcomes, settings.transformer, strict=True):
             if not outcome.protected:
@@ -66,7 +67,7 @@ def replay_file(
     outcomes, errors = [], []
     for transformer in settings.transformer:
         try:
-            outcomes.append(_replay_record(record, path, settings, transformer, warn, taps))
+            outcomes.append(_replay_record(record, path, settings, transformer, warn, taps, with_faults))
         except InputError as error:  # a record seldom holds every transformer of a station
             errors.append(error)
             outcomes.append(Outcome(transformer.name, warnings=[f"protection never became active: {error}"]))
@@ -82,6 +83,7 @@ def _replay_record(
     transformer: Transformer,
     warn: Callable[[str], None],
     taps: Taps | None,
+    with_faults: bool,
 ) -> Outcome:
     circuits = {channel.circuit for channel in record.analog}
     owners = [each for each in settings.transformer if own_circuit(each, each.winding[0]) in circuits]
@@ -92,7 +94,7 @@ def _replay_record(
     start_s = start.timestamp() if start else 0
     start_utc_ns = 1000 * round(1e6 * start_s) if 0 < start_s < 2**32 else 0  # the range of a GOOSE timestamp
     waveforms = with_states(fit.waveforms, record, transformer, warn)
-    outcome = replay_waveforms(settings, transformer, waveforms, taps, start_utc_ns, with_faults=True)
+    outcome = replay_waveforms(settings, transformer, waveforms, taps, start_utc_ns, with_faults=with_faults)
 
     def waveforms_by(own: Settings, own_transformer: Transformer) -> Waveforms:
         return fit_record(record, own, own_transformer, str(path), lambda _: None).waveforms

@@ -8,6 +8,7 @@ from relay87.settings.transformer import SCHEMES
 from relay87.testset.emulator.batches import delayed
 from relay87.testset.simulator import simulate
 from relay87.testset.simulator.random_scenarios import kinds_for
+from relay87.testset.soak import fast
 from relay87.testset.soak.bus_faults import BUS_FAULTS
 from relay87.testset.soak.fast import soak_one_engine
 from relay87.testset.soak.mix import Mix, Site, Stretch
@@ -32,6 +33,13 @@ def test_a_story_begins_and_ends_dead_and_keeps_its_scenarios_truth(kind):
             alone.waveforms.values[round(4800 * story.source.first_event_s) :][:480, 0, :3],
         )
         assert values[first : first + 480, 0, :3] == pytest.approx(expected, abs=5 + 0.1 * np.abs(expected).max())
+
+
+def test_memory_is_measured_again_once_the_first_episode_has_loaded_the_kernels(monkeypatch):
+    measured, read_engine = [], fast.read_engine
+    monkeypatch.setattr(fast, "read_engine", lambda *given: measured.append(not given[1]) or read_engine(*given))
+    list(soak_one_engine(Mix(sites=[SITE], kinds=["load"], bus_faults=()), 0, 15))
+    assert measured[::2] == [True, True, False]
 
 
 def test_no_scheme_takes_a_seam_for_a_fault():

@@ -1,12 +1,13 @@
 """Compiling in a child process, which takes the compiler's half gigabyte away with it, or works on a second core."""
 
 import ctypes
+import functools
 import os
 import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from relay87.engine.live.thread import compile_loop
 from relay87.engine.state import blank_state
@@ -44,16 +45,18 @@ def prepare_live_loop(announce: Callable[[str], None]) -> None:
 
 @contextmanager
 def help_from_a_second_core() -> Iterator[None]:
-    """Meanwhile a child compiles the kernels that the live loop comes to last, and leaves them in the cache."""
-    if len(os.sched_getaffinity(0)) < 2:
+    """Once anything has to be compiled, a child compiles the kernels that the engine comes to last, for the cache."""
+    with ExitStack() as stack:
+
+        @functools.cache
+        def start() -> None:
+            command = [*_CHILD, _FROM_THE_END]  # if it fails, we meet the same error, and report it
+            child = subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True)
+            stack.callback(stack.enter_context(child).kill)
+
+        if len(os.sched_getaffinity(0)) > 1 and cache_root() is not None:
+            stack.enter_context(on_compilation(start))
         yield
-        return
-    command = [*_CHILD, _FROM_THE_END]  # if it fails, we meet the same error, and report it
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as child:
-        try:
-            yield
-        finally:
-            child.kill()
 
 
 def _refuse() -> None:

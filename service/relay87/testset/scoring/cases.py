@@ -42,7 +42,7 @@ class Trial:
     def replay(self, scheme: SchemeName, warn: Callable[[str], None]) -> Outcome:
         settings = self.settings.with_scheme(scheme)
         if isinstance(self.source, Path):
-            return replay_file(self.source, settings, warn, rate_hz=self.rate_hz, dialect=self.dialect)[0]
+            return replay_file(self.source, settings, warn, None, self.rate_hz, self.dialect, with_faults=False)[0]
         return replay_waveforms(settings, settings.transformer[0], self.source.waveforms, until_trip=True)
 
     def without_voltages(self) -> "Trial":

@@ -64,6 +64,7 @@ def soak_one_engine(mix: Mix, number: int, seconds: float) -> Generator[Played, 
         if start_s >= seconds:
             break
         # Memory is measured between episodes: their size follows the transformer's, and would pass for growth.
-        before = read_engine(engine, before if place % _MEASURE_EVERY else None)
+        # The first episode loads the kernels, so the rounds begin after it.
+        before = read_engine(engine, None if place % _MEASURE_EVERY == 1 else before)
         yield (result := play(stretch.episode(place, start_s), before))
         start_s += result.seconds
