@@ -4,8 +4,8 @@ import shlex
 
 import pytest
 
+from relay87.testset.study.coverage import covered_percent, earth_fault_coverage, smallest_turn_fault
 from relay87.testset.study.findings import Study
-from relay87.testset.study.reach import covered_percent, earth_fault_coverage, smallest_turn_fault
 from tests.support.browser import open_page
 from tests.support.nameplates import settings_with, transformer_toml
 from tests.support.programs import relay87

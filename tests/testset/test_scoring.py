@@ -5,8 +5,8 @@ import pytest
 from relay87.engine.offline.outcome import replay_waveforms
 from relay87.testset.judging import judge
 from relay87.testset.scoring.cases import RandomCase
+from relay87.testset.scoring.operate_times import Timed, by_size, later, later_lines, size_lines
 from relay87.testset.scoring.scorecard import Job, score
-from relay87.testset.scoring.speed import Timed, by_size, later, later_lines, size_lines
 from relay87.testset.simulator.draws.breakers import CLEARING_KINDS
 from relay87.testset.simulator.nameplate import USUAL_TRANSFORMER
 from relay87.testset.simulator.random_scenarios import KINDS, NEED_A_RING, draw_scenario, usual_kinds

@@ -10,7 +10,7 @@ from relay87.testset.emulator.batches import compact, from_rows, merge, no_frame
 from relay87.testset.emulator.captured import sample_rates
 from relay87.testset.emulator.faults.effects import USUAL_GRANDMASTER, Effect, Strike, name_grandmaster
 from relay87.testset.emulator.faults.injection import KINDS, Injection, parse_injection
-from relay87.testset.emulator.faults.noise import foreign_frames, malformed_frames
+from relay87.testset.emulator.faults.unwanted_frames import foreign_frames, malformed_frames
 from relay87.testset.emulator.track import SECOND_NS
 from relay87.testset.emulator.unpack import split_streams
 from relay87_protocols.capture import FrameBatch

@@ -13,7 +13,7 @@ from relay87.testset.judging import WRONG, Judgement, Truth, judge
 from relay87.testset.labels import Label
 from relay87.testset.saving import replay_command
 from relay87.testset.scoring.cases import LabelledCase, RandomCase, Trial
-from relay87.testset.scoring.speed import Timed, by_size, later, later_lines, size_lines
+from relay87.testset.scoring.operate_times import Timed, by_size, later, later_lines, size_lines
 from relay87.testset.tally import LEGEND, Tally
 from relay87_protocols.errors import InputError
 from relay87_protocols.text import printable

@@ -17,9 +17,9 @@ from relay87.testset.simulator.apparatus import (
     add_furnace,
 )
 from relay87.testset.simulator.events import Auxiliary, CapacitorBank, Fault, Furnace, Neighbour, StuckBreaker
-from relay87.testset.simulator.gaps import fault_gap, furnace_gap
 from relay87.testset.simulator.plant import CtSet, CurrentTransformer, Side, Source
 from relay87.testset.simulator.scenario import Scenario, is_earthed
+from relay87.testset.simulator.solver.arcs import fault_gap, furnace_gap
 from relay87.testset.simulator.solver.network import GROUND, Flags, Limb, Network, Node
 from relay87.testset.simulator.stated_plant import rated_ct
 from relay87.testset.simulator.windings import add_transformer, fault_places

@@ -11,9 +11,7 @@ from relay87.settings.tables.ct_rating import LEAST_CT_LIMIT_PU
 from relay87.testset.judging import percentiles
 from relay87.testset.simulator.random_scenarios import usual_kinds
 from relay87.testset.simulator.stated_plant import DRAWN_TAP_PERCENT
-from relay87.testset.study.cts import CtVerdict, judge_cts
-from relay87.testset.study.events import Played, StudyCase, play
-from relay87.testset.study.reach import (
+from relay87.testset.study.coverage import (
     WELL_COVERED_PERCENT,
     Coverage,
     TurnFault,
@@ -21,6 +19,8 @@ from relay87.testset.study.reach import (
     earth_fault_coverage,
     smallest_turn_fault,
 )
+from relay87.testset.study.cts import CtVerdict, judge_cts
+from relay87.testset.study.events import Played, StudyCase, play
 
 Part = Coverage | TurnFault | Played
 _SIZES_PU = (0, 0.3, 1, 3, 10, math.inf)

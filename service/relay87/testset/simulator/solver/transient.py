@@ -7,13 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from relay87.testset.simulator.bay import Bay
-from relay87.testset.simulator.gaps import HALF_CYCLES
-from relay87.testset.simulator.solver.arcs import Arc
-from relay87.testset.simulator.solver.direct_current import DirectCurrent
+from relay87.testset.simulator.nameplate import leakage_impedances_pu
+from relay87.testset.simulator.solver.arcs import HALF_CYCLES, Arc
 from relay87.testset.simulator.solver.instruments import Probe, butterworth, fit_channels
 from relay87.testset.simulator.solver.iron import Iron
 from relay87.testset.simulator.solver.lanes import in_whole_lanes, padded
-from relay87.testset.simulator.solver.network import PRESENT_WEIGHT, Equations, stepped_derivative
+from relay87.testset.simulator.solver.network import PRESENT_WEIGHT, Equations, Limb, stepped_derivative
 from relay87.testset.simulator.solver.stepper import NOT_QUITE_ZERO, Circuit, Clock, Run, advance
 from relay87_protocols.structs import Floats
 
@@ -25,6 +24,9 @@ GEOMAGNETIC_LEAD_IN_CYCLES = 60.0  # takes the flux from its estimated offset to
 CHOPPED_CURRENT_PU = 0.01
 # A direct current may leave a pole no zero. Its arc then lengthens, and chops four times as much every three cycles.
 LENGTHENING_CYCLES, LENGTHENING = 3, 4.0
+_ALMOST_DIRECT = 1e-9  # d/dθ: at 0, the charge of an isolated capacitor would be undefined
+_CYCLE = np.sin(np.linspace(0, 2 * np.pi, 128, endpoint=False))
+_OFFSETS_PU = np.linspace(0, 3, 151)
 
 Item = TypeVar("Item")
 
@@ -46,7 +48,7 @@ class Transient:
         self._parted_step: dict[int, int] = {}
         self._lengthening_steps = round(LENGTHENING_CYCLES * math.tau / self._step_rad)
         self.changes: list[tuple[float, int, bool]] = []  # when which switch began or ceased to conduct
-        self._direct = DirectCurrent(bay, equations)
+        self._direct = _DirectCurrent(bay, equations)
 
     def solve(self, sample_count: int) -> Floats:
         """`samples[sample, probe]`, with some spare columns at the end."""
@@ -163,3 +165,32 @@ class Transient:
             iron.flux_pu[index] = state[index]
             iron.loop_current_pu[index] = -state[index] / core.magnetising_reactance_pu  # at rest no current flows
         return iron
+
+
+class _DirectCurrent:
+    """What a geomagnetic current leaves after flowing for minutes, so that a simulation need not wait for it.
+
+    That is the earth's voltage that drives it, and the direct part of every unknown without saturation.
+    """
+
+    def __init__(self, bay: Bay, equations: Equations) -> None:
+        self.voltage_pu, self.values_pu, self._supply_pu = 0.0, np.zeros(bay.network.size), 0.0
+        if storm := bay.scenario.geomagnetic:
+            index, closed = storm.winding - 1, equations.closed_at_start
+            response = equations.voltage_response(closed, _ALMOST_DIRECT, bay.geomagnetic_sources).sum(axis=0)
+            entering = sum(response[each.poles[0]] for each in bay.switchgear if each.winding == index)
+            self.voltage_pu = storm.current_pu / entering
+            self.values_pu = self.voltage_pu * response
+            source = bay.scenario.side_of(index).source
+            assert source
+            self._supply_pu = source.reactance_pu + leakage_impedances_pu(bay.scenario, bay.transformer)[index].imag
+
+    def flux_offset_pu(self, limb: Limb, swing_pu: float) -> float:
+        """An estimate of the offset at which the limb's pulses of magnetising current add up to its direct current."""
+        core = limb.core
+        linear = 1 / core.magnetising_reactance_pu + 1 / core.zero_sequence_reactance_pu
+        direct_pu = self.values_pu[limb.flux] * linear
+        flux_pu = _OFFSETS_PU[:, None] + swing_pu * _CYCLE
+        over_knee_pu = (flux_pu - flux_pu.clip(-core.knee_pu, core.knee_pu)).mean(axis=1)
+        drawn_pu = linear * _OFFSETS_PU + over_knee_pu / (core.saturated_reactance_pu + self._supply_pu)
+        return float(np.sign(direct_pu) * np.interp(abs(direct_pu), drawn_pu, _OFFSETS_PU))
