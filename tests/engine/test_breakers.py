@@ -173,6 +173,21 @@ def test_current_that_has_ended_outweighs_a_contact_that_stays_closed(until_s):
     assert bench.trips and failures_of(bench) == [] and "breaker_position" in alarms(bench)
 
 
+@pytest.mark.parametrize("is_heard_again", [True, False])
+def test_a_contact_counts_only_once_it_was_heard_after_the_load_ended(is_heard_again):
+    """The load ends at 0.2 s, and a fault is fed from LV at 0.5 s. A silent publisher's HV breaker may be open."""
+    said = [state(0.1, [False, GOOD, CLOSED, GOOD]), state(0.3, [False, GOOD, CLOSED, GOOD], 1, 1, t_s=0.1)]
+
+    def fed_from_lv(settings):
+        waveforms = opened(lambda settings: load(settings, 1.0), 0.2)(settings)
+        fault = internal_fault(settings, 1.0, at_s=0.5).values - load(settings, 1.0).values
+        waveforms.values[:, 1, CURRENTS] += 10 * fault[:, 0, CURRENTS]
+        return waveforms
+
+    bench = played(CONTACTS, *said[: 1 + is_heard_again], waves=fed_from_lv, windings=HV_FAILURE)
+    assert bench.trips and [by for _, by in failures_of(bench)] == ["contact"] * is_heard_again
+
+
 def test_a_transformer_that_stays_live_shows_that_the_other_breaker_ended_the_load():
     windings = (f'sv_id = "T1HV"\nvt_location = "terminal"\n{FAILURE}', "")
     tables = CONTACTS + input_toml("52 LV", "breaker", 5, breaker="LV")

@@ -11,6 +11,7 @@ from relay87.engine.inputs.subscription import is_named
 from relay87.engine.outputs.event_ring import Kind
 from relay87.engine.state import Bay, Bus, State
 from relay87.engine.tripping import trip_between_ticks
+from relay87.protection.schemes.breakers import hear_position
 from relay87.protection.schemes.coverage import blocks_differential
 from relay87.protection.schemes.protection import interrupt
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
@@ -104,7 +105,9 @@ def heed_inputs(bus: Bus, bay: Bay, words: Floats, heard_ns: int, unsampled_s: f
         point = inputs.points[place]
         for breaker in range(bay.breakers.count if point.use == Use.BREAKER else 0):
             if point.targets >> breaker & 1:
-                bay.breakers.each[breaker].position = point.value
+                is_recorded = point.publisher == ABSENT
+                said_ns = bus.now_ns if is_recorded else inputs.publishers[point.publisher].held.arrival_ns
+                hear_position(bay.breakers.each[breaker], point.value, said_ns)
     if blocked >> FIRST_TABLE_NUMBER == 0:
         inputs.stages_free_ns = bus.now_ns
     is_blocked = blocked & _ELEMENTS != 0 or bus.now_ns - inputs.stages_free_ns > _STUCK_NS

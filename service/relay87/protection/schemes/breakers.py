@@ -43,6 +43,8 @@ _POSITION_ALARM_S = 0.5  # longer than a breaker travels
 
 class Breaker(Struct):
     position: float  # 1 closed, 0 open, NaN unknown
+    position_ns: int  # when its publisher was last heard
+    awaits_position: bool  # it has not been since the current ended, and may have fallen silent
     operating: int  # the elements that trip it by a route at this tick
     is_isolated: bool  # its CT set is out of service, and it may be worked at will
     told_to_open: bool
@@ -98,6 +100,8 @@ def sense_breakers(breakers: Breakers, measured: Measurements, time_s: float) ->
         breaker.failure.timer.sampled_s += elapsed_s
         flowing, timer = breaker.detector.flowing, breaker.failure.timer
         is_in_question = breaker.position != 0 and (timer.running or timer.was_started or breaker.told_to_open)
+        breaker.awaits_position |= flowing
+        is_in_question |= breaker.position == 1 and breaker.awaits_position
         if flowing or not (is_in_question or _may_flow(breaker, measured, place)):
             breaker.had_current = flowing
         breaker.told_to_open &= breaker.position == 1 and not flowing
@@ -105,6 +109,12 @@ def sense_breakers(breakers: Breakers, measured: Measurements, time_s: float) ->
         breaker.contradicted_s = breaker.contradicted_s + measured.clock.tick_s if contradicted else 0.0
         breakers.wrong_positions |= (breaker.contradicted_s > _POSITION_ALARM_S) << place
     _look_at_voltages(breakers, measured)
+
+
+@kernel
+def hear_position(breaker: Breaker, position: float, heard_ns: int) -> None:
+    breaker.awaits_position &= heard_ns == breaker.position_ns
+    breaker.position, breaker.position_ns = position, heard_ns
 
 
 @kernel
