@@ -1,6 +1,6 @@
 """Guarantee 3 and the operate times of the default scheme, on drawn events, each with its voltages and without.
 
-make campaign DRAWS="--seed 1 --healthy 100000 --weak 10000 --faults 5000"
+make campaign DRAWS="--seed 1 --healthy 100000 --weak 10000 --severe 10000 --faults 5000"
 
 Half of the healthy events are double ones. Their CTs saturate at 20 pu or more; in the weak ones, some at 12 to 20.
 """
@@ -19,6 +19,7 @@ from relay87.testset.simulator.draws.double import DOUBLE_GEOMAGNETIC_KINDS, DOU
 from relay87.testset.simulator.draws.plant import Dice
 from relay87.testset.simulator.random_scenarios import KINDS, draw_scenario, usual_kinds
 from relay87.testset.workers import Workers
+from tests.campaigns.severe import severe_scenario
 from tests.support.waves import without_voltages
 
 LEAST_LIMIT_PU, WEAKEST_LIMIT_PU = 20, 12
@@ -30,6 +31,8 @@ FAULTS = [kind for kind in usual_kinds(None) if _HAS_FAULT[kind]]
 
 
 def scenario_of(group, seed, number):
+    if group == "severe":
+        return severe_scenario(seed, number)
     kinds = FAULTS if group == "faults" else (SINGLE, DOUBLE)[number % 2]
     kind = kinds[(number if group == "faults" else number // 2) % len(kinds)]
     scenario = draw_scenario(seed, number, kind=kind).scenario
@@ -85,11 +88,18 @@ def print_times(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("seed", 1), ("healthy", 100_000), ("weak", 10_000), ("faults", 5000), ("jobs", None)):
+    for name, default in (
+        ("seed", 1),
+        ("healthy", 100_000),
+        ("weak", 10_000),
+        ("severe", 10_000),
+        ("faults", 5000),
+        ("jobs", None),
+    ):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--save", type=Path, help="a folder for the scenario of each wrong decision")
     options, failed = parser.parse_args(), False
-    for group in ("faults", "healthy", "weak"):
+    for group in ("faults", "healthy", "weak", "severe"):
         jobs, results, false, missed = [(group, options.seed, n) for n in range(getattr(options, group))], [], 0, 0
         for result in Workers(options.jobs).map(trial, jobs):
             job, size_pu, cycles, _ = result

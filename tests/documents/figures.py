@@ -47,12 +47,13 @@ SECTIONS = {
     "scheme": Section(
         "The default scheme",
         "tests.campaigns.scheme",
-        "--seed 1 --healthy 100000 --weak 10000 --faults 5000",
+        "--seed 1 --healthy 100000 --weak 10000 --severe 10000 --faults 5000",
         r"\||\w+: \d+ false trips",
         """[Random events](testing.md#random-scenarios) are played on random plant, each with its voltages and
         without. Half of the *healthy* ones are two events at once, and their CTs saturate at 20 pu or more. The
-        *weak* ones are the same with one side's CTs at 12 to 20 pu, which the guarantee does not cover. A fault
-        must trip from 1.2 times a set characteristic. Operate times are in cycles.""",
+        *weak* ones are the same with one side's CTs at 12 to 20 pu, which the guarantee does not cover. The *severe*
+        ones are the hardest pairs that it does cover, such as the heaviest inrush with a fault outside, on CTs of 20 to
+        40 pu with remanence. A fault must trip from 1.2 times a set characteristic. Operate times are in cycles.""",
     ),
     "accuracy": Section(
         "Accuracy",
@@ -126,14 +127,6 @@ SECTIONS = {
         one core with the kernel's receiving, and the sender has another. The time between interrupts is what
         `ethtool -C rx-usecs` sets. Interrupts are dear in a virtual machine, so measure your own host before you
         plan by this.""",
-    ),
-    "versus": Section(
-        "Beside the last release",
-        "tests.benchmarks versus",
-        "--against ../last-release",
-        _MARKDOWN + "|.*unanswered",
-        """This version and a checkout of the other each compile into an empty cache, and then take turns at the
-        same work.""",
     ),
     "summaries": Section(
         "Fault summaries",

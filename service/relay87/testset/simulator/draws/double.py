@@ -50,7 +50,7 @@ def _overvoltage(dice: Dice, plant: Table) -> None:
         add_infeed(dice, plant)
 
 
-_ANY_EVENT: tuple[Draw, ...] = (
+ANY_EVENT: tuple[Draw, ...] = (
     draw_load,
     draw_switching_off,
     draw_inrush,
@@ -65,11 +65,15 @@ _ANY_EVENT: tuple[Draw, ...] = (
 
 def _any_two(dice: Dice, plant: Table) -> None:
     """Of different kinds, up to 0.2 s apart."""
-    first = dice.pick(_ANY_EVENT)
+    first = dice.pick(ANY_EVENT)
     first(dice, plant)
+    add_event(dice, plant, dice.pick([each for each in ANY_EVENT if each is not first]), 0.2)
+
+
+def add_event(dice: Dice, plant: Table, event: Draw, within_s: float) -> None:
     later = {name: value for name, value in plant.items() if name not in _EVENTS}
-    dice.pick([each for each in _ANY_EVENT if each is not first])(dice, later)
-    delay_s = dice.between(0, 0.2)
+    event(dice, later)
+    delay_s = dice.between(0, within_s)
 
     def moved(event: Table) -> Table:
         return event | {"at_s": round(event["at_s"] + delay_s, 5)}
