@@ -13,12 +13,13 @@ from relay87.protection.elements.verdict import NO_READING, Reading, Verdict
 from relay87.protection.measuring.characteristic import is_above_slope
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest, largest_phases
-from relay87.protection.measuring.limits import CLEAN, CT_ERROR, LONGEST_FAULT_S, SHUNT_PU
+from relay87.protection.measuring.limits import CLEAN, CT_ERROR, FULL_OFFSET, LONGEST_FAULT_S, SHUNT_PU
 from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, dot, has_phasors, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, fit
 from relay87.protection.measuring.timer import Timer, run_timer
 from relay87.protection.measuring.waveform import passing_offset_pu
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
+from relay87.protection.supervision.core import steady_gic_pu
 from relay87.protection.supervision.error_budget import saturation_pu
 from relay87.protection.supervision.states import State
 from relay87.protection.supervision.watch import Supervision
@@ -31,7 +32,7 @@ from relay87_protocols.structs import SIGNAL, Floats, Struct
 _NUMBER = 7
 CONFIRM_CYCLES = 0.25
 _NEUTRAL_ALONE = 4  # a star-point current this many times all line currents needs no clean shape
-_SWING = 1.1  # of the offset: what a saturated CT loses keeps to one polarity
+_LINE_PER_PHASE = 1.5  # a current in one line alone, over the differential current that it gives
 _ALIKE = 0.25  # a star-point current this close to the lines' sum is derived from them, or reversed
 _LIKENESS = 0.8  # simulated CT saturation reaches 0.6
 _PEAK_RATIO = 0.5  # the smaller peak over the larger
@@ -112,8 +113,8 @@ def _judge_unearthed_star(
     residual_pu, highest_pu, lowest_pu = magnitude(residual), 0.0, 0.0
     for phase in range(3):
         along_pu2 = max(along_pu2, abs(dot(residual, differential.harmonics[1, phase])))
-    # One line alone gives a residual of 1.5 times its phase's differential current, and in phase with it.
-    is_one_line = along_pu2 > _LIKENESS * max(residual_pu * operate_pu, 1.5 * operate_pu**2)
+    # One line alone gives a residual that is in phase with its differential current.
+    is_one_line = along_pu2 > _LIKENESS * max(residual_pu * operate_pu, _LINE_PER_PHASE * operate_pu**2)
     is_above = is_above_slope(differential, differential.pickup_pu)
     if not (is_one_line and is_above) or watch.machine.now == State.THROUGH_FAULT:
         return NO_READING
@@ -122,7 +123,7 @@ def _judge_unearthed_star(
         sum_pu = lines_pu[0] + lines_pu[1] + lines_pu[2]
         highest_pu, lowest_pu = max(highest_pu, sum_pu), min(lowest_pu, sum_pu)
     swings = min(highest_pu, -lowest_pu) > _PEAK_RATIO * max(highest_pu, -lowest_pu)
-    is_calm = watch.is_calm and watch.budget.inrush_pu < SHUNT_PU  # fading inrush may be under the slope already
+    is_calm = watch.is_calm and watch.core.inrush_pu < SHUNT_PU  # fading inrush may be under the slope already
     if not (is_calm or (swings and run_timer(element.swinging, clock, 0.0) > LONGEST_FAULT_S)):
         return NO_READING
     needed_pu = max(element.unearthed_pickup_pu, watch.budget.least_error_pu)
@@ -154,16 +155,19 @@ def _judge_zone(
         return NO_READING  # a decaying offset has a phasor too, but no sine wave
     # Three saturated line CTs may each lose as much as their offset.
     offset_pu = 3 * passing_offset_pu(watch.waveform, watch.waveform.offset)
-    error_pu = weight * max(saturation_pu(budget, offset_pu), min(offset_pu, _SWING * neutral_pu))
+    limb_pu = 0.0 if watch.core.gic_pu else _LINE_PER_PHASE * watch.core.sine_pu
+    error_pu = weight * max(limb_pu, saturation_pu(budget, offset_pu), min(offset_pu, FULL_OFFSET * neutral_pu))
     if largest(differential.second_harmonic_pu) > SHUNT_PU and distortion(window.residual_pu, neutral_pu) > CLEAN:
         # A saturated core's pulses leave by the star point too, and may have saturated the line CTs on their way.
-        error_pu = max(error_pu, budget.passing_pu, 0.0 if budget.storm_pu else _SWING * neutral_pu)
+        error_pu = max(error_pu, budget.passing_pu, 0.0 if watch.core.gic_pu else FULL_OFFSET * neutral_pu)
     in_through_fault = watch.machine.now == State.THROUGH_FAULT
     _fit_current(window, zone, measured, True)
     sine_pu = window.amplitudes_pu[0]
     is_alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and not in_through_fault
-    is_clean = distortion(window.residual_pu, sine_pu) <= (1 if is_alone else CLEAN)
-    if not is_clean or sine_pu < _SWING * abs(window.offset.real):
+    # GIC saturates CTs for as long as it lasts, and they lose no more than its pulses.
+    residual_pu = window.residual_pu - 3 * steady_gic_pu(watch.core, measured.clock)
+    is_clean = distortion(residual_pu, sine_pu) <= (1 if is_alone else CLEAN)
+    if not is_clean or sine_pu < FULL_OFFSET * abs(window.offset.real):
         return NO_READING
     if in_through_fault or not differential.ready or budget.remembered_pu > zone.pickup_pu:
         # Only the star-point current that the lines do not return: a saturated star-point CT reads too little.

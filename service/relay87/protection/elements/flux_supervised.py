@@ -19,7 +19,12 @@ from relay87.protection.elements.verdict import NO_READING, Reading
 from relay87.protection.measuring.characteristic import least_peak_pu
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import leading_phases
-from relay87.protection.measuring.limits import AUXILIARY_INRUSH_PU, SATURATED_REACTANCE_PU, WEAKEST_SOURCE_PU
+from relay87.protection.measuring.limits import (
+    AUXILIARY_INRUSH_PU,
+    SATURATED_REACTANCE_PU,
+    SHUNT_PU,
+    WEAKEST_SOURCE_PU,
+)
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
 from relay87.protection.supervision.background import flux_change
 from relay87.protection.supervision.instruments.voltages import seeing_the_core
@@ -55,7 +60,9 @@ def flux_supervised(measured: Measurements, differential: Differential, watch: S
     current_pu = new_current_pu(increments)
     needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
     needed_pu = max(needed_pu, AUXILIARY_INRUSH_PU, background.ct_risk_pu, watch.budget.least_error_pu)
-    needed_pu += watch.budget.inrush_pu  # it may have saturated a CT, which then turns the change against the flux
+    # Pulses may have saturated a CT. It then turns the change against the flux, and loses what feeds an earth fault.
+    if max(watch.core.inrush_pu, watch.core.gic_pu) > SHUNT_PU:
+        needed_pu += watch.core.inrush_pu + increments.zero_sequence_pu
     # A core draws this much for the flux's unrest, and a VT that failed just then would hide it.
     needed_pu = max(needed_pu + background.unrest_pu, least_unrest_pu / SATURATED_REACTANCE_PU)
     return current_pu, needed_pu, leading_phases(change, measured.phase_count)

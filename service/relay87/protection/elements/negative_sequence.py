@@ -16,12 +16,12 @@ from relay87.protection.measuring.differential import Differential, sequence
 from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases, passing_pu
 from relay87.protection.measuring.limits import (
     CT_ERROR,
+    FUNDAMENTAL_PER_SECOND,
     LONGEST_FAULT_S,
     LOST_PER_OFFSET,
     OVEREXCITED_FIFTH,
     OVEREXCITED_UNBALANCE,
     SMALLEST_WIDE_PULSE_PU,
-    STORM_PULSE,
     STRICTLY_CLEAN,
 )
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
@@ -73,14 +73,15 @@ def over_cycle(
 ) -> Reading:
     """Pulses that are alike in all limbs hold no negative sequence, so only unbalanced harmonics restrain."""
     (positive, negative), waveform = sequence(differential, differential.harmonics[1]), watch.waveform
-    if watch.budget.storm_pu and idle_s(watch.budget.storm, measured.clock) == 0:
-        current_pu = _beside_storm_pu(differential, positive, negative)
-        pulses_pu = watch.increments.differential_change_pu  # that holds only for steady pulses
+    if watch.core.gic_pu and idle_s(watch.core.gic, measured.clock) == 0:
+        current_pu = _beside_gic_pu(differential, positive, negative)
+        # That holds only for steady pulses.
+        pulses_pu = max(watch.increments.differential_change_pu, _HALF * watch.background.unrest_pu)
     else:
-        # Wide pulses of inrush have little 2nd harmonic, and less once they saturate a CT. They are left to 87R.
+        # Wide pulses have few harmonics, and fewer once they saturate a CT. They are left to 87R.
         phase = int(differential.operate_pu.argmax())
         is_wide = differential.operate_pu[phase] > max(SMALLEST_WIDE_PULSE_PU, differential.through_pu)
-        if is_wide and not is_mirrored(differential, measured.clock, phase):
+        if is_wide and (measured.phase_count == 1 or not is_mirrored(differential, measured.clock, phase)):
             return NO_READING
         current_pu, pulses_pu = magnitude(negative), _harmonic_restraint_pu(element, measured, differential)
     # Three saturated limbs magnify the unbalance of the supply.
@@ -103,17 +104,21 @@ def _harmonic_restraint_pu(element: NegativeSequence, measured: Measurements, di
     # A fault on the system overfluxes one limb until it is cleared. One in an unearthed star does so for good.
     is_over = element.negative_sequence_pu > element.pickup_pu and measured.phase_count == 3
     has_lasted = is_over and run_timer(element.unbalance, measured.clock, 0.0) > LONGEST_FAULT_S
+    fifth_pu = max(fifth_pu, _HALF * largest(differential.fifth_harmonic_pu))  # the other limbs may be so too
     return needed_pu if has_lasted else max(needed_pu, fifth_pu / OVEREXCITED_FIFTH)
 
 
 @kernel
-def _beside_storm_pu(differential: Differential, positive: complex, negative: complex) -> float:
-    """What unequal pulses cannot explain. A limb gains in fundamental and 2nd harmonic alike, which fixes the angle."""
+def _beside_gic_pu(differential: Differential, positive: complex, negative: complex) -> float:
+    """What unequal pulses cannot explain. A limb gains in fundamental and 2nd harmonic alike, which fixes the angle.
+
+    A saturated CT turns it, hence the margin.
+    """
     unbalanced, balanced = sequence(differential, differential.harmonics[2])
     turn = positive * balanced
     share = unbalanced.conjugate() * turn * (1 / max(magnitude(turn), 1e-12))
     times = dot(negative, share) / max(dot(share, share), 1e-12)
-    return magnitude(negative - min(max(times, 0), STORM_PULSE) * share)
+    return magnitude(negative - min(max(times, 0), FUNDAMENTAL_PER_SECOND) * share) - _HALF * magnitude(unbalanced)
 
 
 @kernel
@@ -125,14 +130,14 @@ def between_pulses(
     sine_pu, offset_pu = largest(stretch.amplitudes_pu), passing_offset_pu(watch.waveform, stretch.offset)
     along_pu = abs(dot(stretch.offset, PHASE_AXES[int(stretch.amplitudes_pu.argmax())]))
     is_small = sine_pu < SMALLEST_WIDE_PULSE_PU
-    # A crest bends towards zero, and a CT's tail away from it. In a storm, though, the crests are the core's.
+    # A crest bends towards zero, and a CT's tail away from it. Under GIC, though, the crests are the core's.
     sine = _MIDDLE.real * stretch.newest + _MIDDLE.imag * stretch.quarter_ago
     is_crest = dot(sine, stretch.offset + sine) > _CREST * sine_pu * magnitude(stretch.offset + sine)
     is_crest &= dot(stretch.offset, watch.waveform.offset) < _OFFSET_SHARE * sine_pu * magnitude(stretch.offset)
     if (
         distortion(stretch.residual_pu, sine_pu) > STRICTLY_CLEAN
         or not (
-            min(offset_pu, along_pu) < _OFFSET_SHARE * sine_pu or (is_crest and is_small and not budget.storm_pu)
+            min(offset_pu, along_pu) < _OFFSET_SHARE * sine_pu or (is_crest and is_small and not watch.core.gic_pu)
         )
         or sine_pu > _OVER_FUNDAMENTAL * largest(differential.operate_pu)
         or least_sine_pu(watch.waveform, clock) < _NO_GAP * sine_pu
@@ -141,7 +146,7 @@ def between_pulses(
     current_pu = magnitude(sequence(differential, stretch.phasors)[1])
     second_pu = smooth_harmonics_pu(differential, offset_pu, stretch.residual_pu)
     second_pu *= element.negative_sequence_pu / largest(differential.operate_pu)
-    if second_pu or budget.storm_pu:  # either bends the stretch, and over a cycle holds no negative sequence
+    if second_pu or watch.core.gic_pu:  # either bends the stretch, and over a cycle holds no negative sequence
         current_pu = min(current_pu, element.negative_sequence_pu)
     sloped_pu = differential.slope1 * differential.restraint_per_infeed * current_pu
     error_pu = _HALF * saturation_pu(budget, max(offset_pu, budget.hidden_offset_pu))

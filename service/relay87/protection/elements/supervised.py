@@ -76,8 +76,8 @@ def follow_even_harmonic(
     )
     if has_fifth and run_timer(element.fifth, clock, 0.0) * clock.frequency_hz > FILLING_CYCLES:
         run_timer(element.had_fifth, clock, 0.0)
-    # The pulses of three limbs merge as they widen, most of all with no path for a 3rd harmonic.
-    has_merged = idle_s(element.had_fifth, clock) < LONGEST_HOLD_S and is_balanced(differential.harmonics[1])
+    # Pulses lose their 5th harmonic as they widen, most of all with no path for a 3rd.
+    has_merged = idle_s(element.had_fifth, clock) < LONGEST_HOLD_S and _is_in_every_limb(measured, differential)
     element.may_be_overexcited = (has_fifth or has_merged) and operate_pu < OVEREXCITED_PU
     return operates
 
@@ -129,15 +129,15 @@ def sustained(
     element: Supervised, measured: Measurements, differential: Differential, watch: Supervision
 ) -> Reading:
     """A fault on the system overfluxes one limb, and only until it is cleared. An overvoltage does so to all."""
-    overexcited = element.may_be_overexcited and (
-        measured.phase_count == 1 or is_balanced(differential.harmonics[1])
-    )
+    overexcited = element.may_be_overexcited and _is_in_every_limb(measured, differential)
     is_explained = overexcited or watch.machine.now == State.THROUGH_FAULT
-    is_explained |= largest(differential.operate_pu) < watch.budget.remembered_pu  # a second one may go unseen
+    operate_pu = largest(differential.operate_pu)
+    is_explained |= operate_pu < watch.budget.least_error_pu  # a second one may go unseen
+    is_explained |= largest(differential.second_harmonic_pu) > _NEIGHBOUR_SECOND * operate_pu  # inrush
     wait_s = LONGEST_HOLD_S if is_explained else LONGEST_FAULT_S
     if element.tripping.held_s < wait_s or (overexcited and watch.voltages.overexcited & watch.voltages.trusted):
         return NO_READING
-    current_pu, needed_pu = largest(differential.operate_pu), element.equations.unrestrained_pu
+    current_pu, needed_pu = operate_pu, element.equations.unrestrained_pu
     if element.free:
         phase = _largest_free(element, differential)
         current_pu, needed_pu = differential.operate_pu[phase], restrained_threshold_pu(differential, phase)
@@ -149,6 +149,11 @@ def unrestrained(element: Supervised, differential: Differential, watch: Supervi
     needed_pu = element.through_fault_pu if watch.machine.now == State.THROUGH_FAULT else 0.0
     needed_pu = max(element.equations.unrestrained_pu, needed_pu, watch.budget.least_error_pu)
     return largest(differential.operate_pu), needed_pu, largest_phases(differential.operate_pu)
+
+
+@kernel
+def _is_in_every_limb(measured: Measurements, differential: Differential) -> bool:
+    return measured.phase_count == 1 or is_balanced(differential.harmonics[1])
 
 
 @kernel

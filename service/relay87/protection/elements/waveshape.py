@@ -18,13 +18,13 @@ from relay87.protection.measuring.increments import PHASE_AXES, is_balanced, lar
 from relay87.protection.measuring.limits import (
     AUXILIARY_INRUSH_PU,
     CLEAN,
+    FUNDAMENTAL_PER_SECOND,
     LARGEST_LOAD_PU,
     NO_GAP,
     OVEREXCITED_PU,
     OVERVOLTAGE_STEP_PU,
     RECOVERY_INRUSH_PU,
     SLOW_PERIOD_S,
-    STORM_PULSE,
     STRICTLY_CLEAN,
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
@@ -155,7 +155,8 @@ def _judge_half_wave(
     if is_pulse or is_tail or not is_round or least_sine_pu(waveform, clock) < NO_GAP * gapless_pu:
         return NO_READING
     # One CT's error keeps to one polarity. Two can swing both ways along an axis, but their offsets lie across it.
-    needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag)) + STORM_PULSE * budget.storm_pu
+    needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag))
+    needed_pu += FUNDAMENTAL_PER_SECOND * watch.core.gic_pu
     sine_pu = min(sine_pu, largest(differential.operate_pu))
     needed_pu = max(needed_pu, fast_threshold_pu(differential, differential.through_pu, sine_pu, second_pu))
     return sine_pu, needed_pu, leading_phases(crest, measured.phase_count)

@@ -109,6 +109,11 @@ def _update_windings(increments: Increments, measured: Measurements) -> None:
 
 
 @kernel
+def zero_sequence_pu(lines: Phasors | Floats) -> float:
+    return magnitude(lines[0] + lines[1] + lines[2] + 0j) / 3
+
+
+@kernel
 def sequence_sizes(phasors: Phasors) -> tuple[float, float]:
     """Of three phasors, the larger and the smaller of positive and negative sequence, whatever the rotation."""
     forward, backward = 0j, 0j

@@ -13,6 +13,7 @@ SLOW_PERIOD_S = 1 / 1500  # a slower recorder can fold a cable's ringing onto th
 CLEAN = 0.04  # the most distortion: the supply's own harmonics
 STRICTLY_CLEAN = 0.015  # the same over a third of a cycle, where a saturated CT's inrush comes down to 2 %
 MIRRORED = 0.02  # the most by which its half-waves differ; inrush that fools the harmonics comes down to 3.7 %
+FULL_OFFSET = 1.1  # with a margin: a sine wave on an offset of its own size keeps to one polarity
 NO_GAP = 0.7  # it is at least this share of itself throughout the cycle; inrush comes up to 0.6
 
 # The transformer
@@ -21,8 +22,8 @@ TAP_STEP = 0.02
 TAPS_PER_SLOPE = 0.5  # slope 1 is set to twice the tap range
 SATURATED_REACTANCE_PU = 0.08  # the least flux that a saturated limb needs for each unit of current
 SMALLEST_WIDE_PULSE_PU = 0.6  # a limb that stays saturated for a third of a cycle draws a larger sine wave
-STORM_PULSE = 3.5  # fundamental over 2nd harmonic, in the pulses of a magnetic storm, which are up to 145° wide
-STORM_RECOVERY_S = 1.0  # the time constant with which the limbs share a storm's current evenly again
+FUNDAMENTAL_PER_SECOND = 3.5  # over the 2nd harmonic, in pulses that are up to 145° wide
+GIC_RECOVERY_S = 1.0  # the time constant with which the limbs share a geomagnetic current evenly again
 OVEREXCITED_PU = 4.0  # more than any overvoltage draws
 OVERVOLTAGE_STEP_PU = 5.0  # the first peak after a step to that voltage
 OVEREXCITED_FIFTH = 0.15  # the least 5th harmonic of that current, once it is above the pickup

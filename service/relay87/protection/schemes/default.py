@@ -26,6 +26,7 @@ from relay87.protection.elements.waveshape import Waveshape, configure_waveshape
 from relay87.protection.measuring.characteristic import is_above_slope, restrained_threshold_pu
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest
+from relay87.protection.measuring.limits import LONGEST_FAULT_S
 from relay87.protection.measuring.measurements import Clock, Measurements
 from relay87.protection.measuring.timer import Timer, longest_pause_s, run_timer
 from relay87.protection.schemes.permissions import PERMISSIONS, Finding, Rule
@@ -40,7 +41,7 @@ from relay87_protocols.structs import SIGNAL, Struct
 _READY, _ONSET, _LOADED, _STEADY_LOAD, _NEWLY_ABOVE_SLOPE, _NO_HEAVY_FAULT, _UNBALANCED, _EVEN_HARMONIC = map(
     int, Finding
 )
-_EARLY_CYCLES = 2.25
+_EARLY_CYCLES = 1.5
 
 
 class Row(Struct):
@@ -143,8 +144,8 @@ def _find(
 
 @kernel
 def _is_new(timer: Timer, differential: Differential, clock: Clock) -> bool:
-    """A current whose start was not seen may be of any age."""
-    cycles = run_timer(timer, clock, 0.0) * clock.frequency_hz
+    """A current whose start was not seen may be of any age. One that returns finds its CTs as it left them."""
+    cycles = run_timer(timer, clock, LONGEST_FAULT_S) * clock.frequency_hz
     return cycles < _EARLY_CYCLES and (cycles + 1) * clock.cycle_ticks < differential.good_ticks - 1
 
 

@@ -14,6 +14,7 @@ from relay87.settings.transformer import MAX_WINDINGS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import KEPT, SIGNAL, Floats, Phasors, Struct
 
+DOMINANCE = 2.0  # of a new current over the unrest, and over the change of the through current
 _DIFFERENTIAL, _THROUGH, _FLUX = range(3)  # one flux for each winding
 _QUANTITIES = _FLUX + MAX_WINDINGS
 _PARTS = 8  # of a cycle. The newest one or two are left out, since a fault's own start may be in them.
@@ -44,6 +45,11 @@ class Background(Struct):
 def least_change_pu(background: Background) -> float:
     """Of the differential current: above noise, and above a tap step's share of the load."""
     return 6 * NOISE_PU + TAP_STEP * background.transformed_pu
+
+
+@kernel
+def stands_out(background: Background, increments: Increments) -> bool:
+    return increments.differential_change_pu > least_change_pu(background) + DOMINANCE * background.unrest_pu
 
 
 @kernel

@@ -11,11 +11,12 @@ from relay87.protection.measuring.measurements import Measurements, dot, magnitu
 from relay87.protection.measuring.timer import Timer, run_timer
 from relay87.protection.measuring.waveform import Waveform, change_at
 from relay87.protection.supervision.background import (
+    DOMINANCE,
     Background,
     flux_change,
     has_steady_load,
-    least_change_pu,
     least_through_change_pu,
+    stands_out,
 )
 from relay87.protection.supervision.surge import outlasting_ticks
 from relay87.settings.transformer import MAX_WINDINGS
@@ -25,7 +26,6 @@ from relay87_protocols.structs import Floats, Phasors, Struct
 _FLANK = 0.3  # of the peak: the tail that a filter leaves behind a surge is smaller
 _FILTERED = 0.6  # of the unfiltered current's running mean; a current that starts from rest gives 0.75
 _SAG_PER_PU = 0.3  # the most by which 1 pu of differential current lowers the voltage, and so a load
-_DOMINANCE = 2.0  # over the change of the through current, and over the unrest
 
 
 class Onset(Struct):
@@ -58,13 +58,12 @@ def follow_onset(
     possible: bool,
 ) -> None:
     change_pu, clock = increments.differential_change_pu, measured.clock
-    stands_out = change_pu > least_change_pu(background) + _DOMINANCE * background.unrest_pu
-    if onset.ticks or (possible and stands_out and not background.is_stale):
+    if onset.ticks or (possible and stands_out(background, increments) and not background.is_stale):
         if onset.ticks == 0:
             _begin(onset, background, increments, differential)
         onset.peak_pu = max(onset.peak_pu, change_pu)
         usual_pu = least_through_change_pu(background) + background.through_unrest_pu
-        outside = increments.through_change_pu > max(usual_pu, onset.peak_pu / _DOMINANCE)
+        outside = increments.through_change_pu > max(usual_pu, onset.peak_pu / DOMINANCE)
         onset.ticks = 0 if outside or not possible or onset.ticks == clock.cycle_ticks else onset.ticks + 1
     if onset.ticks:
         run_timer(onset.following, clock, 0.0)

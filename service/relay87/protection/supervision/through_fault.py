@@ -1,7 +1,7 @@
 """The external-fault detector. A CT needs time to saturate, so a fault outside shows in the through current first."""
 
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import Increments, largest
+from relay87.protection.measuring.increments import Increments, largest, zero_sequence_pu
 from relay87.protection.measuring.limits import LARGEST_LOAD_PU, LONGEST_FAULT_S
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.protection.measuring.timer import Timer, idle_s, run_timer
@@ -11,12 +11,14 @@ from relay87_protocols.structs import Struct
 
 _STEP_PU = 0.75
 _MISMATCH = 0.3  # the differential's share of the through current before a CT saturates: taps, with a margin
+_ZERO_SHARE = 0.6  # of the differential current; a fault in the zone, or inrush, draws up to half as much
 _HOLD_CYCLES = 5.5  # for the CTs to come out of saturation
 
 
 class ThroughFault(Struct):
     detected: Timer
     passing: Timer
+    feeding: Timer
     is_heavy: bool  # more than a load has passed, so that a CT may stay saturated
 
 
@@ -44,14 +46,15 @@ def detect_through_fault(
     # An earthed star feeds a fault with no source behind it.
     carried_pu = increments.transformed_pu + increments.zero_sequence_pu
     balanced = carried_pu > LARGEST_LOAD_PU and differential_pu < _MISMATCH * carried_pu
-    exceeds_load = max(carried_pu, increments.through_pu) > LARGEST_LOAD_PU
+    feeds_earth = not is_calm and _feeds_earth_fault(state, increments, differential, measured)
+    exceeds_load = feeds_earth or max(carried_pu, increments.through_pu) > LARGEST_LOAD_PU
     state.is_heavy = (stands and (state.is_heavy or exceeds_load)) or not differential.ready
     # Inrush spoils the balance, so there it is enough that a current which only entered begins to pass.
     passes = not is_calm and increments.transformed_pu > LARGEST_LOAD_PU
     passes = passes and largest(differential.operate_pu) > 2 * differential.through_pu
     # The relay did not see this current begin, so a fault outside may have come first.
     unseen = not differential.ready and (exceeds_load or differential_pu > LARGEST_LOAD_PU)
-    if (measured.aligned and (balanced or passes)) or stepped or unseen:
+    if (measured.aligned and (balanced or passes)) or stepped or unseen or feeds_earth:
         run_timer(state.detected, clock, 0.0)
         run_timer(state.passing, clock, 0.0)
         return True
@@ -60,3 +63,16 @@ def detect_through_fault(
     if stands and (increments.through_pu if is_recent else increments.transformed_pu) > LARGEST_LOAD_PU:
         run_timer(state.passing, clock, 0.0)
     return stands
+
+
+@kernel
+def _feeds_earth_fault(
+    state: ThroughFault, increments: Increments, differential: Differential, measured: Measurements
+) -> bool:
+    """Inrush may have saturated a star's CTs, so that its zero sequence never balances. No fault outside lasts."""
+    zero_pu = 0.0
+    for winding in range(measured.winding_count if measured.phase_count == 3 and differential.ready else 0):
+        if not increments.deltas >> winding & 1:
+            zero_pu = max(zero_pu, zero_sequence_pu(measured.phasors[winding]))
+    passes = zero_pu > max(_STEP_PU, _ZERO_SHARE * largest(differential.operate_pu))
+    return passes and run_timer(state.feeding, measured.clock, LONGEST_FAULT_S) < LONGEST_FAULT_S

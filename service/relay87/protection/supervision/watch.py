@@ -10,6 +10,7 @@ from relay87.protection.measuring.timer import Timer, idle_s, run_timer
 from relay87.protection.measuring.waveform import Waveform, configure_waveform, update_waveform
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
 from relay87.protection.supervision.background import Background, update_background
+from relay87.protection.supervision.core import Core, follow_core
 from relay87.protection.supervision.error_budget import ErrorBudget, update_budget
 from relay87.protection.supervision.instruments.cts import CtSupervision, configure_ct_supervision, supervise_cts
 from relay87.protection.supervision.instruments.misalignment import Misalignment, check_alignment
@@ -39,6 +40,7 @@ class Supervision(Struct):
     misalignment: Misalignment
     through_fault: ThroughFault
     onset: Onset
+    core: Core
     budget: ErrorBudget
     voltages: VoltageSupervision
     cts: CtSupervision
@@ -74,7 +76,10 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
         watch.is_calm,
     )
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * clock.cycle_ticks
-    live = watch.machine.now == State.IN_SERVICE or watch.machine.now == State.RECOVERING
+    # GIC keeps CTs saturated, so that they fail at once in a fault outside.
+    live = watch.machine.now == State.IN_SERVICE or (
+        watch.machine.now == State.RECOVERING and not watch.core.gic_pu
+    )
     may_begin = has_past and live and not through_fault
     follow_onset(watch.onset, background, increments, watch.waveform, differential, measured, may_begin)
     update_background(background, increments, differential, measured, watch.onset.ticks > 0)
@@ -86,16 +91,9 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
         watch.is_calm = True
         run_timer(watch.sound, clock, 0.0)
     watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S
-    update_budget(
-        watch.budget,
-        watch.machine.now,
-        watch.through_fault.is_heavy,
-        watch.waveform,
-        background,
-        increments,
-        differential,
-        measured,
-    )
+    state, waveform, is_heavy = watch.machine.now, watch.waveform, watch.through_fault.is_heavy
+    follow_core(watch.core, state, watch.is_calm, is_heavy, waveform, background, increments, differential, clock)
+    update_budget(watch.budget, state, is_heavy, watch.core, waveform, differential, measured)
     return (
         alarm_bit(Alarm.VT_FAILURE.value, watch.voltages.failed)
         | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)
