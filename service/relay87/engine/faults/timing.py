@@ -70,9 +70,11 @@ def _split(power: Floats) -> int:
 
 def find_end(channels: Floats, cycle: float, start: int, before_pu: Floats | float = 0.0) -> int | None:
     """The first sample from which every channel stays within the peak `before_pu`, for a cycle."""
-    swing = np.abs(channels - shifted(channels, cycle / 2))[start:]  # free of a CT's slow tail
-    limit_pu = 2.2 * before_pu + 2 * np.maximum(_LEAST_PU, _TAIL * np.fmax.reduce(swing, axis=0, initial=0) / 2)
-    loud = ~(swing <= limit_pu).all(axis=1)
+    alternating = np.abs(channels - shifted(channels, cycle / 2))[start:]  # free of a CT's slow tail
+    limit_pu = 2.2 * before_pu + 2 * np.maximum(
+        _LEAST_PU, _TAIL * np.fmax.reduce(alternating, axis=0, initial=0) / 2
+    )
+    loud = ~(alternating <= limit_pu).all(axis=1)
     quiet = np.flatnonzero(sliding_mean(loud.astype(float), round(cycle)) == 0)
     return start + int(quiet[0]) if len(quiet) else None
 

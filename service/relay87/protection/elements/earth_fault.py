@@ -54,7 +54,7 @@ class EarthFault(Struct):
     zone_count: int
     unearthed_stars: int  # one bit each
     unearthed_pickup_pu: float
-    swinging: Timer
+    alternating: Timer
     earth_fault_pu: Annotated[float, SIGNAL]  # the largest of the zones
     zones: Annotated[Sequence[Zone], MAX_WINDINGS]
     window: Shape
@@ -122,9 +122,9 @@ def _judge_unearthed_star(
         lines_pu = measured.history_pu[ago(measured.clock, back), winding]
         sum_pu = lines_pu[0] + lines_pu[1] + lines_pu[2]
         highest_pu, lowest_pu = max(highest_pu, sum_pu), min(lowest_pu, sum_pu)
-    swings = min(highest_pu, -lowest_pu) > _PEAK_RATIO * max(highest_pu, -lowest_pu)
+    alternates = min(highest_pu, -lowest_pu) > _PEAK_RATIO * max(highest_pu, -lowest_pu)
     is_calm = watch.is_calm and watch.core.inrush_pu < SHUNT_PU  # fading inrush may be under the slope already
-    if not (is_calm or (swings and run_timer(element.swinging, clock, 0.0) > LONGEST_FAULT_S)):
+    if not (is_calm or (alternates and run_timer(element.alternating, clock, 0.0) > LONGEST_FAULT_S)):
         return NO_READING
     needed_pu = max(element.unearthed_pickup_pu, watch.budget.least_error_pu)
     return residual_pu, needed_pu, largest_phases(differential.operate_pu)

@@ -44,16 +44,21 @@ def flux_supervised(measured: Measurements, differential: Differential, watch: S
     onset, background, increments = watch.onset, watch.background, watch.increments
     change, change_pu = increments.differential_change, increments.differential_change_pu
     seeing, falls, rises = seeing_the_core(watch.voltages, background), False, False
-    core_pu, least_unrest_pu = _CORE_MARGIN * SATURATED_REACTANCE_PU * change_pu, math.inf
+    core_pu, least_fluctuation_pu = _CORE_MARGIN * SATURATED_REACTANCE_PU * change_pu, math.inf
     for winding in range(measured.winding_count if onset.steady_ticks else 0):
         if seeing >> winding & 1:
-            flux, unrest_pu = flux_change(background, increments, winding), background.flux_unrest_pu[winding]
+            flux, fluctuation_pu = (
+                flux_change(background, increments, winding),
+                background.flux_fluctuation_pu[winding],
+            )
             rise_pu = dot(flux, change) / change_pu
             # A surge can move the flux before an arrester conducts. That is not the current's doing.
-            falls |= -rise_pu > max(_STRONGEST_SOURCE_PU * change_pu + onset.flux_before_pu[winding], unrest_pu)
-            rises |= rise_pu > core_pu + min(unrest_pu, core_pu)
-            rises |= magnitude(flux) > WEAKEST_SOURCE_PU * onset.peak_pu + 2 * unrest_pu  # a VT has failed
-            least_unrest_pu = min(least_unrest_pu, unrest_pu)
+            falls |= -rise_pu > max(
+                _STRONGEST_SOURCE_PU * change_pu + onset.flux_before_pu[winding], fluctuation_pu
+            )
+            rises |= rise_pu > core_pu + min(fluctuation_pu, core_pu)
+            rises |= magnitude(flux) > WEAKEST_SOURCE_PU * onset.peak_pu + 2 * fluctuation_pu  # a VT has failed
+            least_fluctuation_pu = min(least_fluctuation_pu, fluctuation_pu)
     # The VT that has just been withdrawn may be the one that sees the rise.
     if not falls or rises or watch.voltages.doubt_ticks or not is_no_surge(onset, watch.waveform, measured):
         return NO_READING
@@ -63,8 +68,8 @@ def flux_supervised(measured: Measurements, differential: Differential, watch: S
     # Pulses may have saturated a CT. It then turns the change against the flux, and loses what feeds an earth fault.
     if max(watch.core.inrush_pu, watch.core.gic_pu) > SHUNT_PU:
         needed_pu += watch.core.inrush_pu + increments.zero_sequence_pu
-    # A core draws this much for the flux's unrest, and a VT that failed just then would hide it.
-    needed_pu = max(needed_pu + background.unrest_pu, least_unrest_pu / SATURATED_REACTANCE_PU)
+    # A core draws this much for the flux's fluctuation, and a VT that failed just then would hide it.
+    needed_pu = max(needed_pu + background.fluctuation_pu, least_fluctuation_pu / SATURATED_REACTANCE_PU)
     return current_pu, needed_pu, leading_phases(change, measured.phase_count)
 
 

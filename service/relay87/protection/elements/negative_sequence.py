@@ -76,7 +76,7 @@ def over_cycle(
     if watch.core.gic_pu and idle_s(watch.core.gic, measured.clock) == 0:
         current_pu = _beside_gic_pu(differential, positive, negative)
         # That holds only for steady pulses.
-        pulses_pu = max(watch.increments.differential_change_pu, _HALF * watch.background.unrest_pu)
+        pulses_pu = max(watch.increments.differential_change_pu, _HALF * watch.background.fluctuation_pu)
     else:
         # Wide pulses have few harmonics, and fewer once they saturate a CT. They are left to 87R.
         phase = int(differential.operate_pu.argmax())

@@ -46,7 +46,7 @@ _AXES = tuple(cmath.rect(1, math.pi / 6 * step) for step in range(6))  # along e
 _LESSER = 0.8  # the other half-wave is at least this share of it: equal ones count, with a margin
 _LARGE_DISTORTION = 0.12  # that a saturating CT gives a large fault
 _TAIL, _TOP = 0.2, 0.7  # of the opposite crest, and of the fitted wave
-_OVER_SWING = 1.3  # a pulse is the top of a wave that is larger than the current's whole swing
+_OVER_MEAN_CREST = 1.3  # a pulse is the top of a wave that is larger than the mean of both crests
 
 
 class Waveshape(Struct):
@@ -75,7 +75,9 @@ def high_set(element: Waveshape, measured: Measurements, differential: Different
         core_pu = 0.0 if is_sag else OVERVOLTAGE_STEP_PU
     current_pu = new_current_pu(increments)
     needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
-    needed_pu = max(needed_pu, element.high_set_pu, core_pu, watch.budget.least_error_pu) + background.unrest_pu
+    needed_pu = (
+        max(needed_pu, element.high_set_pu, core_pu, watch.budget.least_error_pu) + background.fluctuation_pu
+    )
     return current_pu, needed_pu, leading_phases(increments.differential_change, measured.phase_count)
 
 
@@ -100,7 +102,7 @@ def sine_wave(
         needed_pu = max(needed_pu, AUXILIARY_INRUSH_PU, background.ct_risk_pu)
     # The pulses of three limbs can join into a sine wave as they change. Those of one leave a gap.
     joined_pulses_pu = background.magnetising_pu if measured.phase_count == 3 else 0.0
-    needed_pu = max(needed_pu, joined_pulses_pu, watch.budget.least_error_pu) + background.unrest_pu
+    needed_pu = max(needed_pu, joined_pulses_pu, watch.budget.least_error_pu) + background.fluctuation_pu
     return sine_pu, needed_pu, largest_phases(window.amplitudes_pu)
 
 
@@ -145,16 +147,16 @@ def _judge_half_wave(
         second_pu = residual_pu
     if min(sine_pu, 2 * crest_pu) > max(OVEREXCITED_PU, differential.through_pu):
         tolerance, second_pu = _LARGE_DISTORTION, 0.0  # it is more than a CT's tail, so its size is evidence too
-    swing_pu = (crest_pu + opposite_pu) / 2
-    is_pulse = _OVER_SWING * swing_pu < sine_pu and crest_pu < LARGEST_LOAD_PU
+    mean_crest_pu = (crest_pu + opposite_pu) / 2
+    is_pulse = _OVER_MEAN_CREST * mean_crest_pu < sine_pu and crest_pu < LARGEST_LOAD_PU
     # Beside far larger pulses, a CT's tail can be as round as the mere top of a wave. An offset fault has no pulses.
-    is_tail = crest_pu < min(_TAIL * opposite_pu, _TOP * sine_pu) and _OVER_SWING * sine_pu < swing_pu
+    is_tail = crest_pu < min(_TAIL * opposite_pu, _TOP * sine_pu) and _OVER_MEAN_CREST * sine_pu < mean_crest_pu
     is_round = distortion(residual_pu, sine_pu) <= tolerance
     # A slow recorder rounds a short gap off, by as much as the whole current allows.
     gapless_pu = max(sine_pu, largest(differential.operate_pu) * (clock.input_period_s > SLOW_PERIOD_S))
     if is_pulse or is_tail or not is_round or least_sine_pu(waveform, clock) < NO_GAP * gapless_pu:
         return NO_READING
-    # One CT's error keeps to one polarity. Two can swing both ways along an axis, but their offsets lie across it.
+    # One CT's error keeps to one polarity. Two can alternate along an axis, but their offsets lie across it.
     needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag))
     needed_pu += FUNDAMENTAL_PER_SECOND * watch.core.gic_pu
     sine_pu = min(sine_pu, largest(differential.operate_pu))

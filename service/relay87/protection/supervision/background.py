@@ -1,6 +1,6 @@
 """What is going on anyway: the load, and how much each quantity has lately differed from one cycle to the next.
 
-Steady distortion cancels in that difference. What remains is unrest, and it raises a threshold by its own size.
+Steady distortion cancels in that difference. What remains is fluctuation, which raises a threshold by its own size.
 """
 
 import math
@@ -8,13 +8,13 @@ from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, largest, passing_pu
-from relay87.protection.measuring.limits import LEAST_LOAD_PU, NOISE_PU, TAP_STEP, VOLTAGE_SWING
+from relay87.protection.measuring.limits import LEAST_LOAD_PU, NOISE_PU, TAP_STEP, VOLTAGE_VARIATION
 from relay87.protection.measuring.measurements import Measurements, magnitude
 from relay87.settings.transformer import MAX_WINDINGS
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import KEPT, SIGNAL, Floats, Phasors, Struct
 
-DOMINANCE = 2.0  # of a new current over the unrest, and over the change of the through current
+DOMINANCE = 2.0  # of a new current over the fluctuation, and over the change of the through current
 _DIFFERENTIAL, _THROUGH, _FLUX = range(3)  # one flux for each winding
 _QUANTITIES = _FLUX + MAX_WINDINGS
 _PARTS = 8  # of a cycle. The newest one or two are left out, since a fault's own start may be in them.
@@ -31,11 +31,13 @@ class Background(Struct):
     standing_pu: float  # the differential current
     magnetising_pu: float  # its 2nd or 5th harmonic: a core that is past its knee follows every change of voltage
     ct_risk_pu: float  # what a CT may lose on a line that carries an offset
-    unrest_pu: Annotated[float, SIGNAL]  # of the differential current
-    through_unrest_pu: float
-    flux_unrest_pu: Annotated[Floats, MAX_WINDINGS]
+    fluctuation_pu: Annotated[float, SIGNAL]  # of the differential current
+    through_fluctuation_pu: float
+    flux_fluctuation_pu: Annotated[Floats, MAX_WINDINGS]
     flux_offsets: Annotated[Phasors, MAX_WINDINGS]
-    calm_ticks: int  # since any current last changed by more than a tap step or the voltage's usual swing explains
+    calm_ticks: (
+        int  # since any current last changed by more than a tap step or the voltage's usual variation explains
+    )
     is_stale: bool
     part: int
     peaks_pu: Annotated[Floats, _REMEMBERED_PARTS, _QUANTITIES]
@@ -49,19 +51,19 @@ def least_change_pu(background: Background) -> float:
 
 @kernel
 def stands_out(background: Background, increments: Increments) -> bool:
-    return increments.differential_change_pu > least_change_pu(background) + DOMINANCE * background.unrest_pu
+    return increments.differential_change_pu > least_change_pu(background) + DOMINANCE * background.fluctuation_pu
 
 
 @kernel
 def least_through_change_pu(background: Background) -> float:
-    return 3 * NOISE_PU + VOLTAGE_SWING * background.load_pu
+    return 3 * NOISE_PU + VOLTAGE_VARIATION * background.load_pu
 
 
 @kernel
 def has_steady_load(background: Background) -> bool:
     """Up to the last tick: a step of the voltage can saturate the core within milliseconds."""
     change_pu = max(_peak_pu(background, _THROUGH), background.peaks_pu[background.part, _THROUGH])
-    return max(change_pu, background.through_unrest_pu) < least_through_change_pu(background)
+    return max(change_pu, background.through_fluctuation_pu) < least_through_change_pu(background)
 
 
 @kernel
@@ -89,7 +91,7 @@ def update_background(
     if clock.count % (clock.cycle_ticks // _PARTS) == 0:
         if not frozen:
             state.is_stale = False
-            _sum_up_unrest(state, measured.winding_count)
+            _sum_up_fluctuation(state, measured.winding_count)
         state.part = (state.part + 1) % _REMEMBERED_PARTS
         for quantity in range(_QUANTITIES):
             state.peaks_pu[state.part, quantity] = 0.0
@@ -98,10 +100,10 @@ def update_background(
 
 
 @kernel
-def _sum_up_unrest(state: Background, winding_count: int) -> None:
-    state.unrest_pu, state.through_unrest_pu = _peak_pu(state, _DIFFERENTIAL), _peak_pu(state, _THROUGH)
+def _sum_up_fluctuation(state: Background, winding_count: int) -> None:
+    state.fluctuation_pu, state.through_fluctuation_pu = _peak_pu(state, _DIFFERENTIAL), _peak_pu(state, _THROUGH)
     for winding in range(winding_count):
-        state.flux_unrest_pu[winding] = _peak_pu(state, _FLUX + winding)
+        state.flux_fluctuation_pu[winding] = _peak_pu(state, _FLUX + winding)
 
 
 @kernel

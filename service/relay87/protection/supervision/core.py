@@ -20,7 +20,7 @@ from relay87.protection.measuring.limits import (
     NO_GAP,
     OVEREXCITED_PU,
     SHUNT_PU,
-    VOLTAGE_SWING,
+    VOLTAGE_VARIATION,
 )
 from relay87.protection.measuring.measurements import Clock, magnitude
 from relay87.protection.measuring.timer import Timer, idle_s, run_timer
@@ -132,7 +132,7 @@ def _recognise_gic(core: Core, differential: Differential, negative_pu: float, c
 @kernel
 def _may_be_a_sag(background: Background, increments: Increments) -> bool:
     """With no load to show a sag, any new change may be one."""
-    usual_pu = MAGNETISING_PU + VOLTAGE_SWING * background.transformed_pu + background.through_unrest_pu
+    usual_pu = MAGNETISING_PU + VOLTAGE_VARIATION * background.transformed_pu + background.through_fluctuation_pu
     return increments.through_change_pu > usual_pu or (
         not background.loaded_windings and stands_out(background, increments)
     )

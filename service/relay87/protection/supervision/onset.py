@@ -62,7 +62,7 @@ def follow_onset(
         if onset.ticks == 0:
             _begin(onset, background, increments, differential)
         onset.peak_pu = max(onset.peak_pu, change_pu)
-        usual_pu = least_through_change_pu(background) + background.through_unrest_pu
+        usual_pu = least_through_change_pu(background) + background.through_fluctuation_pu
         outside = increments.through_change_pu > max(usual_pu, onset.peak_pu / DOMINANCE)
         onset.ticks = 0 if outside or not possible or onset.ticks == clock.cycle_ticks else onset.ticks + 1
     if onset.ticks:

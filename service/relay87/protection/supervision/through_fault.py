@@ -29,10 +29,10 @@ def detect_through_fault(
     increments: Increments,
     differential: Differential,
     measured: Measurements,
-    unrest_pu: float,
+    fluctuation_pu: float,
     is_calm: bool,
 ) -> bool:
-    """`unrest_pu` is the largest change of the differential current in the last cycle or two, up to now."""
+    """`fluctuation_pu` is the largest change of the differential current in the last cycle or two, up to now."""
     clock, step_pu = measured.clock, increments.through_change_pu
     stands = idle_s(state.passing, clock) * clock.frequency_hz < _HOLD_CYCLES
     differential_pu = magnitude(increments.differential)
@@ -41,7 +41,7 @@ def detect_through_fault(
         run_timer(state.passing, clock, 0.0)
         return True
     # A CT that a fault in the zone has saturated reverses early, so that another side's infeed seems to pass through.
-    stepped = differential.ready and step_pu > max(_STEP_PU, 0.0 if stands else _MISMATCH * unrest_pu)
+    stepped = differential.ready and step_pu > max(_STEP_PU, 0.0 if stands else _MISMATCH * fluctuation_pu)
     stepped &= step_pu > min(increments.differential_change_pu / _MISMATCH, LARGEST_LOAD_PU)
     # An earthed star feeds a fault with no source behind it.
     carried_pu = increments.transformed_pu + increments.zero_sequence_pu

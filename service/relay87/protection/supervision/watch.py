@@ -72,7 +72,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
         increments,
         differential,
         measured,
-        max(background.unrest_pu, watch.onset.peak_pu * (watch.onset.ticks > 0)),
+        max(background.fluctuation_pu, watch.onset.peak_pu * (watch.onset.ticks > 0)),
         watch.is_calm,
     )
     has_past = differential.ready and differential.good_ticks > _SETTLING_CYCLES * clock.cycle_ticks

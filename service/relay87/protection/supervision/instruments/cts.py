@@ -4,7 +4,13 @@ from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, largest
-from relay87.protection.measuring.limits import LARGEST_LOAD_PU, LEAST_LOAD_PU, NOISE_PU, SHUNT_PU, VOLTAGE_SWING
+from relay87.protection.measuring.limits import (
+    LARGEST_LOAD_PU,
+    LEAST_LOAD_PU,
+    NOISE_PU,
+    SHUNT_PU,
+    VOLTAGE_VARIATION,
+)
 from relay87.protection.measuring.measurements import Measurements, ago, dot, magnitude
 from relay87.protection.supervision.background import Background, flux_change
 from relay87.settings.transformer import MAX_INPUTS, Transformer
@@ -110,10 +116,10 @@ def _find_lost_lines(
             return
         state.lost_pu[place] = 0.0
     state.lost_pu[place] = max(state.lost_pu[place], own_pu)
-    usual_pu = NOISE_PU + VOLTAGE_SWING * state.lost_pu[place]
+    usual_pu = NOISE_PU + VOLTAGE_VARIATION * state.lost_pu[place]
     alone = others_pu < usual_pu + NOISE_PU
     for winding in range(measured.winding_count):
-        alone &= magnitude(flux_change(background, increments, winding)) < VOLTAGE_SWING
+        alone &= magnitude(flux_change(background, increments, winding)) < VOLTAGE_VARIATION
     state.alone_ticks[place] = ticks if alone else 0
     # Inrush or a fault's current only enters, so a breaker that cuts it need change nothing else.
     passed_load = background.load_pu > background.standing_pu or state.open_lines != 0

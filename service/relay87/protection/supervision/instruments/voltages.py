@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from relay87.protection.measuring.increments import Increments, sequence_sizes
-from relay87.protection.measuring.limits import VOLTAGE_SWING
+from relay87.protection.measuring.limits import VOLTAGE_VARIATION
 from relay87.protection.measuring.measurements import VA, Measurements, has_phasors, magnitude
 from relay87.protection.supervision.background import Background
 from relay87.settings.transformer import MAX_WINDINGS, Transformer
@@ -22,7 +22,7 @@ _ALARM_S = 0.3  # longer than most faults on the system
 class VoltageSupervision(Struct):
     terminal_windings: int  # one bit each: the settings say that no breaker parts the VTs from the winding
     trusted: int  # one bit for each winding
-    overexcited: int  # the same, where the volts per hertz are above the usual swing
+    overexcited: int  # the same, where the volts per hertz are above the usual variation
     doubt_ticks: int  # left of the cycle since a trusted voltage jumped, as it also does when a pole opens
     has_been_live: Annotated[int, KEPT]
     failed: Annotated[bool, KEPT]
@@ -75,7 +75,7 @@ def _judge_cycle(
     cycle_s = 1 / measured.clock.frequency_hz
     valid = has_phasors(measured, winding, VA)
     rated_pu = min(1.0, measured.clock.frequency_hz / measured.clock.nominal_hz)  # at rated flux, in a run-up
-    is_high = main_pu * measured.clock.nominal_hz > (1 + VOLTAGE_SWING) * measured.clock.frequency_hz
+    is_high = main_pu * measured.clock.nominal_hz > (1 + VOLTAGE_VARIATION) * measured.clock.frequency_hz
     state.overexcited = state.overexcited & ~(1 << winding) | is_high << winding
     if valid and _LEAST_PU * rated_pu < main_pu < _LARGEST_PU and counter_pu < _UNBALANCE * main_pu:
         state.sound_s[winding] += cycle_s

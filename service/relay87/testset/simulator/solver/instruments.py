@@ -136,15 +136,15 @@ def _secondary_currents(cts: Channels, primary: Lanes) -> Lanes:
     past_flux = last_flux + step * load(cts.secondary, 0)
     exciting = load(cts.susceptance, 0) * (past_flux - load(cts.remanent_flux, 0))
     secondary = (primary - exciting) * load(cts.burden_share, 0)
-    swing, resistive_flux = size_of(past_flux + burden * secondary), past_flux + step * secondary
-    if any_less(knee, swing):
+    linear_flux, resistive_flux = size_of(past_flux + burden * secondary), past_flux + step * secondary
+    if any_less(knee, linear_flux):
         burden, curvature = burden + step, load(cts.curvature, 0)
         flux = last_flux + burden * secondary
         excess = if_less(knee, size_of(flux), size_of(flux) - knee, 0.0)
         over_knee = 2.0 * excess / (1.0 + root(1.0 + 4.0 * burden * curvature * excess))
         saturated = secondary - if_less(flux, 0.0, -1.0, 1.0) * (curvature * over_knee * over_knee)
-        secondary = if_less(knee, swing, saturated, secondary)
-        resistive_flux = if_less(knee, swing, last_flux + 2.0 * step * saturated, resistive_flux)
+        secondary = if_less(knee, linear_flux, saturated, secondary)
+        resistive_flux = if_less(knee, linear_flux, last_flux + 2.0 * step * saturated, resistive_flux)
     store(cts.resistive_flux, 0, resistive_flux)
     store(cts.secondary, 0, secondary)
     return secondary

@@ -185,12 +185,12 @@ class _DirectCurrent:
             assert source
             self._supply_pu = source.reactance_pu + leakage_impedances_pu(bay.scenario, bay.transformer)[index].imag
 
-    def flux_offset_pu(self, limb: Limb, swing_pu: float) -> float:
+    def flux_offset_pu(self, limb: Limb, amplitude_pu: float) -> float:
         """An estimate of the offset at which the limb's pulses of magnetising current add up to its direct current."""
         core = limb.core
         linear = 1 / core.magnetising_reactance_pu + 1 / core.zero_sequence_reactance_pu
         direct_pu = self.values_pu[limb.flux] * linear
-        flux_pu = _OFFSETS_PU[:, None] + swing_pu * _CYCLE
+        flux_pu = _OFFSETS_PU[:, None] + amplitude_pu * _CYCLE
         over_knee_pu = (flux_pu - flux_pu.clip(-core.knee_pu, core.knee_pu)).mean(axis=1)
         drawn_pu = linear * _OFFSETS_PU + over_knee_pu / (core.saturated_reactance_pu + self._supply_pu)
         return float(np.sign(direct_pu) * np.interp(abs(direct_pu), drawn_pu, _OFFSETS_PU))
