@@ -1,6 +1,6 @@
 """The error budget: the most differential current that a healthy zone can show now, even as a clean sine wave.
 
-    E = cable + taps + ratio errors + max(what saturated CTs lose, what a through fault left, what the core draws)
+    E = cable + taps + ratio errors + what saturated CTs lose + max(what a through fault left, what the core draws)
 
 It is worked out once a tick from `limits`, and every rule that judges a shape compares with it.
 """
@@ -69,10 +69,12 @@ def update_budget(
 
 @kernel
 def saturation_pu(budget: ErrorBudget, offset_pu: float) -> float:
-    """The part of the budget that is due to saturated iron. `offset_pu` is what a rule's own fit shows."""
+    """What one saturated CT or limb can show. `offset_pu` is what a rule's own fit shows."""
     return max(min(LOST_PER_OFFSET * offset_pu, budget.passing_pu), budget.least_error_pu)
 
 
 @kernel
 def error_pu(budget: ErrorBudget, offset_pu: float) -> float:
-    return budget.linear_pu + saturation_pu(budget, max(offset_pu, budget.hidden_offset_pu))
+    """A limb and a CT can both stay saturated. Their sine waves then add, while their offsets partly cancel."""
+    lost_pu = min(LOST_PER_OFFSET * max(offset_pu, budget.hidden_offset_pu), budget.passing_pu)
+    return budget.linear_pu + lost_pu + budget.least_error_pu
