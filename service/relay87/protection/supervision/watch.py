@@ -36,7 +36,7 @@ class Supervision(Struct):
     machine: StateMachine
     restless: Timer
     sound: Timer  # in service and loaded, with a differential current below the characteristic
-    is_calm: bool  # it was sound a moment ago, and nothing has happened outside since
+    is_calm: bool  # it was sound a moment ago, with no GIC, and nothing has happened outside since
     misalignment: Misalignment
     through_fault: ThroughFault
     onset: Onset
@@ -90,7 +90,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     if in_service and background.loaded_windings and not is_above_slope(differential, differential.pickup_pu):
         watch.is_calm = True
         run_timer(watch.sound, clock, 0.0)
-    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S
+    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S and not watch.core.gic_pu
     state, waveform, is_heavy = watch.machine.now, watch.waveform, watch.through_fault.is_heavy
     follow_core(watch.core, state, watch.is_calm, is_heavy, waveform, background, increments, differential, clock)
     update_budget(watch.budget, state, is_heavy, watch.core, waveform, differential, measured)
