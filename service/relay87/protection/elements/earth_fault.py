@@ -153,12 +153,14 @@ def _judge_zone(
     _fit_current(window, zone, measured, False)
     if window.amplitudes_pu[0] <= zone.pickup_pu:
         return NO_READING  # a decaying offset has a phasor too, but no sine wave
-    # Three saturated line CTs may each lose as much as their offset, or as one did lately. If those of the other
-    # side lose it too, the differential current no longer shows it.
+    # Three saturated line CTs may each lose as much as their offset. The differential current hides that offset if
+    # they lose it alike, or those of the other side do too, so what saturated them counts as well.
     offset_pu = 3 * passing_offset_pu(watch.waveform, watch.waveform.offset)
-    lost_pu = max(offset_pu, 3 * (budget.remembered_pu - budget.linear_pu))
-    limb_pu = 0.0 if watch.core.gic_pu else _LINE_PER_PHASE * watch.core.sine_pu
-    error_pu = weight * max(limb_pu, saturation_pu(budget, offset_pu), min(lost_pu, FULL_OFFSET * neutral_pu))
+    limb_pu = 0.0 if watch.core.gic_pu else watch.core.sine_pu
+    lost_pu = min(
+        max(offset_pu, 3 * (max(budget.remembered_pu, limb_pu) - budget.linear_pu)), FULL_OFFSET * neutral_pu
+    )
+    error_pu = weight * max(_LINE_PER_PHASE * limb_pu, saturation_pu(budget, offset_pu), lost_pu)
     if largest(differential.second_harmonic_pu) > SHUNT_PU and distortion(window.residual_pu, neutral_pu) > CLEAN:
         # A saturated core's pulses leave by the star point too, and may have saturated the line CTs on their way.
         error_pu = max(error_pu, budget.passing_pu, 0.0 if watch.core.gic_pu else FULL_OFFSET * neutral_pu)
