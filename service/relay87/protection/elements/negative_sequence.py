@@ -165,7 +165,9 @@ def _threshold_pu(
         total_pu += magnitude(sequence(differential, differential.phasors[measured.input_rows[place]])[1])
     set_pu = max(element.pickup_pu, element.slope * passing_pu(total_pu, element.negative_sequence_pu))
     # A CT may read high, so a current right at the setting does not trip.
-    return max((1 + CT_ERROR) * set_pu, CT_ERROR * differential.through_pu + error_pu)
+    set_pu = max((1 + CT_ERROR) * set_pu, CT_ERROR * differential.through_pu)
+    # The margin of `error_pu` covers the ratio errors in a ring's load, which saturates no core.
+    return max(set_pu, CT_ERROR * differential.transformed_pu + error_pu)
 
 
 def _summarise(settings: Settings, transformer: Transformer) -> Summary:

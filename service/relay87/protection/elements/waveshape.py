@@ -75,9 +75,8 @@ def high_set(element: Waveshape, measured: Measurements, differential: Different
         core_pu = 0.0 if is_sag else OVERVOLTAGE_STEP_PU
     current_pu = new_current_pu(increments)
     needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
-    needed_pu = (
-        max(needed_pu, element.high_set_pu, core_pu, watch.budget.least_error_pu) + background.fluctuation_pu
-    )
+    needed_pu = max(needed_pu, element.high_set_pu, core_pu, background.ct_risk_pu, watch.budget.least_error_pu)
+    needed_pu += background.fluctuation_pu
     return current_pu, needed_pu, leading_phases(increments.differential_change, measured.phase_count)
 
 
