@@ -13,7 +13,14 @@ from relay87.protection.elements.verdict import NO_READING, Reading, Verdict
 from relay87.protection.measuring.characteristic import is_above_slope
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest, largest_phases
-from relay87.protection.measuring.limits import CLEAN, CT_ERROR, FULL_OFFSET, LONGEST_FAULT_S, SHUNT_PU
+from relay87.protection.measuring.limits import (
+    CLEAN,
+    CT_ERROR,
+    FULL_OFFSET,
+    LONGEST_FAULT_S,
+    LOST_PER_SEEN,
+    SHUNT_PU,
+)
 from relay87.protection.measuring.measurements import IA, IN, Measurements, ago, dot, has_phasors, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, fit
 from relay87.protection.measuring.timer import Timer, run_timer
@@ -153,14 +160,7 @@ def _judge_zone(
     _fit_current(window, zone, measured, False)
     if window.amplitudes_pu[0] <= zone.pickup_pu:
         return NO_READING  # a decaying offset has a phasor too, but no sine wave
-    # Three saturated line CTs may each lose as much as their offset. The differential current hides that offset if
-    # they lose it alike, or those of the other side do too, so what saturated them counts as well.
-    offset_pu = 3 * passing_offset_pu(watch.waveform, watch.waveform.offset)
-    limb_pu = 0.0 if watch.core.gic_pu else watch.core.sine_pu
-    lost_pu = min(
-        max(offset_pu, 3 * (max(budget.remembered_pu, limb_pu) - budget.linear_pu)), FULL_OFFSET * neutral_pu
-    )
-    error_pu = weight * max(_LINE_PER_PHASE * limb_pu, saturation_pu(budget, offset_pu), lost_pu)
+    error_pu = weight * _lost_by_lines_pu(neutral, residual, watch)
     if largest(differential.second_harmonic_pu) > SHUNT_PU and distortion(window.residual_pu, neutral_pu) > CLEAN:
         # A saturated core's pulses leave by the star point too, and may have saturated the line CTs on their way.
         error_pu = max(error_pu, budget.passing_pu, 0.0 if watch.core.gic_pu else FULL_OFFSET * neutral_pu)
@@ -177,6 +177,22 @@ def _judge_zone(
         # Only the star-point current that the lines do not return: a saturated star-point CT reads too little.
         operate_pu = min(operate_pu, neutral_pu + min(dot(residual, neutral) / neutral_pu, 0.0))
     return min(operate_pu, sine_pu), max(needed_pu, error_pu), 0
+
+
+@kernel
+def _lost_by_lines_pu(neutral: complex, residual: complex, watch: Supervision) -> float:
+    """Three saturated line CTs may each lose as much as their offset.
+
+    The differential current hides that offset if they lose it alike, or those of the other side do too. So what
+    saturated them counts as well, and then any current that the lines return may be the rest of a far larger one.
+    """
+    budget, limb_pu = watch.budget, 0.0 if watch.core.gic_pu else watch.core.sine_pu
+    offset_pu = 3 * passing_offset_pu(watch.waveform, watch.waveform.offset)
+    hidden_pu = 3 * (max(budget.remembered_pu, limb_pu) - budget.linear_pu)
+    if hidden_pu > 0 > dot(residual, neutral):
+        hidden_pu = max(hidden_pu, LOST_PER_SEEN * magnitude(residual))
+    lost_pu = min(max(offset_pu, hidden_pu), FULL_OFFSET * magnitude(neutral))
+    return max(_LINE_PER_PHASE * limb_pu, saturation_pu(budget, offset_pu), lost_pu)
 
 
 @kernel
