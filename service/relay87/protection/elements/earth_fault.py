@@ -44,6 +44,7 @@ _ALIKE = 0.25  # a star-point current this close to the lines' sum is derived fr
 _LIKENESS = 0.8  # simulated CT saturation reaches 0.6
 _PEAK_RATIO = 0.5  # the smaller peak over the larger
 _ALARM_S = 0.1
+_LINES = 3
 
 
 class Zone(Struct):
@@ -169,7 +170,7 @@ def _judge_zone(
     sine_pu = window.amplitudes_pu[0]
     is_alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and not in_through_fault
     # GIC saturates CTs for as long as it lasts, and they lose no more than its pulses.
-    residual_pu = window.residual_pu - 3 * steady_gic_pu(watch.core, measured.clock)
+    residual_pu = window.residual_pu - _LINES * steady_gic_pu(watch.core, measured.clock)
     is_clean = distortion(residual_pu, sine_pu) <= (1 if is_alone else CLEAN)
     if not is_clean or sine_pu < FULL_OFFSET * abs(window.offset.real):
         return NO_READING
@@ -181,18 +182,18 @@ def _judge_zone(
 
 @kernel
 def _lost_by_lines_pu(neutral: complex, residual: complex, watch: Supervision) -> float:
-    """Three saturated line CTs may each lose as much as their offset.
+    """Three saturated line CTs may each lose as much as their offset, or all that a saturated limb draws.
 
-    The differential current hides that offset if they lose it alike, or those of the other side do too. So what
-    saturated them counts as well, and then any current that the lines return may be the rest of a far larger one.
+    The differential current hides that offset if the CTs of the other side lose it too. So what a through fault left
+    counts as well, and then any current that the lines return may be the rest of a far larger one.
     """
-    budget, limb_pu = watch.budget, 0.0 if watch.core.gic_pu else watch.core.sine_pu
-    offset_pu = 3 * passing_offset_pu(watch.waveform, watch.waveform.offset)
-    hidden_pu = 3 * (max(budget.remembered_pu, limb_pu) - budget.linear_pu)
+    budget, limb_pu = watch.budget, 0.0 if watch.core.gic_pu else _LINES * watch.core.sine_pu
+    offset_pu = _LINES * passing_offset_pu(watch.waveform, watch.waveform.offset)
+    hidden_pu = _LINES * (budget.remembered_pu - budget.linear_pu)
     if hidden_pu > 0 > dot(residual, neutral):
         hidden_pu = max(hidden_pu, LOST_PER_SEEN * magnitude(residual))
     lost_pu = min(max(offset_pu, hidden_pu), FULL_OFFSET * magnitude(neutral))
-    return max(_LINE_PER_PHASE * limb_pu, saturation_pu(budget, offset_pu), lost_pu)
+    return max(limb_pu, saturation_pu(budget, offset_pu), lost_pu)
 
 
 @kernel

@@ -88,9 +88,9 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     move(watch.machine, _cues(watch, differential, measured, through_fault))
     in_service = watch.machine.now == State.IN_SERVICE
     if in_service and background.loaded_windings and not is_above_slope(differential, differential.pickup_pu):
-        watch.is_calm = True
+        watch.is_calm = not watch.core.gic_pu
         run_timer(watch.sound, clock, 0.0)
-    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S and not watch.core.gic_pu
+    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S
     state, waveform, is_heavy = watch.machine.now, watch.waveform, watch.through_fault.is_heavy
     follow_core(watch.core, state, watch.is_calm, is_heavy, waveform, background, increments, differential, clock)
     update_budget(watch.budget, state, is_heavy, watch.core, waveform, differential, measured)
