@@ -18,3 +18,8 @@ def test_events_between_10_and_70_hz_are_decided_rightly():
 def test_draws_that_once_went_wrong():
     """50 on a ring's clipped set, and a fault that looked like a turn for a moment."""
     assert [mistake for *_, mistake in disturbances.trials(1, None, [274, 1536, 1538]) if mistake] == []
+
+
+def test_a_through_fault_that_ends_just_after_a_reload_still_counts_as_heavy():
+    """A ring's CT saturates in both half-waves alike."""
+    assert [mistake for *_, mistake in disturbances.trials(2834, None, [18834])] == [None]
