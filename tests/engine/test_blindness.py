@@ -11,7 +11,7 @@ from relay87.testset.emulator.batches import merge
 from relay87.testset.emulator.injector import inject
 from tests.support.bench import Bench, between, frames, seconds
 from tests.support.nameplates import settings_with, transformer_toml
-from tests.support.waves import internal_fault, load, times_s
+from tests.support.waves import internal_fault, load, times_s, with_current
 
 DELAY_S, RATE_HZ = 0.4, 4800
 STAGE = f'overcurrent = {{ pickup_pu = 2, curve = "definite", time_multiplier = {DELAY_S} }}'
@@ -90,3 +90,13 @@ def test_events_are_dated_rightly_after_a_silence(silence):
     )
     assert trip.time_s == pytest.approx(undisturbed.time_s, abs=0.002)
     assert seconds(trip.utc_ns) == pytest.approx(trip.time_s, abs=1e-4)
+
+
+@pytest.mark.parametrize(("fifth", "earliest_s", "latest_s"), [(0, 0, 0.2), (0.09, 0.9, 1)])
+def test_pulses_that_merged_unseen_count_as_overexcitation(fifth, earliest_s, latest_s):
+    """On their way to that size they had more 5th harmonic, which the relay would have remembered."""
+    settings = settings_with(transformer_toml())
+    loaded = load(settings, 1.1)
+    angles = 2 * np.pi * (settings.frequency_hz * times_s(loaded)[:, None] - np.arange(3) / 3)
+    waveforms = with_current(loaded, settings.transformer[0], np.cos(angles) + fifth * np.cos(5 * angles))
+    assert earliest_s < Bench(settings).play_waveforms(waveforms).trips[0].time_s < latest_s

@@ -43,6 +43,7 @@ class Supervised(Struct):
     may_be_overexcited: bool
     operating: Timer
     tripping: Timer  # as a relay with those equations would be, through the pauses of an arc
+    seeing: Timer
     fifth: Timer
     had_fifth: Timer
     clean: Timer
@@ -71,10 +72,12 @@ def follow_even_harmonic(
         run_timer(element.operating, clock, 0.0)
     if idle_s(element.operating, clock) < longest_pause_s(clock):
         run_timer(element.tripping, clock, 0.0)
-    has_fifth = largest(differential.fifth_harmonic_pu) > OVEREXCITED_FIFTH * max(
-        operate_pu, differential.pickup_pu
-    )
-    if has_fifth and run_timer(element.fifth, clock, 0.0) * clock.frequency_hz > FILLING_CYCLES:
+    fifth = largest(differential.fifth_harmonic_pu) / max(operate_pu, differential.pickup_pu)
+    has_fifth = fifth > OVEREXCITED_FIFTH
+    had_more_unseen = run_timer(element.seeing, clock, 0.0) == 0 and fifth > CLEAN
+    if had_more_unseen or (
+        has_fifth and run_timer(element.fifth, clock, 0.0) * clock.frequency_hz > FILLING_CYCLES
+    ):
         run_timer(element.had_fifth, clock, 0.0)
     # Pulses lose their 5th harmonic as they widen, most of all with no path for a 3rd.
     has_merged = idle_s(element.had_fifth, clock) < LONGEST_HOLD_S and _is_in_every_limb(measured, differential)

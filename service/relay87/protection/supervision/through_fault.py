@@ -36,8 +36,8 @@ def detect_through_fault(
     clock, step_pu = measured.clock, increments.through_change_pu
     stands = idle_s(state.passing, clock) * clock.frequency_hz < _HOLD_CYCLES
     differential_pu = magnitude(increments.differential)
-    if was == State.THROUGH_FAULT and not differential.ready:  # neither its size nor its end was seen
-        state.is_heavy = True
+    if was == State.THROUGH_FAULT and not differential.ready:  # its end was not seen, and a reload forgets its size
+        state.is_heavy |= max(increments.through_pu, differential_pu) > LARGEST_LOAD_PU
         run_timer(state.detected, clock, 0.0)
         run_timer(state.passing, clock, 0.0)
         return True
