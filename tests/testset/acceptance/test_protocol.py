@@ -10,6 +10,7 @@ from relay87.testset.acceptance.outputs import GENERAL_TRIP, Wiring
 from relay87.testset.acceptance.plan import make_plan
 from relay87.testset.acceptance.protocol import in_words
 from tests.support.drawn_settings import draw_settings, results_of
+from tests.support.injection_set import nameplate
 from tests.support.nameplates import settings_with, stage_toml, transformer_toml
 
 EXAMPLES = sorted((Path(__file__).parents[3] / "config").glob("*.toml"))
@@ -30,6 +31,11 @@ def test_every_example_passes(path):
 @pytest.mark.parametrize("number", range(2))
 def test_drawn_settings_pass(number):
     assert failures(settings_from_data(draw_settings(1, number))) == []
+
+
+def test_a_fast_pickup_far_below_that_of_87r_passes():
+    tables = "[transformer.differential]\npickup_pu = 0.8\n[transformer.fast]\npickup_pu = 0.2\n"
+    assert failures(nameplate("Yd1", 50, tables=tables)) == []
 
 
 def relay(table, key, value, group="YNd1"):

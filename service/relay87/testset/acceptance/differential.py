@@ -111,12 +111,13 @@ class DifferentialTests:
         else:
             yield [Check(code, name, "time", "s", latest_s, 0.0, latest_s, shots, DIFFERENTIAL, model)]
         if edge := model.edge(partial(fault, hookup.positive), 0, current_pu):
-            steps = [lead, Step(0.3, fault(hookup.positive, _JUST_UNDER * edge[0]))]
-            name, shots = (
-                f"Holds for a step to {100 * _JUST_UNDER:.0f} % of the characteristic{words}",
-                [Shot(steps, 1)],
-            )
-            yield [Check(code, name, "hold", "trips", 0, 0, 0, shots, UNSTABLE, model)]
+            name = f"Holds for a step to {100 * _JUST_UNDER:.0f} % of the characteristic{words}"
+            steady = fault(hookup.positive, _JUST_UNDER * edge[0])
+            if model.fast_multiple(steady) > 1:
+                yield Untested(code, name, "fast.pickup_pu is set to trip for that step")
+            else:
+                shots = [Shot([lead, Step(0.3, steady)], 1)]
+                yield [Check(code, name, "hold", "trips", 0, 0, 0, shots, UNSTABLE, model)]
 
     def _pickups(self) -> Iterator[Planned]:
         hookup = self._hookup
