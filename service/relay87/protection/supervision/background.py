@@ -35,9 +35,7 @@ class Background(Struct):
     through_fluctuation_pu: float
     flux_fluctuation_pu: Annotated[Floats, MAX_WINDINGS]
     flux_offsets: Annotated[Phasors, MAX_WINDINGS]
-    calm_ticks: (
-        int  # since any current last changed by more than a tap step or the voltage's usual variation explains
-    )
+    calm_ticks: int  # since any current last changed by more than a tap step or the voltage's variation explains
     is_stale: bool
     part: int
     peaks_pu: Annotated[Floats, _REMEMBERED_PARTS, _QUANTITIES]

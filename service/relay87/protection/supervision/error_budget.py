@@ -70,11 +70,16 @@ def update_budget(
 @kernel
 def saturation_pu(budget: ErrorBudget, offset_pu: float) -> float:
     """What one saturated CT or limb can show. `offset_pu` is what a rule's own fit shows."""
-    return max(min(LOST_PER_OFFSET * offset_pu, budget.passing_pu), budget.least_error_pu)
+    return max(_lost_load_pu(budget, offset_pu), budget.least_error_pu)
 
 
 @kernel
 def error_pu(budget: ErrorBudget, offset_pu: float) -> float:
     """A limb and a CT can both stay saturated. Their sine waves then add, while their offsets partly cancel."""
-    lost_pu = min(LOST_PER_OFFSET * max(offset_pu, budget.hidden_offset_pu), budget.passing_pu)
+    lost_pu = _lost_load_pu(budget, max(offset_pu, budget.hidden_offset_pu))
     return budget.linear_pu + lost_pu + budget.least_error_pu
+
+
+@kernel
+def _lost_load_pu(budget: ErrorBudget, offset_pu: float) -> float:
+    return min(LOST_PER_OFFSET * offset_pu, budget.passing_pu)
