@@ -50,6 +50,13 @@ def test_a_fault_fed_by_two_lines_is_no_open_ct():
     assert "87R" in injection.operated()
 
 
+@pytest.mark.parametrize("offset_share", [0.6, 0.7, 0.8, 0.9])
+def test_the_lesser_half_wave_of_a_fault_that_silences_a_line_is_no_open_ct(offset_share):
+    injection = opened(InjectionSet(nameplate("YNyn0"), 1), 1, 0)
+    fault_pu = 4 * offset_share * (injection.time_s >= STEP_S) - injection.wave(0, 4, STEP_S)[:, 0]
+    assert ("open_ct", True) not in injection.add_current(0, fault_pu[:, None]).alarms()
+
+
 @pytest.mark.parametrize("line", range(3))
 def test_an_idle_ct_set_with_an_offset_has_no_open_line(line):
     settings = with_tie()
@@ -191,6 +198,13 @@ def test_nor_is_it_one_if_the_load_falls_during_an_interruption():
     injection = InjectionSet(nameplate(), 0.8, 1)
     injection.values[injection.time_s > 0.5, :, CURRENTS] *= 0.25
     injection.current(0, 0.055, lead_deg=90).values[abs(injection.time_s - 0.5) < 0.01, 1] = np.nan
+    assert injection.run().is_protecting
+
+
+def test_nor_if_a_winding_that_was_idle_takes_up_load_during_one():
+    injection = InjectionSet(nameplate("YNyn0d1"), 0, 1).current(0, 0.06, lead_deg=90)
+    injection.current(0, 0.8).current(1, -0.8).current(0, 0.3, 0.5).current(2, -0.3, 0.5)
+    injection.values[abs(injection.time_s - 0.5) < 0.01, 1] = np.nan
     assert injection.run().is_protecting
 
 

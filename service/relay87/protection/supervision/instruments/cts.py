@@ -8,6 +8,7 @@ from relay87.protection.measuring.limits import (
     LARGEST_LOAD_PU,
     LEAST_LOAD_PU,
     NOISE_PU,
+    OVEREXCITED_FIFTH,
     SHUNT_PU,
     VOLTAGE_VARIATION,
 )
@@ -22,8 +23,8 @@ _SHORTED_SHARE = 0.2  # what a short across the terminals leaves to the merging 
 _UNEXPLAINED = 0.35  # of the load: taps and CT errors
 _LIKE = 3.0  # an unbalanced load; a fault that takes a phase's voltage away draws far more
 _OPEN_CYCLES = 0.375  # before any element that works from currents alone can trip
+_HYSTERESIS = 0.1
 _SWITCHING_CYCLES = 4  # for a breaker's last pole to open, and its current to leave the phasors
-_INRUSH_SHARE = 0.15
 
 
 class CtSupervision(Struct):
@@ -78,10 +79,13 @@ def _find_open_line(state: CtSupervision, increments: Increments, measured: Meas
     lines_pu, own = measured.prompt_pu[measured.input_rows[place]], increments.currents[place]
     size_pu = max(abs(lines_pu[0]), abs(lines_pu[1]), abs(lines_pu[2]))
     for line in range(3):
-        ticks, state.missing_ticks[place, line] = state.missing_ticks[place, line] + 1, 0
+        ticks = state.missing_ticks[place, line] + 1
+        state.missing_ticks[place, line] = min(ticks, 0)
         if abs(lines_pu[line]) < _NOTHING_PU + _NOTHING_SHARE * size_pu and size_pu < LARGEST_LOAD_PU:
             implied = increments.differential / increments.weights[measured.input_windings[place], line]
-            if abs(implied.real) < _LIKE * size_pu and abs(implied.imag) < _UNEXPLAINED * size_pu:
+            if abs(implied.real) > LARGEST_LOAD_PU:  # a fault, whose lesser half-wave may be as small as a load
+                state.missing_ticks[place, line] = -measured.clock.cycle_ticks
+            elif abs(implied.real) < _LIKE * size_pu and abs(implied.imag) < _UNEXPLAINED * size_pu:
                 state.missing_ticks[place, line] = ticks
                 # A line that truly carries nothing, as with one pole open, leaves no differential current.
                 shows = abs(implied.real) > max(SHUNT_PU, _UNEXPLAINED * size_pu)
@@ -181,7 +185,7 @@ def _find_standing_differential(state: CtSupervision, differential: Differential
     for phase in range(3):
         operate_pu, restraint_pu = differential.operate_pu[phase], differential.restraint_pu[phase]
         harmonic_pu = max(differential.second_harmonic_pu[phase], differential.fifth_harmonic_pu[phase])
-        needed_pu = max(state.standing_pu, state.standing_share * restraint_pu) * (0.9 if state.standing else 1.0)
-        standing |= operate_pu > max(needed_pu, harmonic_pu / _INRUSH_SHARE) and restraint_pu < LARGEST_LOAD_PU
+        needed_pu = max(state.standing_pu, state.standing_share * restraint_pu) * (1 - _HYSTERESIS * state.standing)
+        standing |= operate_pu > max(needed_pu, harmonic_pu / OVEREXCITED_FIFTH) and restraint_pu < LARGEST_LOAD_PU
     state.standing_s = state.standing_s + cycle_s if standing else 0.0
     state.standing = state.standing_s > state.standing_delay_s

@@ -10,7 +10,12 @@ from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import largest
-from relay87.protection.measuring.limits import MAGNETISING_PU, SHUNT_PU, SMALLEST_WIDE_PULSE_PU
+from relay87.protection.measuring.limits import (
+    FUNDAMENTAL_PER_SECOND,
+    MAGNETISING_PU,
+    SHUNT_PU,
+    SMALLEST_WIDE_PULSE_PU,
+)
 from relay87.protection.measuring.measurements import IA, MAX_ROWS, Measurements
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import KEPT, Floats, Struct
@@ -24,7 +29,6 @@ _FAULT_RATIO = 1.6  # a shift leaves both sides the same size, so a lasting diff
 _LEAST_TURN_RAD = math.radians(2.5)  # a sample of a protection stream is 3.75 degrees or more
 _LEAST_FIRST_TURN_RAD = math.radians(10)  # with no past to go by; a smaller one stays under every slope
 _DRIFT_RAD = math.radians(5)  # with a cable's share added, it is still under every slope
-_FUNDAMENTAL_PER_HARMONIC = 4.0
 _FIRST_CYCLES = 3
 # A fault may look like a turn for a moment, and must not hide for long.
 _CREDIT_PER_TICK, _LONGEST_CREDIT_S = 4, 0.5
@@ -66,7 +70,7 @@ def _check(state: Misalignment, differential: Differential, measured: Measuremen
         return
     # Magnetising current turns the load current too, and its harmonics say how much there may be.
     harmonic_pu = max(largest(differential.second_harmonic_pu), largest(differential.fifth_harmonic_pu))
-    magnetising_pu = min(_FUNDAMENTAL_PER_HARMONIC * harmonic_pu, SMALLEST_WIDE_PULSE_PU)
+    magnetising_pu = min(FUNDAMENTAL_PER_SECOND * harmonic_pu, SMALLEST_WIDE_PULSE_PU)
     if not state.vouched_for and differential.good_ticks < _FIRST_CYCLES * measured.clock.cycle_ticks:
         magnetising_pu = 0.0  # they may as well be a through fault's start
     is_steady = _is_steady(state, magnetising_pu, measured.clock.cycle_ticks)
@@ -97,6 +101,8 @@ def _check(state: Misalignment, differential: Differential, measured: Measuremen
             if state.vouched_for and excess_rad <= 0:
                 state.usual_turn_rad[row], state.has_past = turn_rad, True
                 state.usual_shunt_pu[row] = min(abs(turn_rad) * through_pu, SHUNT_PU)
+        elif state.vouched_for:  # this row shows nothing of a cable, whatever the others do
+            state.usual_shunt_pu[row] = SHUNT_PU
     turned &= not excused
     state.jumped &= loaded and (doubtful or not fitted)
     state.was_loaded, state.has_past = loaded, state.has_past and loaded

@@ -14,7 +14,6 @@ _LEAST_PU = 0.6  # one lost phase leaves 0.67 pu, and an unbalance of 50 %
 _LARGEST_PU = 2.0
 _UNBALANCE = 0.2
 _DEAD_PU = 0.1
-_JUMP_PU = 0.1  # of flux: a lost phase gets there within 2 ms, even from its zero crossing
 _RECOVERY_S = 0.03
 _ALARM_S = 0.3  # longer than most faults on the system
 
@@ -52,7 +51,8 @@ def supervise_voltages(
     clock, calm_ticks = measured.clock, 0 if through_fault else background.calm_ticks
     state.doubt_ticks = max(0, state.doubt_ticks - 1)
     for winding in range(measured.winding_count):
-        jumped = calm_ticks > 1 and magnitude(increments.flux_changes[winding]) > _JUMP_PU
+        # A lost phase moves the flux that far within 2 ms, even from its zero crossing.
+        jumped = calm_ticks > 1 and magnitude(increments.flux_changes[winding]) > VOLTAGE_VARIATION
         if jumped and state.trusted >> winding & 1:
             state.doubt_ticks = clock.cycle_ticks
         if jumped or not has_phasors(measured, winding, VA):
