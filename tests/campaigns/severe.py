@@ -8,7 +8,7 @@ import copy
 from relay87.testset.simulator import Scenario
 from relay87.testset.simulator.draws.basic import BASIC_KINDS
 from relay87.testset.simulator.draws.double import ANY_EVENT, add_event
-from relay87.testset.simulator.draws.plant import Dice, draw_plant
+from relay87.testset.simulator.draws.plant import Dice, add_infeed, draw_plant
 from relay87.testset.simulator.draws.substation import SUBSTATION_KINDS, draw_storm
 from relay87.testset.simulator.random_scenarios import draw_scenario
 
@@ -17,7 +17,7 @@ _SECOND = *ANY_EVENT, *_FAULTS, *_FAULTS, BASIC_KINDS["overexcitation"], SUBSTAT
 
 
 def severe_scenario(seed, number):
-    """Half begin with the heaviest inrush, and one in eight are in a magnetic storm."""
+    """Half begin with the heaviest inrush, and one in eight are in a magnetic storm. Some carry power either way."""
     dice, in_storm = Dice(f"{seed} {number} severe"), number % 8 == 1
     transformer = draw_scenario(seed, number, kind="geomagnetic" if in_storm else "inrush").scenario.transformer
     plant = draw_plant(dice, len(transformer.measured_windings), dice.pick((50, 60)))
@@ -27,6 +27,9 @@ def severe_scenario(seed, number):
     first(dice, plant)
     if number % 4 == 0:
         plant["side"][1].pop("breaker", None)
+    elif number % 2 and dice.chance(0.5):
+        add_infeed(dice, plant)
+        plant["side"][1]["source"] |= {"reactance_pu": dice.spread(0.05, 0.2), "lead_deg": dice.between(-15, 15)}
     second = dice.pick([each for each in events if each is not first or each in _FAULTS])
     add_event(dice, plant, second, dice.pick((0.05, 0.2, 0.4)))
     plant["side"][0]["ct"] |= {"limit_pu": dice.spread(20, 40), "remanence": dice.three(0.8)}

@@ -32,11 +32,19 @@ def earth_fault_zones(transformer: Transformer) -> list[EarthFaultZone]:
     return zones
 
 
-def unearthed_stars(transformer: Transformer) -> list[int]:
-    """Those with no N in a group of stars alone, whose line currents must add up to nothing."""
-    if not transformer.earth_fault.enabled or any(each.kind != "star" for each in transformer.connections):
+def stars_without_earth(transformer: Transformer) -> list[int]:
+    """Those with no N, whose line currents must add up to nothing. An autotransformer's need not."""
+    if any(each.kind == "auto" for each in transformer.connections):
         return []
-    windings = zip(transformer.measured_windings, transformer.connections, strict=False)
+    windings = enumerate(zip(transformer.measured_windings, transformer.connections, strict=False))
     return [
-        place for place, (winding, own) in enumerate(windings) if not (own.has_neutral or winding.has_neutral_ct)
+        place
+        for place, (winding, own) in windings
+        if own.kind == "star" and not (own.has_neutral or winding.has_neutral_ct)
     ]
+
+
+def unearthed_stars(transformer: Transformer) -> list[int]:
+    """Those that 87N guards: in a group of stars alone."""
+    are_all_stars = all(each.kind == "star" for each in transformer.connections)
+    return stars_without_earth(transformer) if transformer.earth_fault.enabled and are_all_stars else []

@@ -17,7 +17,9 @@ from relay87.protection.measuring.limits import (
     CLEAN,
     CT_ERROR,
     FULL_OFFSET,
+    LARGEST_GIC_PU,
     LONGEST_FAULT_S,
+    LONGEST_PAUSE_S,
     LOST_PER_SEEN,
     SHUNT_PU,
 )
@@ -54,6 +56,7 @@ class Zone(Struct):
     line_weights: Annotated[Floats, MAX_WINDINGS]  # to that winding's per unit; 0 outside the zone
     unusable: Timer
     alike: Timer
+    returning: Timer
     is_reversed: bool  # until the settings change, or a fault outside shows it right
 
 
@@ -131,8 +134,7 @@ def _judge_unearthed_star(
         sum_pu = lines_pu[0] + lines_pu[1] + lines_pu[2]
         highest_pu, lowest_pu = max(highest_pu, sum_pu), min(lowest_pu, sum_pu)
     alternates = min(highest_pu, -lowest_pu) > _PEAK_RATIO * max(highest_pu, -lowest_pu)
-    is_calm = watch.is_calm and watch.core.inrush_pu < SHUNT_PU  # fading inrush may be under the slope already
-    if not (is_calm or (alternates and run_timer(element.alternating, clock, 0.0) > LONGEST_FAULT_S)):
+    if not (watch.is_calm or (alternates and run_timer(element.alternating, clock, 0.0) > LONGEST_FAULT_S)):
         return NO_READING
     needed_pu = max(element.unearthed_pickup_pu, watch.budget.least_error_pu)
     return residual_pu, needed_pu, largest_phases(differential.operate_pu)
@@ -161,7 +163,11 @@ def _judge_zone(
     _fit_current(window, zone, measured, False)
     if window.amplitudes_pu[0] <= zone.pickup_pu:
         return NO_READING  # a decaying offset has a phasor too, but no sine wave
-    error_pu = weight * _lost_by_lines_pu(neutral, residual, watch)
+    # GIC saturates CTs even where it leaves the core alone, and then nothing shows it before a fault outside.
+    returned_pu, clock = max(-dot(residual, neutral) / neutral_pu, 0.0), measured.clock
+    may_be_outside = returned_pu > 0 and run_timer(zone.returning, clock, LONGEST_PAUSE_S) < LONGEST_FAULT_S
+    by_gic_pu = min(returned_pu, _LINES * LARGEST_GIC_PU) if may_be_outside else 0.0
+    error_pu = max(weight * _lost_by_lines_pu(neutral, residual, watch), by_gic_pu)
     if largest(differential.second_harmonic_pu) > SHUNT_PU and distortion(window.residual_pu, neutral_pu) > CLEAN:
         # A saturated core's pulses leave by the star point too, and may have saturated the line CTs on their way.
         error_pu = max(error_pu, budget.passing_pu, 0.0 if watch.core.gic_pu else FULL_OFFSET * neutral_pu)
@@ -170,13 +176,13 @@ def _judge_zone(
     sine_pu = window.amplitudes_pu[0]
     is_alone = neutral_pu > _NEUTRAL_ALONE * lines_pu and not in_through_fault
     # GIC saturates CTs for as long as it lasts, and they lose no more than its pulses.
-    residual_pu = window.residual_pu - _LINES * steady_gic_pu(watch.core, measured.clock)
+    residual_pu = window.residual_pu - _LINES * steady_gic_pu(watch.core, clock)
     is_clean = distortion(residual_pu, sine_pu) <= (1 if is_alone else CLEAN)
     if not is_clean or sine_pu < FULL_OFFSET * abs(window.offset.real):
         return NO_READING
-    if in_through_fault or not differential.ready or budget.remembered_pu > zone.pickup_pu:
+    if may_be_outside or in_through_fault or not differential.ready or budget.remembered_pu > zone.pickup_pu:
         # Only the star-point current that the lines do not return: a saturated star-point CT reads too little.
-        operate_pu = min(operate_pu, neutral_pu + min(dot(residual, neutral) / neutral_pu, 0.0))
+        operate_pu = min(operate_pu, neutral_pu - returned_pu)
     return min(operate_pu, sine_pu), max(needed_pu, error_pu), 0
 
 

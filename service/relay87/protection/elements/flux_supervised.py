@@ -22,11 +22,11 @@ from relay87.protection.measuring.increments import leading_phases
 from relay87.protection.measuring.limits import (
     AUXILIARY_INRUSH_PU,
     SATURATED_REACTANCE_PU,
-    SHUNT_PU,
     WEAKEST_SOURCE_PU,
 )
 from relay87.protection.measuring.measurements import Measurements, dot, magnitude
 from relay87.protection.supervision.background import flux_change
+from relay87.protection.supervision.core import draws_pulses
 from relay87.protection.supervision.instruments.voltages import seeing_the_core
 from relay87.protection.supervision.onset import is_no_surge, new_current_pu
 from relay87.protection.supervision.watch import Supervision
@@ -65,9 +65,9 @@ def flux_supervised(measured: Measurements, differential: Differential, watch: S
     current_pu = new_current_pu(increments)
     needed_pu = least_peak_pu(differential, max(background.load_pu, increments.through_pu), current_pu)
     needed_pu = max(needed_pu, AUXILIARY_INRUSH_PU, background.ct_risk_pu, watch.budget.least_error_pu)
-    # Pulses may have saturated a CT. It then turns the change against the flux, and loses what feeds an earth fault.
-    if max(watch.core.inrush_pu, watch.core.gic_pu) > SHUNT_PU:
-        needed_pu += watch.core.inrush_pu + increments.zero_sequence_pu
+    # Pulses may have saturated a CT. It then turns the change against the flux, and fails at once in a fault outside.
+    if draws_pulses(watch.core):
+        needed_pu += watch.core.inrush_pu + increments.zero_sequence_pu if onset.load_was_steady else math.inf
     # A core draws this much for the flux's fluctuation, and a VT that failed just then would hide it.
     needed_pu = max(needed_pu + background.fluctuation_pu, least_fluctuation_pu / SATURATED_REACTANCE_PU)
     return current_pu, needed_pu, leading_phases(change, measured.phase_count)

@@ -2,33 +2,29 @@
 
     I2 > max(pickup + 12 % of (I1 - I2), slope · the I2 that passes through, 2 % of the load)
 
-It is measured over a cycle, and also between the pulses of inrush, where a healthy transformer draws nothing.
+Here it is measured over a cycle; `between_pulses` measures it too.
 """
 
-import cmath
-import math
 from typing import Annotated
 
 from relay87.protection.elements.declaration import Element, Guard, Summary, needs_default_scheme, summary
 from relay87.protection.elements.verdict import NO_READING, Reading
-from relay87.protection.measuring.characteristic import harmonic_threshold_pu, smooth_harmonics_pu
+from relay87.protection.measuring.characteristic import harmonic_threshold_pu
 from relay87.protection.measuring.differential import Differential, sequence
-from relay87.protection.measuring.increments import PHASE_AXES, largest, largest_phases, passing_pu
+from relay87.protection.measuring.increments import largest, largest_phases, passing_pu
 from relay87.protection.measuring.limits import (
     CT_ERROR,
     FUNDAMENTAL_PER_SECOND,
     LONGEST_FAULT_S,
     LOST_PER_OFFSET,
+    LOST_PER_PASSED,
     OVEREXCITED_FIFTH,
     OVEREXCITED_UNBALANCE,
     SMALLEST_WIDE_PULSE_PU,
-    STRICTLY_CLEAN,
 )
-from relay87.protection.measuring.measurements import Measurements, dot, magnitude
-from relay87.protection.measuring.shape import Shape, configure_shape, distortion
+from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
 from relay87.protection.measuring.timer import Timer, idle_s, run_timer
-from relay87.protection.measuring.waveform import fit_latest, is_mirrored, least_sine_pu, passing_offset_pu
-from relay87.protection.supervision.error_budget import saturation_pu
+from relay87.protection.measuring.waveform import is_mirrored, passing_offset_pu
 from relay87.protection.supervision.watch import Supervision
 from relay87.settings.model import Settings
 from relay87.settings.transformer import Transformer
@@ -37,12 +33,7 @@ from relay87_protocols.structs import SIGNAL, Struct
 
 _NUMBER = 6
 _HALF = 0.5  # of the differential current of a fault on one limb is negative sequence
-_STRETCH_CYCLES = 1 / 3
-_MIDDLE = cmath.rect(1, math.pi * _STRETCH_CYCLES)
-_OFFSET_SHARE = 0.6  # of the sine wave; the tail of a saturated CT alone has 1 or more
-_CREST = 0.7  # the cosine of 45°
-_NO_GAP = 0.4  # less than a half-wave needs, since this must last
-_OVER_FUNDAMENTAL = 1.15  # a pulse is a piece of a sine wave too, but of one that is larger than its fundamental
+_AUXILIARY_PU = 0.11  # the negative sequence of an auxiliary transformer's largest inrush
 
 
 class NegativeSequence(Struct):
@@ -51,20 +42,28 @@ class NegativeSequence(Struct):
     slope: float
     negative_sequence_pu: Annotated[float, SIGNAL]  # over a whole cycle
     unbalance: Timer
-    stretch: Shape
 
 
-def configure_negative_sequence(element: NegativeSequence, transformer: Transformer, cycle_ticks: int) -> None:
+def configure_negative_sequence(element: NegativeSequence, transformer: Transformer) -> None:
     own = transformer.negative_sequence
     element.enabled, element.pickup_pu, element.slope = own.enabled, own.pickup_pu, own.slope_percent / 100
-    configure_shape(element.stretch, cycle_ticks, _STRETCH_CYCLES)
 
 
 @kernel
-def measure_negative_sequence(element: NegativeSequence, differential: Differential) -> bool:
+def measure_negative_sequence(element: NegativeSequence, differential: Differential, clock: Clock) -> bool:
     """Returns whether there is enough to look at."""
+    if not element.enabled:
+        return False
     element.negative_sequence_pu = magnitude(sequence(differential, differential.harmonics[1])[1])
+    if element.negative_sequence_pu > element.pickup_pu:
+        run_timer(element.unbalance, clock, 0.0)
     return element.negative_sequence_pu > _HALF * element.pickup_pu
+
+
+@kernel
+def _has_lasted(element: NegativeSequence, clock: Clock) -> bool:
+    """For longer than a fault on the system does, or an auxiliary transformer's inrush."""
+    return idle_s(element.unbalance, clock) == 0 and element.unbalance.held_s > LONGEST_FAULT_S
 
 
 @kernel
@@ -77,6 +76,7 @@ def over_cycle(
         current_pu = _beside_gic_pu(differential, positive, negative)
         # That holds only for steady pulses.
         pulses_pu = max(watch.increments.differential_change_pu, _HALF * watch.background.fluctuation_pu)
+        pulses_pu = max(pulses_pu, 0.0 if _has_lasted(element, measured.clock) else _AUXILIARY_PU)
     else:
         # Wide pulses have few harmonics, and fewer once they saturate a CT. They are left to 87R.
         phase = int(differential.operate_pu.argmax())
@@ -88,7 +88,7 @@ def over_cycle(
     supply_pu = element.pickup_pu + OVEREXCITED_UNBALANCE * (magnitude(positive) - magnitude(negative))
     # A limb or a CT that stays saturated draws a clean sine wave, but on an offset.
     error_pu = max(LOST_PER_OFFSET * passing_offset_pu(waveform, waveform.offset), watch.budget.least_error_pu)
-    needed_pu = max(pulses_pu, supply_pu, _threshold_pu(element, measured, differential, _HALF * error_pu))
+    needed_pu = max(pulses_pu, supply_pu, characteristic_pu(element, measured, differential, error_pu))
     return current_pu, needed_pu, largest_phases(differential.operate_pu)
 
 
@@ -102,8 +102,7 @@ def _harmonic_restraint_pu(element: NegativeSequence, measured: Measurements, di
     sloped_pu = differential.slope1 * differential.restraint_per_infeed * element.negative_sequence_pu
     needed_pu = harmonic_threshold_pu(differential, sloped_pu, second_pu, fourth_pu, fifth_pu)
     # A fault on the system overfluxes one limb until it is cleared. One in an unearthed star does so for good.
-    is_over = element.negative_sequence_pu > element.pickup_pu and measured.phase_count == 3
-    has_lasted = is_over and run_timer(element.unbalance, measured.clock, 0.0) > LONGEST_FAULT_S
+    has_lasted = measured.phase_count == 3 and _has_lasted(element, measured.clock)
     fifth_pu = max(fifth_pu, _HALF * largest(differential.fifth_harmonic_pu))  # the other limbs may be so too
     return needed_pu if has_lasted else max(needed_pu, fifth_pu / OVEREXCITED_FIFTH)
 
@@ -122,50 +121,22 @@ def _beside_gic_pu(differential: Differential, positive: complex, negative: comp
 
 
 @kernel
-def between_pulses(
-    element: NegativeSequence, measured: Measurements, differential: Differential, watch: Supervision
-) -> Reading:
-    clock, stretch, budget = measured.clock, element.stretch, watch.budget
-    fit_latest(stretch, watch.waveform, clock)
-    sine_pu, offset_pu = largest(stretch.amplitudes_pu), passing_offset_pu(watch.waveform, stretch.offset)
-    along_pu = abs(dot(stretch.offset, PHASE_AXES[int(stretch.amplitudes_pu.argmax())]))
-    is_small = sine_pu < SMALLEST_WIDE_PULSE_PU
-    # A crest bends towards zero, and a CT's tail away from it. Under GIC, though, the crests are the core's.
-    sine = _MIDDLE.real * stretch.newest + _MIDDLE.imag * stretch.quarter_ago
-    is_crest = dot(sine, stretch.offset + sine) > _CREST * sine_pu * magnitude(stretch.offset + sine)
-    is_crest &= dot(stretch.offset, watch.waveform.offset) < _OFFSET_SHARE * sine_pu * magnitude(stretch.offset)
-    if (
-        distortion(stretch.residual_pu, sine_pu) > STRICTLY_CLEAN
-        or not (
-            min(offset_pu, along_pu) < _OFFSET_SHARE * sine_pu or (is_crest and is_small and not watch.core.gic_pu)
-        )
-        or sine_pu > _OVER_FUNDAMENTAL * largest(differential.operate_pu)
-        or least_sine_pu(watch.waveform, clock) < _NO_GAP * sine_pu
-    ):
-        return NO_READING
-    current_pu = magnitude(sequence(differential, stretch.phasors)[1])
-    second_pu = smooth_harmonics_pu(differential, offset_pu, stretch.residual_pu)
-    second_pu *= element.negative_sequence_pu / largest(differential.operate_pu)
-    if second_pu or watch.core.gic_pu:  # either bends the stretch, and over a cycle holds no negative sequence
-        current_pu = min(current_pu, element.negative_sequence_pu)
-    sloped_pu = differential.slope1 * differential.restraint_per_infeed * current_pu
-    error_pu = _HALF * saturation_pu(budget, max(offset_pu, budget.hidden_offset_pu))
-    needed_pu = _threshold_pu(element, measured, differential, error_pu)
-    needed_pu = max(needed_pu, harmonic_threshold_pu(differential, sloped_pu, second_pu, 0.0, 0.0))
-    return current_pu, needed_pu, largest_phases(stretch.amplitudes_pu)
-
-
-@kernel
-def _threshold_pu(
+def characteristic_pu(
     element: NegativeSequence, measured: Measurements, differential: Differential, error_pu: float
 ) -> float:
-    """Restrained by what passes through, so that inrush, which only enters, does not count."""
+    """Restrained by what passes through, so that inrush does not count. `error_pu` is that of a phase."""
     total_pu = 0.0
     for place in range(measured.input_count):
         total_pu += magnitude(sequence(differential, differential.phasors[measured.input_rows[place]])[1])
-    set_pu = max(element.pickup_pu, element.slope * passing_pu(total_pu, element.negative_sequence_pu))
+    passed_pu = passing_pu(total_pu, element.negative_sequence_pu)
+    set_pu = max(element.pickup_pu, element.slope * passed_pu)
     # A CT may read high, so a current right at the setting does not trip.
     set_pu = max((1 + CT_ERROR) * set_pu, CT_ERROR * differential.through_pu)
+    error_pu *= max(_HALF, element.negative_sequence_pu / largest(differential.operate_pu))  # more for two limbs
+    if measured.phase_count == 3 and not _has_lasted(element, measured.clock):
+        # GIC saturates CTs even where it leaves the core alone. In a fault outside they lose both sequences alike.
+        positive_pu = magnitude(sequence(differential, differential.harmonics[1])[0])
+        set_pu = max(set_pu, LOST_PER_PASSED * min(passed_pu, positive_pu))
     # The margin of `error_pu` covers the ratio errors in a ring's load, which saturates no core.
     return max(set_pu, CT_ERROR * differential.transformed_pu + error_pu)
 

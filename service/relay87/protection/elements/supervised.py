@@ -43,9 +43,6 @@ class Supervised(Struct):
     may_be_overexcited: bool
     operating: Timer
     tripping: Timer  # as a relay with those equations would be, through the pauses of an arc
-    seeing: Timer
-    fifth: Timer
-    had_fifth: Timer
     clean: Timer
     equations: Percentage
     cycle: Shape
@@ -62,7 +59,7 @@ def configure_supervised(element: Supervised, settings: Settings, transformer: T
 
 @kernel
 def follow_even_harmonic(
-    element: Supervised, measured: Measurements, differential: Differential, verdict: Verdict
+    element: Supervised, measured: Measurements, differential: Differential, watch: Supervision, verdict: Verdict
 ) -> bool:
     """Returns whether the equations of 87R or 87U operate. Only their hold goes into `verdict`."""
     clock, operate_pu = measured.clock, largest(differential.operate_pu)
@@ -72,17 +69,18 @@ def follow_even_harmonic(
         run_timer(element.operating, clock, 0.0)
     if idle_s(element.operating, clock) < longest_pause_s(clock):
         run_timer(element.tripping, clock, 0.0)
-    fifth = largest(differential.fifth_harmonic_pu) / max(operate_pu, differential.pickup_pu)
-    has_fifth = fifth > OVEREXCITED_FIFTH
-    had_more_unseen = run_timer(element.seeing, clock, 0.0) == 0 and fifth > CLEAN
-    if had_more_unseen or (
-        has_fifth and run_timer(element.fifth, clock, 0.0) * clock.frequency_hz > FILLING_CYCLES
-    ):
-        run_timer(element.had_fifth, clock, 0.0)
-    # Pulses lose their 5th harmonic as they widen, most of all with no path for a 3rd.
-    has_merged = idle_s(element.had_fifth, clock) < LONGEST_HOLD_S and _is_in_every_limb(measured, differential)
-    element.may_be_overexcited = (has_fifth or has_merged) and operate_pu < OVEREXCITED_PU
+    element.may_be_overexcited = operate_pu < OVEREXCITED_PU and _has_pulses(measured, differential, watch)
     return operates
+
+
+@kernel
+def _has_pulses(measured: Measurements, differential: Differential, watch: Supervision) -> bool:
+    """They merge as they widen, most of all with no path for a 3rd harmonic. Their 5th and 7th then vanish in turn."""
+    size_pu = max(largest(differential.operate_pu), differential.pickup_pu)
+    fifth = largest(differential.fifth_harmonic_pu) / size_pu
+    seventh = largest(differential.seventh_harmonic_pu) / size_pu
+    may_have_merged = not watch.voltage_was_steady and max(fifth, seventh) > CLEAN
+    return fifth > OVEREXCITED_FIFTH or (may_have_merged and _is_in_every_limb(measured, differential))
 
 
 @kernel

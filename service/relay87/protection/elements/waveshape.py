@@ -155,9 +155,9 @@ def _judge_half_wave(
     gapless_pu = max(sine_pu, largest(differential.operate_pu) * (clock.input_period_s > SLOW_PERIOD_S))
     if is_pulse or is_tail or not is_round or least_sine_pu(waveform, clock) < NO_GAP * gapless_pu:
         return NO_READING
-    # One CT's error keeps to one polarity. Two can alternate along an axis, but their offsets lie across it.
-    needed_pu = error_pu(budget, abs((waveform.offset * axis.conjugate()).imag))
-    needed_pu += FUNDAMENTAL_PER_SECOND * watch.core.gic_pu
+    # One CT or limb keeps to one polarity. Two can alternate along an axis, but their offsets lie across it.
+    across_pu = abs((waveform.offset * axis.conjugate()).imag)
+    needed_pu = max(across_pu, error_pu(budget, across_pu) + FUNDAMENTAL_PER_SECOND * watch.core.gic_pu)
     sine_pu = min(sine_pu, largest(differential.operate_pu))
     needed_pu = max(needed_pu, fast_threshold_pu(differential, differential.through_pu, sine_pu, second_pu))
     return sine_pu, needed_pu, leading_phases(crest, measured.phase_count)

@@ -4,12 +4,14 @@ A space vector holds the three compensated phases in one complex number, whose l
 Taking away the last cycle removes load, and with it the error that taps and CT ratios leave.
 """
 
+import math
 from typing import Annotated
 
 import numpy as np
 
 from relay87.protection.measuring.compensation import compensation_matrix
 from relay87.protection.measuring.measurements import IA, VA, Measurements, dot, has_ring, magnitude
+from relay87.settings.earth_fault_zones import stars_without_earth
 from relay87.settings.model import MAX_SAMPLES_PER_CYCLE
 from relay87.settings.transformer import MAX_INPUTS, MAX_WINDINGS, Transformer
 from relay87_protocols.jit import kernel
@@ -24,6 +26,7 @@ _JOINED_SHARE = 0.05  # the same amperes, in per unit of a winding with a twenti
 class Increments(Struct):
     weights: Annotated[Phasors, MAX_WINDINGS, 3]  # of each line in its winding's vector
     deltas: int  # one bit for each winding
+    earthed_stars: int  # the zero sequence in an unearthed one is a fault's in the zone
     differential: complex
     through_pu: float  # what enters by one CT set and leaves by another
     transformed_pu: float  # the part of it that passes through the transformer, and not just round a ring
@@ -47,7 +50,9 @@ def configure_increments(increments: Increments, transformer: Transformer) -> No
     axes = np.array(PHASE_AXES) * vector_weight(transformer.phase_count)
     for winding in range(len(transformer.measured_windings)):
         increments.weights[winding] = axes @ compensation_matrix(transformer, winding)
-        increments.deltas |= (transformer.connections[winding].kind == "delta") << winding
+        is_delta = transformer.connections[winding].kind == "delta"
+        increments.deltas |= is_delta << winding
+        increments.earthed_stars |= (not is_delta and winding not in stars_without_earth(transformer)) << winding
 
 
 @kernel
@@ -88,20 +93,19 @@ def _current(increments: Increments, measured: Measurements, row: int, winding: 
 
 @kernel
 def _update_windings(increments: Increments, measured: Measurements) -> None:
-    angle, tick_rad = measured.clock.angle, 2 * np.pi / measured.clock.cycle_ticks
+    angle, tick_rad = measured.clock.angle, math.tau / measured.clock.cycle_ticks
     star_zero_pu, delta_zero_pu, all_zero_pu = 0.0, 0.0, 0.0
     for winding in range(measured.winding_count):
-        voltage, residual_pu = 0j, 0.0
+        voltage = 0j
         for line in range(3):
             voltage += increments.weights[winding, line] * measured.prompt_pu[winding, VA + line]
-            residual_pu += measured.prompt_pu[winding, IA + line]
         increments.flux_changes[winding] += tick_rad * (voltage - increments.past_voltages[angle, winding])
         increments.past_voltages[angle, winding] = voltage
-        zero_pu = abs(residual_pu) / 3 if measured.phase_count == 3 else 0.0
+        zero_pu = zero_sequence_pu(measured.prompt_pu[winding]) if measured.phase_count == 3 else 0.0
         all_zero_pu += zero_pu
         if increments.deltas >> winding & 1:
             delta_zero_pu = max(delta_zero_pu, zero_pu)
-        else:
+        elif increments.earthed_stars >> winding & 1:
             star_zero_pu = max(star_zero_pu, zero_pu)
     # An earthing transformer gives a delta's lines zero sequence, but only a fault passes it to another winding.
     joined = all_zero_pu > (1 + _JOINED_SHARE) * delta_zero_pu
@@ -118,9 +122,9 @@ def sequence_sizes(phasors: Phasors) -> tuple[float, float]:
     """Of three phasors, the larger and the smaller of positive and negative sequence, whatever the rotation."""
     forward, backward = 0j, 0j
     for phase in range(3):
-        forward += PHASE_AXES[phase] * phasors[phase]
-        backward += PHASE_AXES[phase].conjugate() * phasors[phase]
-    return max(magnitude(forward), magnitude(backward)) / 3, min(magnitude(forward), magnitude(backward)) / 3
+        share = phasors[phase] / 3
+        forward, backward = forward + PHASE_AXES[phase] * share, backward + PHASE_AXES[phase].conjugate() * share
+    return max(magnitude(forward), magnitude(backward)), min(magnitude(forward), magnitude(backward))
 
 
 @kernel

@@ -3,8 +3,11 @@
 # Instruments
 NOISE_PU = 0.004
 CT_ERROR = 0.02  # between two unsaturated CTs: 1 % each
-LOST_PER_OFFSET = 1.5  # a saturated CT loses no more load than its offset; the margin is for two
+LOST_PER_OFFSET = (
+    2.0  # what a saturated CT loses keeps to one polarity, so its fundamental is at most twice its mean
+)
 LOST_PER_SEEN = 4.0  # the most that it loses, over what it still passes
+LOST_PER_PASSED = 1.5  # the same as a clean sine wave, if only a geomagnetic current holds it in saturation
 LOST_PER_PEAK = 0.5  # what it may go on losing after a through fault, over its largest error in that fault
 CT_RECOVERY_S = 0.2  # the time constant with which that fades
 SLOW_PERIOD_S = 1 / 1500  # a slower recorder can fold a cable's ringing onto the fundamental
@@ -26,7 +29,7 @@ FUNDAMENTAL_PER_SECOND = 3.5  # over the 2nd harmonic, in pulses that are up to 
 GIC_RECOVERY_S = 1.0  # the time constant with which the limbs share a geomagnetic current evenly again
 OVEREXCITED_PU = 4.0  # more than any overvoltage draws
 OVERVOLTAGE_STEP_PU = 5.0  # the first peak after a step to that voltage
-OVEREXCITED_FIFTH = 0.15  # the least 5th harmonic of that current, once it is above the pickup
+OVEREXCITED_FIFTH = 0.15  # the least 5th harmonic of that current, until its pulses merge
 OVEREXCITED_UNBALANCE = 0.12  # its negative sequence, for 2 % in the voltage
 RECOVERY_INRUSH_PU = 8.0  # the most that follows a sag which the load current does not show
 
@@ -40,6 +43,8 @@ LEAST_LOAD_PU = 0.04  # well above the magnetising current, so it proves that a 
 FULL_LOAD_PU = 1.2
 LARGEST_LOAD_PU = 2.0
 VOLTAGE_VARIATION = 0.1  # the most that the voltage, and so a load, can change without saturating the core
+LARGEST_OVERVOLTAGE = 0.5  # above the voltage before, with a margin
+LARGEST_GIC_PU = 0.3  # a geomagnetically induced current, in each line
 WEAKEST_SOURCE_PU = 0.7  # a fault cannot move the flux by more than this times its current
 LONGEST_FAULT_S = 0.4  # on the system, with a breaker failure, and until it has left the phasors
 LONGEST_HOLD_S = 0.9  # overexcitation that lasts a second is not healthy, and nor is a through fault

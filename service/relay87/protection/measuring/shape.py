@@ -43,7 +43,7 @@ def configure_shape(shape: Shape, cycle_ticks: int, cycles: float) -> None:
 
 @cache
 def _fit_tables(cycle_ticks: int, ticks: int, offset_terms: int) -> tuple[Floats, Floats]:
-    angles = 2 * np.pi / cycle_ticks * np.arange(ticks)
+    angles = math.tau / cycle_ticks * np.arange(ticks)
     terms = np.stack([np.cos(angles), np.sin(angles), *(angles**power for power in range(offset_terms))], axis=1)
     return np.linalg.qr(terms)[0], np.linalg.pinv(terms)[:3].T
 

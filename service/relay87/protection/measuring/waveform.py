@@ -17,7 +17,7 @@ _STEPS_PER_CYCLE = 16  # two steps fit into any gap; four are tried too, since t
 class Waveform(Struct):
     weight: float
     offset: complex  # the mean of the last cycle
-    lasting_offset: complex  # its running mean
+    lasting_offset: complex  # its running mean, which grows only after a through fault
     drift_pu: float  # how far it has lately been from that
     history: Annotated[Phasors, HISTORY_TICKS]
 
@@ -27,20 +27,23 @@ def configure_waveform(waveform: Waveform, phase_count: int) -> None:
 
 
 @kernel
-def update_waveform(waveform: Waveform, differential: Differential, measured: Measurements) -> None:
+def update_waveform(
+    waveform: Waveform, differential: Differential, measured: Measurements, after_fault: bool
+) -> None:
     clock, vector = measured.clock, 0j
     for phase in range(3):
         vector += differential.differential_pu[phase] * PHASE_AXES[phase]
     waveform.history[ago(clock, 0)] = vector * waveform.weight
     waveform.offset += change_at(waveform, clock, 0) * (1 / clock.cycle_ticks)
     drift, fading = waveform.offset - waveform.lasting_offset, clock.tick_s / CT_RECOVERY_S
-    waveform.lasting_offset += fading * drift
+    if after_fault or magnitude(waveform.offset) < magnitude(waveform.lasting_offset):
+        waveform.lasting_offset += fading * drift
     waveform.drift_pu = max(magnitude(drift), (1 - fading) * waveform.drift_pu)
 
 
 @kernel
 def passing_offset_pu(waveform: Waveform, offset: complex) -> float:
-    """A CT loses the same share of its load as its offset loses in one radian. So an offset that lasts costs none."""
+    """The offset that may be a saturated CT's. After a through fault, an unsaturated CT gives one off for seconds."""
     return min(magnitude(offset), magnitude(offset - waveform.offset) + waveform.drift_pu)
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from relay87.protection.elements.between_pulses import BetweenPulses, between_pulses, configure_between_pulses
 from relay87.protection.elements.declaration import Function
 from relay87.protection.elements.earth_fault import EarthFault, configure_earth_fault, earth_fault
 from relay87.protection.elements.flux_supervised import flux_supervised
 from relay87.protection.elements.negative_sequence import (
     NegativeSequence,
-    between_pulses,
     configure_negative_sequence,
     measure_negative_sequence,
     over_cycle,
@@ -66,6 +66,7 @@ class DefaultScheme(Struct):
     supervised: Supervised
     waveshape: Waveshape
     negative_sequence: NegativeSequence
+    stretches: BetweenPulses
     earth_fault: EarthFault
 
 
@@ -77,7 +78,8 @@ def _configure(scheme: DefaultScheme, settings: Settings, transformer: Transform
         row.delay_cycles, row.outlasts_pauses = permission.delay_cycles(transformer), permission.outlasts_pauses
     configure_supervised(scheme.supervised, settings, transformer)
     configure_waveshape(scheme.waveshape, transformer, settings.samples_per_cycle)
-    configure_negative_sequence(scheme.negative_sequence, transformer, settings.samples_per_cycle)
+    configure_negative_sequence(scheme.negative_sequence, transformer)
+    configure_between_pulses(scheme.stretches, settings.samples_per_cycle)
     configure_earth_fault(scheme.earth_fault, transformer, settings.samples_per_cycle)
 
 
@@ -110,7 +112,8 @@ def _run(
     if _may(scheme, Rule.OVER_CYCLE):
         _time(scheme, Rule.OVER_CYCLE, over_cycle(negative, measured, differential, watch), clock, verdict)
     if _may(scheme, Rule.BETWEEN_PULSES):
-        _time(scheme, Rule.BETWEEN_PULSES, between_pulses(negative, measured, differential, watch), clock, verdict)
+        reading = between_pulses(scheme.stretches, negative, measured, differential, watch)
+        _time(scheme, Rule.BETWEEN_PULSES, reading, clock, verdict)
     if _may(scheme, Rule.EARTH_FAULT):
         reading = earth_fault(scheme.earth_fault, measured, differential, watch, verdict)
         _time(scheme, Rule.EARTH_FAULT, reading, clock, verdict)
@@ -126,9 +129,10 @@ def _find(
 ) -> int:
     if not differential.ready:
         return 0
-    clock, negative = measured.clock, scheme.negative_sequence
+    clock, operate_pu = measured.clock, largest(differential.operate_pu)
     above = is_above_slope(differential, min(differential.pickup_pu, differential.fast_pickup_pu))
-    is_load = differential.transformed_pu + largest(differential.operate_pu) / 2 < differential.breakpoint_pu
+    is_load = differential.transformed_pu + operate_pu / 2 < differential.breakpoint_pu
+    is_unbalanced = measure_negative_sequence(scheme.negative_sequence, differential, clock)
     return (
         _READY
         | _ONSET * (watch.onset.ticks > 0)
@@ -136,9 +140,8 @@ def _find(
         | _STEADY_LOAD * watch.onset.load_was_steady
         | _NEWLY_ABOVE_SLOPE * (above and _is_new(scheme.above_slope, differential, clock))
         | _NO_HEAVY_FAULT * (not watch.through_fault.is_heavy)
-        | _UNBALANCED
-        * (negative.enabled and measure_negative_sequence(negative, differential) and (above or is_load))
-        | _EVEN_HARMONIC * follow_even_harmonic(scheme.supervised, measured, differential, verdict)
+        | _UNBALANCED * (is_unbalanced and (above or is_load))
+        | _EVEN_HARMONIC * follow_even_harmonic(scheme.supervised, measured, differential, watch, verdict)
     )
 
 

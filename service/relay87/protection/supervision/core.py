@@ -24,7 +24,7 @@ from relay87.protection.measuring.limits import (
 )
 from relay87.protection.measuring.measurements import Clock, magnitude
 from relay87.protection.measuring.timer import Timer, idle_s, run_timer
-from relay87.protection.measuring.waveform import Waveform, least_sine_pu
+from relay87.protection.measuring.waveform import Waveform, least_sine_pu, passing_offset_pu
 from relay87.protection.supervision.background import Background, stands_out
 from relay87.protection.supervision.states import State
 from relay87_protocols.jit import kernel
@@ -33,7 +33,7 @@ from relay87_protocols.structs import KEPT, Struct
 _ALIKE, _STILL_ALIKE = 3.0, 1.3  # the balanced 2nd harmonic over the rest: 1 for one limb alone
 _GIC_CYCLES, _BREAK_CYCLES = 4, 2  # a fault's start has a 2nd harmonic of its own, which can hide that of GIC
 _PER_NEGATIVE = 1.5  # a change that was not seen shows in the negative sequence that it left
-_ENDED = 0.25  # of the pulses; a CT that saturates leaves more
+_ENDED = 0.5  # of the pulses
 _SAG_MARGIN = 2.0  # over the largest change that the sag made
 
 
@@ -84,6 +84,11 @@ def follow_core(
 
 
 @kernel
+def draws_pulses(core: Core) -> bool:
+    return core.gic_pu > 0 or core.inrush_pu > SHUNT_PU
+
+
+@kernel
 def steady_gic_pu(core: Core, clock: Clock) -> float:
     return core.gic_pu if idle_s(core.sag, clock) > LONGEST_FAULT_S else 0.0
 
@@ -101,7 +106,8 @@ def _follow_inrush(
     least_cycles = FILLING_CYCLES + (state != State.ENERGISING)  # a breaker's first pole makes one pulse too
     has_pulses = second_pu > SHUNT_PU and run_timer(core.pulses, clock, 0.0) * clock.frequency_hz > least_cycles
     offset_pu, had_pulses = magnitude(waveform.offset), core.inrush_pu > SHUNT_PU
-    sine_pu = offset_pu if offset_pu > FULL_OFFSET * operate_pu and not is_heavy else 0.0
+    is_stuck = offset_pu > FULL_OFFSET * operate_pu and not is_heavy
+    sine_pu = passing_offset_pu(waveform, waveform.offset) if is_stuck else 0.0
     if has_pulses or had_pulses:
         gap_pu = least_sine_pu(waveform, clock)
         has_closed = had_pulses and NO_GAP * gap_pu > core.gap_pu + SHUNT_PU

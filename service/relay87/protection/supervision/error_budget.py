@@ -21,12 +21,12 @@ from relay87.protection.measuring.limits import (
     SLOW_PERIOD_S,
     TAPS_PER_SLOPE,
 )
-from relay87.protection.measuring.measurements import Measurements, magnitude
+from relay87.protection.measuring.measurements import IN, Measurements, magnitude
 from relay87.protection.measuring.waveform import Waveform, vector_at
 from relay87.protection.supervision.core import Core
 from relay87.protection.supervision.states import State
 from relay87_protocols.jit import kernel
-from relay87_protocols.structs import KEPT, SIGNAL, Struct
+from relay87_protocols.structs import KEPT, SIGNAL, Floats, Phasors, Struct
 
 
 class ErrorBudget(Struct):
@@ -51,8 +51,8 @@ def update_budget(
     zero_pu, zero_offset_pu = 0.0, 0.0
     for place in range(measured.input_count if measured.phase_count == 3 else 0):
         row = measured.input_rows[place]
-        zero_pu = max(zero_pu, zero_sequence_pu(measured.phasors[row]))
-        zero_offset_pu = max(zero_offset_pu, zero_sequence_pu(measured.sums_pu[row]) / clock.cycle_ticks)
+        zero_pu = max(zero_pu, _earth_current_pu(measured.phasors[row]))
+        zero_offset_pu = max(zero_offset_pu, _earth_current_pu(measured.sums_pu[row]) / clock.cycle_ticks)
     taps_pu = TAPS_PER_SLOPE * differential.slope1 * differential.transformed_pu
     budget.linear_pu = SHUNT_PU + taps_pu + CT_ERROR * (through_pu + zero_pu)
     # The through current is seen as less than the truth, by what a saturated CT loses.
@@ -65,6 +65,12 @@ def update_budget(
     is_aliased = clock.input_period_s > SLOW_PERIOD_S and state == State.ENERGISING and not core.gic_pu
     alias_pu = min(SHUNT_PU + second_pu, AUXILIARY_INRUSH_PU) if is_aliased else 0.0
     budget.least_error_pu = max(budget.remembered_pu, core.sine_pu, alias_pu)
+
+
+@kernel
+def _earth_current_pu(channels: Phasors | Floats) -> float:
+    """The zero sequence. The star point still shows what saturated line CTs have lost of it."""
+    return max(zero_sequence_pu(channels), magnitude(channels[IN] + 0j) / 3)
 
 
 @kernel

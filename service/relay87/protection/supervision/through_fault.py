@@ -47,7 +47,9 @@ def detect_through_fault(
     # An earthed star feeds a fault with no source behind it.
     carried_pu = increments.transformed_pu + increments.zero_sequence_pu
     balanced = carried_pu > LARGEST_LOAD_PU and differential_pu < _MISMATCH * carried_pu
-    feeds_earth = not is_calm and _feeds_earth_fault(state, increments, differential, measured)
+    feeds_earth = _feeds_earth_fault(
+        state, increments, differential, measured, max(differential_pu, fluctuation_pu), is_calm
+    )
     exceeds_load = feeds_earth or max(carried_pu, increments.through_pu) > LARGEST_LOAD_PU
     state.is_heavy = (stands and (state.is_heavy or exceeds_load)) or not differential.ready
     # Inrush spoils the balance, so there it is enough that a current which only entered begins to pass.
@@ -68,12 +70,22 @@ def detect_through_fault(
 
 @kernel
 def _feeds_earth_fault(
-    state: ThroughFault, increments: Increments, differential: Differential, measured: Measurements
+    state: ThroughFault,
+    increments: Increments,
+    differential: Differential,
+    measured: Measurements,
+    peak_pu: float,
+    is_calm: bool,
 ) -> bool:
     """Inrush may have saturated a star's CTs, so that its zero sequence never balances. No fault outside lasts."""
     zero_pu = 0.0
     for winding in range(measured.winding_count if measured.phase_count == 3 and differential.ready else 0):
-        if not increments.deltas >> winding & 1:
+        if increments.earthed_stars >> winding & 1:
             zero_pu = max(zero_pu, zero_sequence_pu(measured.phasors[winding]))
-    passes = zero_pu > max(_STEP_PU, _ZERO_SHARE * largest(differential.operate_pu))
+    operate_pu = largest(differential.operate_pu)
+    passes = not is_calm and zero_pu > max(_STEP_PU, _ZERO_SHARE * operate_pu)
+    # GIC may have too, unseen, and then it balances only for a moment.
+    passes |= differential.ready and increments.zero_sequence_pu > max(
+        _STEP_PU, max(peak_pu, operate_pu) / _MISMATCH
+    )
     return passes and run_timer(state.feeding, measured.clock, LONGEST_FAULT_S) < LONGEST_FAULT_S

@@ -4,13 +4,20 @@ from relay87.protection.measuring.characteristic import is_above_slope
 from relay87.protection.measuring.delta_currents import DeltaCurrents, configure_delta_currents
 from relay87.protection.measuring.differential import Differential
 from relay87.protection.measuring.increments import Increments, configure_increments, largest, update_increments
-from relay87.protection.measuring.limits import LEAST_LOAD_PU, LONGEST_FAULT_S, MAGNETISING_PU, SHUNT_PU
-from relay87.protection.measuring.measurements import Measurements
+from relay87.protection.measuring.limits import (
+    LARGEST_OVERVOLTAGE,
+    LEAST_LOAD_PU,
+    LONGEST_FAULT_S,
+    MAGNETISING_PU,
+    SHUNT_PU,
+    VOLTAGE_VARIATION,
+)
+from relay87.protection.measuring.measurements import Clock, Measurements
 from relay87.protection.measuring.timer import Timer, idle_s, run_timer
 from relay87.protection.measuring.waveform import Waveform, configure_waveform, update_waveform
 from relay87.protection.supervision.alarms import Alarm, alarm_bit
 from relay87.protection.supervision.background import Background, update_background
-from relay87.protection.supervision.core import Core, follow_core
+from relay87.protection.supervision.core import Core, draws_pulses, follow_core
 from relay87.protection.supervision.error_budget import ErrorBudget, update_budget
 from relay87.protection.supervision.instruments.cts import CtSupervision, configure_ct_supervision, supervise_cts
 from relay87.protection.supervision.instruments.misalignment import Misalignment, check_alignment
@@ -36,7 +43,8 @@ class Supervision(Struct):
     machine: StateMachine
     restless: Timer
     sound: Timer  # in service and loaded, with a differential current below the characteristic
-    is_calm: bool  # it was sound a moment ago, with no GIC, and nothing has happened outside since
+    is_calm: bool  # it was sound a moment ago, with no pulses, and nothing has happened outside since
+    voltage_was_steady: bool  # as far as the currents tell, up to when the characteristic was passed
     misalignment: Misalignment
     through_fault: ThroughFault
     onset: Onset
@@ -65,7 +73,8 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     check_alignment(watch.misalignment, differential, measured)
     differential.ready &= not watch.misalignment.found
     update_increments(increments, measured)
-    update_waveform(watch.waveform, differential, measured)
+    after_fault = watch.budget.remembered_pu > MAGNETISING_PU
+    update_waveform(watch.waveform, differential, measured, after_fault)
     through_fault = detect_through_fault(
         watch.through_fault,
         watch.machine.now,
@@ -86,11 +95,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     supervise_voltages(watch.voltages, increments, background, measured, through_fault)
     supervise_cts(watch.cts, increments, background, differential, measured, through_fault)
     move(watch.machine, _cues(watch, differential, measured, through_fault))
-    in_service = watch.machine.now == State.IN_SERVICE
-    if in_service and background.loaded_windings and not is_above_slope(differential, differential.pickup_pu):
-        watch.is_calm = not watch.core.gic_pu
-        run_timer(watch.sound, clock, 0.0)
-    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S
+    _follow_calm(watch, differential, clock)
     state, waveform, is_heavy = watch.machine.now, watch.waveform, watch.through_fault.is_heavy
     follow_core(watch.core, state, watch.is_calm, is_heavy, waveform, background, increments, differential, clock)
     update_budget(watch.budget, state, is_heavy, watch.core, waveform, differential, measured)
@@ -99,6 +104,22 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
         | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)
         | alarm_bit(Alarm.STANDING_DIFFERENTIAL.value, watch.cts.standing)
     )
+
+
+@kernel
+def _follow_calm(watch: Supervision, differential: Differential, clock: Clock) -> None:
+    """An overvoltage shows in the load, in small pulses before the large ones, or in a current that goes on growing."""
+    background, onset, in_service = watch.background, watch.onset, watch.machine.now == State.IN_SERVICE
+    if in_service and background.loaded_windings and not is_above_slope(differential, differential.pickup_pu):
+        watch.is_calm = not draws_pulses(watch.core)
+        run_timer(watch.sound, clock, 0.0)
+        was_steady = onset.load_was_steady if onset.ticks else background.calm_ticks > 0
+        watch.voltage_was_steady = was_steady and background.magnetising_pu < MAGNETISING_PU
+    watch.is_calm &= in_service and idle_s(watch.sound, clock) < LONGEST_FAULT_S
+    if onset.ticks == clock.cycle_ticks:  # a light load's rise shows only in its phasor
+        load_pu, rise_pu = background.transformed_pu, differential.transformed_pu - background.transformed_pu
+        watch.voltage_was_steady &= not VOLTAGE_VARIATION * load_pu < rise_pu < LARGEST_OVERVOLTAGE * load_pu
+    watch.voltage_was_steady &= watch.is_calm
 
 
 @kernel
