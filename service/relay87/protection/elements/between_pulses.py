@@ -21,6 +21,7 @@ from relay87_protocols.jit import kernel
 from relay87_protocols.structs import Struct
 
 _SHORT_CYCLES, _LONG_CYCLES = 0.33, 0.5
+_HIDDEN_FROM_LONG = 0.7  # of the offset that may hide from the short stretch
 _OFFSET_SHARE = 0.6  # of the sine wave; the tail of a saturated CT alone has 1 or more
 _IN_PHASE = 0.7  # the cosine of 45°
 _CARRIES_PULSES = 0.25  # of the sine wave, by which a line's half-waves differ; a mere load's differ less
@@ -50,7 +51,7 @@ def between_pulses(
     hidden_pu = watch.budget.hidden_offset_pu
     reading = _judge(stretches.short, hidden_pu, element, measured, differential, watch)
     if 0 < reading[0] <= reading[1]:
-        longer = _judge(stretches.long, hidden_pu / 2, element, measured, differential, watch)
+        longer = _judge(stretches.long, _HIDDEN_FROM_LONG * hidden_pu, element, measured, differential, watch)
         return longer if longer[0] else reading
     return reading
 

@@ -16,6 +16,7 @@ from relay87.protection.measuring.limits import (
     CT_ERROR,
     FUNDAMENTAL_PER_SECOND,
     LONGEST_FAULT_S,
+    LONGEST_HOLD_S,
     LOST_PER_OFFSET,
     LOST_PER_PASSED,
     OVEREXCITED_FIFTH,
@@ -78,9 +79,10 @@ def over_cycle(
         pulses_pu = max(watch.increments.differential_change_pu, _HALF * watch.background.fluctuation_pu)
         pulses_pu = max(pulses_pu, 0.0 if _has_lasted(element, measured.clock) else _AUXILIARY_PU)
     else:
-        # Wide pulses have few harmonics, and fewer once they saturate a CT. They are left to 87R.
+        # Wide pulses have few harmonics, and fewer once they saturate a CT. They are left to 87R, for a time.
         phase = int(differential.operate_pu.argmax())
         is_wide = differential.operate_pu[phase] > max(SMALLEST_WIDE_PULSE_PU, differential.through_pu)
+        is_wide &= not (_has_lasted(element, measured.clock) and element.unbalance.held_s > LONGEST_HOLD_S)
         if is_wide and (measured.phase_count == 1 or not is_mirrored(differential, measured.clock, phase)):
             return NO_READING
         current_pu, pulses_pu = magnitude(negative), _harmonic_restraint_pu(element, measured, differential)
