@@ -60,8 +60,10 @@ def update_budget(
     # The offsets of three CTs are zero sequence, and pulses can hide one as large as they are.
     budget.hidden_offset_pu = max(zero_offset_pu, second_pu + largest(differential.fifth_harmonic_pu))
     budget.remembered_pu *= 1 - clock.tick_s / CT_RECOVERY_S
-    if is_heavy:
-        budget.remembered_pu = max(budget.remembered_pu, LOST_PER_PEAK * magnitude(vector_at(waveform, clock, 0)))
+    if is_heavy:  # inrush in the cycle before may have saturated the CTs already
+        before_pu = magnitude(vector_at(waveform, clock, clock.cycle_ticks)) if differential.ready else 0.0
+        peak_pu = max(magnitude(vector_at(waveform, clock, 0)), before_pu)
+        budget.remembered_pu = max(budget.remembered_pu, LOST_PER_PEAK * peak_pu)
     is_aliased = clock.input_period_s > SLOW_PERIOD_S and state == State.ENERGISING and not core.gic_pu
     alias_pu = min(SHUNT_PU + second_pu, AUXILIARY_INRUSH_PU) if is_aliased else 0.0
     budget.least_error_pu = max(budget.remembered_pu, core.sine_pu, alias_pu)
