@@ -95,7 +95,8 @@ def _mistake_in_24(dice, scenario, course_hz, must_trip):
         is_right = is_right and 2 < outcome.trips[0].time_s < 2 + 10 / course_hz[0]
     else:
         is_right = not said
-    return None if is_right else f"{flux_pu} pu of volts per hertz gave {said}"
+    result = "missed" if must_trip else "false-trip"
+    return None if is_right else f"{result}: {flux_pu} pu of volts per hertz gave {said}"
 
 
 def trials(seed, folder, numbers):

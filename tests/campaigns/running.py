@@ -23,14 +23,15 @@ def run_campaign(description, trials, count, batch=1):
     batches = (numbers[first : first + batch] for first in range(0, len(numbers), batch))
     if options.save:
         options.save.mkdir(parents=True, exist_ok=True)
-    drawn, wrong = Counter(), Counter()
+    drawn, wrong, false = Counter(), Counter(), 0
     with closing(Workers(options.jobs).map(partial(trials, options.seed, options.save), batches)) as results:
         for number, name, mistake in (each for result in results for each in result):
             drawn[name] += 1
             wrong[name] += bool(mistake)
             if mistake:
+                false += ": false" in mistake
                 print(f"--seed {options.seed} --only {number}: {mistake}", flush=True)
     for name in sorted(drawn):
         print(f"{name}: {wrong[name]} wrong in {drawn[name]}")
-    print(f"in all: {wrong.total()} wrong in {drawn.total()}")
+    print(f"in all: {wrong.total()} wrong in {drawn.total()}, {false} of them false trips")
     sys.exit(wrong.total() > 0)
