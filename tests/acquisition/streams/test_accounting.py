@@ -40,6 +40,14 @@ def test_a_backlog_that_was_overtaken_is_late_and_counted_once(settings, pause_m
     assert bench.trips[0].time_s == pytest.approx(undisturbed.trips[0].time_s, abs=1e-3)
 
 
+def test_a_pause_that_ends_just_as_a_frame_is_due_keeps_the_order_and_loses_nothing():
+    settings = LAYOUTS["two streams"]
+    sent = frames(settings, load(settings, 1.6))
+    bench = Bench(settings).play(inject(sent, "pause=610,start=0.5,duration=0.61"))
+    assert counted(bench) == counted(Bench(settings).play(sent))
+    assert bench.counts(0).lost == 0
+
+
 @pytest.mark.parametrize("pause_ms", [534, 700])
 def test_an_overtaken_backlog_whose_end_joins_behind_the_ticks_is_counted_once(pause_ms):
     settings = LAYOUTS["two streams"]

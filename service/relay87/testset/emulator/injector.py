@@ -119,7 +119,7 @@ class Injector:
             changed.append(step.effect(frames.select(places), step.strikes[key]))
             step.strikes[key].frames_seen += len(places)
             spared[places] = False
-        return merge([frames.select(spared), *changed]) if changed else frames
+        return merge([*changed, frames.select(spared)]) if changed else frames  # at a tie, those held back go first
 
     def _noise(self, step: _Step, frames: FrameBatch, since_ns: int, until_ns: int) -> FrameBatch:
         if step.pool is None:
