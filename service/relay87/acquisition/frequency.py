@@ -28,7 +28,7 @@ _WIDEST_CYCLES = 0.8  # of a half-wave at the tracked frequency, in inrush or wi
 _FAR = 0.2  # the turn of the phasors is of no use beyond this error, and nor are the elements
 _NEAR = 0.04
 _SAME = 0.02
-_CONTRARY_CYCLES = 2.5  # to overrule a known frequency. An arc may strike in every other cycle for less.
+_CONTRARY_CYCLES = 2.5  # to overrule a known frequency, or for pulses to count. An arc may keep a rhythm for less.
 _HARMONIC = 1.7  # times the tracked frequency, less the spread of a reading
 
 _LEAST_FLUX_PU2 = 0.25  # sums of three squared magnitudes: 0.3 pu of flux, 0.04 pu of current
@@ -117,12 +117,12 @@ def _seek(tracker: FrequencyTracker, tick_s: float) -> None:
 @kernel
 def track_frequency(tracker: FrequencyTracker, phasors: Phasors, good_ticks: Ints, cycle_ticks: int) -> bool:
     """Call once a cycle. Returns whether the frequency has leapt, so that the cycles before were none."""
-    before_hz, (found_hz, differs) = tracker.frequency_hz, _find(tracker, phasors)
+    before_hz, (found_hz, differs, may_be_arc) = tracker.frequency_hz, _find(tracker, phasors)
     _follow(tracker, _estimate_hz(tracker, phasors, good_ticks, 2 * cycle_ticks, found_hz))
     if found_hz or tracker.is_known:
         tracker.is_starting, tracker.is_seeking, tracker.has_sought = False, False, True
     tracker.contrary_cycles = tracker.contrary_cycles + found_hz / before_hz if found_hz and differs else 0.0
-    if tracker.contrary_cycles > _CONTRARY_CYCLES * tracker.is_known:
+    if tracker.contrary_cycles > _CONTRARY_CYCLES * (tracker.is_known or may_be_arc):
         tracker.frequency_hz, tracker.locked_cycles, tracker.is_known = found_hz, 0, False
     elif _is_dead(tracker, good_ticks):
         tracker.is_known = tracker.has_sought = False
@@ -154,8 +154,8 @@ def _is_dead(tracker: FrequencyTracker, good_ticks: Ints) -> bool:
 
 
 @kernel
-def _find(tracker: FrequencyTracker, phasors: Phasors) -> tuple[float, bool]:
-    """The reading to believe, or 0, and whether the tracked frequency must give way to it.
+def _find(tracker: FrequencyTracker, phasors: Phasors) -> tuple[float, bool, bool]:
+    """The reading to believe, or 0; whether the tracked frequency must give way to it; and whether it is of pulses.
 
     Voltages are steadier, but in a generator's run-up those beyond the open breaker are the grid's. So the last
     winding's come first, as for 24, and currents overrule them all.
@@ -173,9 +173,9 @@ def _find(tracker: FrequencyTracker, phasors: Phasors) -> tuple[float, bool]:
     share = _FAR if tracker.locked_cycles else _NEAR
     if current_hz and _is_far(voltage_hz, current_hz):
         share = share if _is_far(tracker.frequency_hz, tracker.nominal_hz) else _FAR  # inrush begins unevenly
-        return current_hz, differs_from(current, tracker.frequency_hz, share)
+        return current_hz, differs_from(current, tracker.frequency_hz, share), is_pulsed(current)
     is_unconfirmed = carries and not current_hz and tracker.locked_cycles > 0
-    return voltage_hz, differs_from(voltage, tracker.frequency_hz, share) and not is_unconfirmed
+    return voltage_hz, differs_from(voltage, tracker.frequency_hz, share) and not is_unconfirmed, False
 
 
 @kernel

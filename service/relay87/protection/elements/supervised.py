@@ -68,7 +68,7 @@ def follow_even_harmonic(
     if operates:
         run_timer(element.operating, clock, 0.0)
     if idle_s(element.operating, clock) < longest_pause_s(clock):
-        run_timer(element.tripping, clock, 0.0)
+        run_timer(element.tripping, clock, longest_pause_s(clock))  # a burst may be too brief for the equations
     element.may_be_overexcited = operate_pu < OVEREXCITED_PU and _has_pulses(measured, differential, watch)
     return operates
 
