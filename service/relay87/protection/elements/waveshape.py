@@ -26,6 +26,7 @@ from relay87.protection.measuring.limits import (
     RECOVERY_INRUSH_PU,
     SLOW_PERIOD_S,
     STRICTLY_CLEAN,
+    TAIL_PER_PULSE,
 )
 from relay87.protection.measuring.measurements import Clock, Measurements, dot, magnitude
 from relay87.protection.measuring.shape import Shape, configure_shape, distortion, fit
@@ -45,7 +46,7 @@ _PAST_THE_GAP_CYCLES = 0.875  # from its start, no pulse lasts so long
 _AXES = tuple(cmath.rect(1, math.pi / 6 * step) for step in range(6))  # along each limb, and across each
 _LESSER = 0.8  # the other half-wave is at least this share of it: equal ones count, with a margin
 _LARGE_DISTORTION = 0.12  # that a saturating CT gives a large fault
-_TAIL, _TOP = 0.2, 0.7  # of the opposite crest, and of the fitted wave
+_TOP = 0.7  # of the fitted wave
 _OVER_MEAN_CREST = 1.3  # a pulse is the top of a wave that is larger than the mean of both crests
 
 
@@ -149,7 +150,8 @@ def _judge_half_wave(
     mean_crest_pu = (crest_pu + opposite_pu) / 2
     is_pulse = _OVER_MEAN_CREST * mean_crest_pu < sine_pu and crest_pu < LARGEST_LOAD_PU
     # Beside far larger pulses, a CT's tail can be as round as the mere top of a wave. An offset fault has no pulses.
-    is_tail = crest_pu < min(_TAIL * opposite_pu, _TOP * sine_pu) and _OVER_MEAN_CREST * sine_pu < mean_crest_pu
+    is_tail = crest_pu < min(TAIL_PER_PULSE * opposite_pu, _TOP * sine_pu)
+    is_tail &= _OVER_MEAN_CREST * sine_pu < mean_crest_pu
     is_round = distortion(residual_pu, sine_pu) <= tolerance
     # A slow recorder rounds a short gap off, by as much as the whole current allows.
     gapless_pu = max(sine_pu, largest(differential.operate_pu) * (clock.input_period_s > SLOW_PERIOD_S))

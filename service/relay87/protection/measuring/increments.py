@@ -31,6 +31,7 @@ class Increments(Struct):
     through_pu: float  # what enters by one CT set and leaves by another
     transformed_pu: float  # the part of it that passes through the transformer, and not just round a ring
     zero_sequence_pu: float  # the most that a fault outside may be drawing; no vector shows it
+    paired_pu: float  # what two lines of an earthed star carry together, towards its zero sequence
     currents: Annotated[Phasors, MAX_INPUTS]
     current_changes: Annotated[Phasors, MAX_INPUTS]
     flux_changes: Annotated[Phasors, MAX_WINDINGS]  # the voltage's integral over the last cycle
@@ -95,6 +96,7 @@ def _current(increments: Increments, measured: Measurements, row: int, winding: 
 def _update_windings(increments: Increments, measured: Measurements) -> None:
     angle, tick_rad = measured.clock.angle, math.tau / measured.clock.cycle_ticks
     star_zero_pu, delta_zero_pu, all_zero_pu = 0.0, 0.0, 0.0
+    increments.paired_pu = 0.0
     for winding in range(measured.winding_count):
         voltage = 0j
         for line in range(3):
@@ -107,9 +109,18 @@ def _update_windings(increments: Increments, measured: Measurements) -> None:
             delta_zero_pu = max(delta_zero_pu, zero_pu)
         elif increments.earthed_stars >> winding & 1:
             star_zero_pu = max(star_zero_pu, zero_pu)
+            increments.paired_pu = max(increments.paired_pu, _paired_pu(measured.prompt_pu[winding]))
     # An earthing transformer gives a delta's lines zero sequence, but only a fault passes it to another winding.
     joined = all_zero_pu > (1 + _JOINED_SHARE) * delta_zero_pu
     increments.zero_sequence_pu = star_zero_pu if joined else delta_zero_pu
+
+
+@kernel
+def _paired_pu(lines: Floats) -> float:
+    """The middle current, if it is beyond the zero sequence. With a pulse or a fault on one limb, it is not."""
+    total_pu = lines[0] + lines[1] + lines[2]
+    middle_pu = total_pu - max(lines[0], lines[1], lines[2]) - min(lines[0], lines[1], lines[2])
+    return float(abs(middle_pu)) if middle_pu * total_pu > zero_sequence_pu(lines) * abs(total_pu) else 0.0
 
 
 @kernel

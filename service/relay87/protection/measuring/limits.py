@@ -9,7 +9,8 @@ LOST_PER_OFFSET = (
 LOST_PER_SEEN = 4.0  # the most that it loses, over what it still passes
 LOST_PER_PASSED = 1.5  # the same as a clean sine wave, if only a geomagnetic current holds it in saturation
 LOST_PER_PEAK = 0.5  # what it may go on losing after a through fault, over its largest error in that fault
-CT_RECOVERY_S = 0.2  # the time constant with which that fades
+TAIL_PER_PULSE = 0.3  # what it shows beyond zero after a pulse of inrush, over that pulse's peak
+CT_RECOVERY_S = 0.2  # the time constant with which those fade
 SLOW_PERIOD_S = 1 / 1500  # a slower recorder can fold a cable's ringing onto the fundamental
 
 # What is called a sine wave

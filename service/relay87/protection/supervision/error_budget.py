@@ -19,6 +19,7 @@ from relay87.protection.measuring.limits import (
     LOST_PER_SEEN,
     SHUNT_PU,
     SLOW_PERIOD_S,
+    TAIL_PER_PULSE,
     TAPS_PER_SLOPE,
 )
 from relay87.protection.measuring.measurements import IN, Measurements, magnitude
@@ -34,6 +35,7 @@ class ErrorBudget(Struct):
     passing_pu: float  # the most that CTs can lose
     hidden_offset_pu: float  # that may hold a CT in saturation, though the differential current does not show it
     remembered_pu: Annotated[float, KEPT]  # of the last through fault
+    tail_pu: Annotated[float, KEPT]  # of a CT that inrush has saturated; a sag may turn it into a sine wave
     least_error_pu: Annotated[float, SIGNAL]  # whatever the shape
 
 
@@ -60,6 +62,9 @@ def update_budget(
     # The offsets of three CTs are zero sequence, and pulses can hide one as large as they are.
     budget.hidden_offset_pu = max(zero_offset_pu, second_pu + largest(differential.fifth_harmonic_pu))
     budget.remembered_pu *= 1 - clock.tick_s / CT_RECOVERY_S
+    budget.tail_pu *= 1 - clock.tick_s / CT_RECOVERY_S
+    if state == State.ENERGISING and differential.ready:
+        budget.tail_pu = max(budget.tail_pu, TAIL_PER_PULSE * magnitude(vector_at(waveform, clock, 0)))
     if is_heavy:  # inrush in the cycle before may have saturated the CTs already
         before_pu = magnitude(vector_at(waveform, clock, clock.cycle_ticks)) if differential.ready else 0.0
         peak_pu = max(magnitude(vector_at(waveform, clock, 0)), before_pu)
@@ -85,7 +90,7 @@ def saturation_pu(budget: ErrorBudget, offset_pu: float) -> float:
 def error_pu(budget: ErrorBudget, offset_pu: float) -> float:
     """A limb and a CT can both stay saturated. Their sine waves then add, while their offsets partly cancel."""
     lost_pu = _lost_load_pu(budget, max(offset_pu, budget.hidden_offset_pu))
-    return budget.linear_pu + lost_pu + budget.least_error_pu
+    return budget.linear_pu + lost_pu + max(budget.least_error_pu, budget.tail_pu)
 
 
 @kernel

@@ -89,3 +89,10 @@ def _feeds_earth_fault(
         _STEP_PU, max(peak_pu, operate_pu) / _MISMATCH
     )
     return passes and run_timer(state.feeding, measured.clock, LONGEST_FAULT_S) < LONGEST_FAULT_S
+
+
+@kernel
+def may_feed_earth_fault(increments: Increments) -> bool:
+    """Before the phasors show it. The third line's limb or CT is saturated, so only two carry the star's current."""
+    is_zero_sequence = increments.zero_sequence_pu > _MISMATCH * magnitude(increments.differential)
+    return is_zero_sequence and increments.paired_pu > _STEP_PU
