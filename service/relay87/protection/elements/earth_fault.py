@@ -180,7 +180,8 @@ def _judge_zone(
     is_clean = distortion(residual_pu, sine_pu) <= (1 if is_alone else CLEAN)
     if not is_clean or sine_pu < FULL_OFFSET * abs(window.offset.real):
         return NO_READING
-    if may_be_outside or in_through_fault or not differential.ready or budget.remembered_pu > zone.pickup_pu:
+    may_be_saturated = budget.remembered_pu > zone.pickup_pu or watch.core.gic_pu > 0
+    if may_be_outside or in_through_fault or not differential.ready or may_be_saturated:
         # Only the star-point current that the lines do not return: a saturated star-point CT reads too little.
         operate_pu = min(operate_pu, neutral_pu - returned_pu)
     return min(operate_pu, sine_pu), max(needed_pu, error_pu), 0
