@@ -27,7 +27,6 @@ from relay87.protection.measuring.timer import Timer, idle_s, run_timer
 from relay87.protection.measuring.waveform import Waveform, least_sine_pu, passing_offset_pu
 from relay87.protection.supervision.background import Background, stands_out
 from relay87.protection.supervision.states import State
-from relay87.protection.supervision.through_fault import may_feed_earth_fault
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import KEPT, Struct
 
@@ -73,10 +72,7 @@ def follow_core(
         seen_pu = _SAG_MARGIN * max(increments.differential_change_pu, _PER_NEGATIVE * negative_pu)
         sine_pu = min(FUNDAMENTAL_PER_SECOND * core.gic_pu, seen_pu)
     else:
-        sine_pu = _follow_inrush(core, state, is_heavy, waveform, differential, clock)
-        if state == State.ENERGISING and may_feed_earth_fault(increments):  # even in the first pulse
-            sine_pu = max(sine_pu, largest(differential.operate_pu))
-        sine_pu = min(sine_pu, OVEREXCITED_PU)
+        sine_pu = min(_follow_inrush(core, state, is_heavy, waveform, differential, clock), OVEREXCITED_PU)
         has_sagged = sine_pu > max(core.sine_pu, SHUNT_PU) and not is_calm
     if has_sagged:
         run_timer(core.sag, clock, 0.0)

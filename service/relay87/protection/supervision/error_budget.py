@@ -8,7 +8,7 @@ It is worked out once a tick from `limits`, and every rule that judges a shape c
 from typing import Annotated
 
 from relay87.protection.measuring.differential import Differential
-from relay87.protection.measuring.increments import largest, zero_sequence_pu
+from relay87.protection.measuring.increments import Increments, largest, zero_sequence_pu
 from relay87.protection.measuring.limits import (
     AUXILIARY_INRUSH_PU,
     CT_ERROR,
@@ -17,6 +17,7 @@ from relay87.protection.measuring.limits import (
     LOST_PER_OFFSET,
     LOST_PER_PEAK,
     LOST_PER_SEEN,
+    OVEREXCITED_PU,
     SHUNT_PU,
     SLOW_PERIOD_S,
     TAIL_PER_PULSE,
@@ -26,6 +27,7 @@ from relay87.protection.measuring.measurements import IN, Measurements, magnitud
 from relay87.protection.measuring.waveform import Waveform, vector_at
 from relay87.protection.supervision.core import Core
 from relay87.protection.supervision.states import State
+from relay87.protection.supervision.through_fault import may_feed_earth_fault
 from relay87_protocols.jit import kernel
 from relay87_protocols.structs import KEPT, SIGNAL, Floats, Phasors, Struct
 
@@ -46,6 +48,7 @@ def update_budget(
     is_heavy: bool,
     core: Core,
     waveform: Waveform,
+    increments: Increments,
     differential: Differential,
     measured: Measurements,
 ) -> None:
@@ -64,7 +67,10 @@ def update_budget(
     budget.remembered_pu *= 1 - clock.tick_s / CT_RECOVERY_S
     budget.tail_pu *= 1 - clock.tick_s / CT_RECOVERY_S
     if state == State.ENERGISING and differential.ready:
-        budget.tail_pu = max(budget.tail_pu, TAIL_PER_PULSE * magnitude(vector_at(waveform, clock, 0)))
+        stranded_pu = (
+            min(largest(differential.operate_pu), OVEREXCITED_PU) if may_feed_earth_fault(increments) else 0.0
+        )
+        budget.tail_pu = max(budget.tail_pu, stranded_pu, TAIL_PER_PULSE * magnitude(vector_at(waveform, clock, 0)))
     if is_heavy:  # inrush in the cycle before may have saturated the CTs already
         before_pu = magnitude(vector_at(waveform, clock, clock.cycle_ticks)) if differential.ready else 0.0
         peak_pu = max(magnitude(vector_at(waveform, clock, 0)), before_pu)

@@ -98,7 +98,7 @@ def supervise(watch: Supervision, measured: Measurements, differential: Differen
     _follow_calm(watch, differential, clock)
     state, waveform, is_heavy = watch.machine.now, watch.waveform, watch.through_fault.is_heavy
     follow_core(watch.core, state, watch.is_calm, is_heavy, waveform, background, increments, differential, clock)
-    update_budget(watch.budget, state, is_heavy, watch.core, waveform, differential, measured)
+    update_budget(watch.budget, state, is_heavy, watch.core, waveform, increments, differential, measured)
     return (
         alarm_bit(Alarm.VT_FAILURE.value, watch.voltages.failed)
         | alarm_bit(Alarm.OPEN_CT.value, watch.cts.open_lines != 0)
